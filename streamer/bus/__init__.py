@@ -1,0 +1,1 @@
+"""MQTT and NATS: consuming, publishing and the embedded broker."""

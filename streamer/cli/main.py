@@ -1,0 +1,58 @@
+"""The command table, and the turning of errors into exit codes."""
+
+import os
+import sys
+from importlib import import_module
+from typing import Annotated
+
+import typer
+
+from streamer.errors import InputError, ServiceError
+
+# Each is a function of that name in the module of that name.
+_COMMANDS = ("demo", "run", "replay", "fit", "compare", "inspect", "feed")
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"volmon {version('volmon')}")
+        raise typer.Exit
+
+
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """A streaming volatility monitor. Try: volmon demo"""
+
+
+def build_app() -> typer.Typer:
+    app = typer.Typer(
+        add_completion=False,
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    )
+    app.callback()(_root)
+    for name in _COMMANDS:
+        try:
+            app.command()(getattr(import_module(f"streamer.cli.{name}"), name))
+        except ModuleNotFoundError:  # TEMPORARY until every command exists
+            continue
+    return app
+
+
+def main() -> None:
+    # The matrices are tiny: a BLAS thread pool would only slow start-up and fight the refits.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    from estimators.errors import ModelError
+
+    try:
+        build_app()(prog_name="volmon")
+    except (InputError, ModelError, ServiceError) as error:
+        print(f"volmon: {error}", file=sys.stderr)
+        sys.exit(1 if isinstance(error, ServiceError) else 2)

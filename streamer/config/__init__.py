@@ -1,0 +1,1 @@
+"""Settings from flags, VOLMON_* variables and a TOML file."""

@@ -1,0 +1,7 @@
+"""The [files] section."""
+
+from streamer.config.section import Section
+
+
+class FileSettings(Section):
+    pass

@@ -1,0 +1,7 @@
+"""The [http] section."""
+
+from streamer.config.section import Section
+
+
+class HttpSettings(Section):
+    pass

@@ -1,0 +1,80 @@
+"""Merging flags, variables and the file, with errors that name the key."""
+
+import tomllib
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+from pydantic_core import ErrorDetails
+from pydantic_settings import BaseSettings, EnvSettingsSource, SettingsError
+
+from streamer.config.settings import Settings
+from streamer.errors import InputError
+
+
+class _Variables(Settings, BaseSettings):
+    """Tells pydantic-settings which VOLMON_* variables exist."""
+
+
+def load_settings(config: Path | None = None, **flags: Any) -> Settings:
+    """Flags beat variables, which beat the file. A flag of None is unset; a section's is a dict."""
+    given = _merged(_variables(), _without_unset(flags))
+    try:
+        settings = Settings.model_validate(_merged(_file(config), given))
+    except ValidationError as error:
+        raise InputError("; ".join(_explained(detail) for detail in error.errors())) from None
+    settings._pinned = frozenset(given)
+    return settings
+
+
+def _variables() -> dict[str, Any]:
+    source = EnvSettingsSource(
+        _Variables, env_prefix="VOLMON_", env_nested_delimiter="__", env_ignore_empty=True
+    )
+    try:
+        return source()
+    except SettingsError as error:
+        raise InputError(f"a VOLMON_* variable must hold JSON: {error}") from None
+
+
+def _file(path: Path | None) -> dict[str, Any]:
+    if path is None:
+        return {}
+    try:
+        return tomllib.loads(path.read_text(encoding="utf-8-sig"))
+    except OSError as error:
+        raise InputError(f"cannot read the config file {path}: {error.strerror}") from None
+    except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
+        raise InputError(f"{path} is not valid TOML: {error}") from None
+
+
+def _without_unset(flags: dict[str, Any]) -> dict[str, Any]:
+    return {
+        key: _without_unset(value) if isinstance(value, dict) else value
+        for key, value in flags.items()
+        if value is not None
+    }
+
+
+def _merged(base: dict[str, Any], over: dict[str, Any]) -> dict[str, Any]:
+    merged = dict(base)
+    for key, value in over.items():
+        both_tables = isinstance(value, dict) and isinstance(base.get(key), dict)
+        merged[key] = _merged(base[key], value) if both_tables else value
+    return merged
+
+
+def _explained(detail: ErrorDetails) -> str:
+    key = ".".join(str(part) for part in detail["loc"])
+    if detail["type"] == "extra_forbidden":
+        near = get_close_matches(key, _known_keys(), n=1)
+        return f"{key}: unknown setting" + (f" (did you mean {near[0]}?)" if near else "")
+    return f"{key}: {detail['msg'].removeprefix('Value error, ')}"
+
+
+def _known_keys() -> list[str]:
+    keys = list(Settings.model_fields)
+    for name, field in Settings.model_fields.items():
+        keys += [f"{name}.{inner}" for inner in getattr(field.annotation, "model_fields", ())]
+    return keys

@@ -1,0 +1,7 @@
+"""The [nats] section."""
+
+from streamer.config.section import Section
+
+
+class NatsSettings(Section):
+    pass

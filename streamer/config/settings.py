@@ -1,0 +1,52 @@
+"""All settings together."""
+
+from fnmatch import fnmatchcase
+from pathlib import Path
+from typing import Literal
+
+from pydantic import PrivateAttr, SecretStr
+
+from streamer.config.feeds import FeedSettings
+from streamer.config.files import FileSettings
+from streamer.config.http import HttpSettings
+from streamer.config.messages import LimitSettings, MessageSettings
+from streamer.config.mqtt import MqttSettings
+from streamer.config.nats import NatsSettings
+from streamer.config.security import SecuritySettings
+from streamer.config.storage import StorageSettings
+from streamer.config.symbols import SymbolSettings
+
+DEFAULT_LISTEN = "127.0.0.1:8790"
+
+
+class Settings(SymbolSettings):
+    bus: SecretStr | None = None  # secret, because a URL can hold a password
+    state: Path | None = None
+    listen: str = DEFAULT_LISTEN
+    history: tuple[Path, ...] = ()
+    log_format: Literal["text", "json"] = "text"
+    log_level: Literal["debug", "info", "warning", "error"] = "info"
+
+    symbols: dict[str, SymbolSettings] = {}
+    messages: MessageSettings = MessageSettings()
+    limits: LimitSettings = LimitSettings()
+    security: SecuritySettings = SecuritySettings()
+    mqtt: MqttSettings = MqttSettings()
+    nats: NatsSettings = NatsSettings()
+    storage: StorageSettings = StorageSettings()
+    http: HttpSettings = HttpSettings()
+    files: FileSettings = FileSettings()
+    feeds: tuple[FeedSettings, ...] = ()
+
+    # Keys set by a flag or a variable, which the file's per-symbol tables cannot override.
+    _pinned: frozenset[str] = PrivateAttr(default=frozenset())
+
+    def for_symbol(self, symbol: str) -> SymbolSettings:
+        """These settings with every matching [symbols."PATTERN"] table applied, in file order."""
+        changes = {
+            key: getattr(override, key)
+            for pattern, override in self.symbols.items()
+            if symbol == pattern or fnmatchcase(symbol, pattern)
+            for key in override.model_fields_set - self._pinned
+        }
+        return self.model_copy(update=changes) if changes else self

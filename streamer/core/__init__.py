@@ -1,0 +1,1 @@
+"""The deterministic core: entries in, estimates out. No sockets, clock or threads."""

@@ -1,0 +1,64 @@
+"""The entries that the core takes. Every time is in nanoseconds since 1970, UTC."""
+
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+SECOND = 1_000_000_000
+MINUTE = 60 * SECOND
+HOUR = 60 * MINUTE
+DAY = 24 * HOUR
+NEVER = -(2**63)
+NO_ID = -(2**63)
+
+Records: TypeAlias = NDArray[Any]
+Times: TypeAlias = NDArray[np.int64]
+
+# A trade, or a quote at its mid. ``id`` is NO_ID when the source gives none.
+TICK = np.dtype([("time", "i8"), ("price", "f8"), ("id", "i8")])
+
+# ``time`` is the bar's start; a date is its midnight, UTC. What is unknown is NaN.
+BAR = np.dtype(
+    [
+        ("time", "i8"),
+        ("open", "f8"),
+        ("high", "f8"),
+        ("low", "f8"),
+        ("close", "f8"),
+        ("adj_close", "f8"),
+        ("ticks", "f8"),  # these two are set only where the core built the bar from ticks
+        ("realised", "f8"),
+    ]
+)
+
+
+class Chunk(NamedTuple):
+    """A run of one symbol's TICK or BAR records."""
+
+    symbol: str
+    records: Records
+
+
+class Message(NamedTuple):
+    """A payload as the bus delivered it. ``topic`` is in MQTT form, on NATS too."""
+
+    topic: str
+    payload: bytes
+    received_ns: int
+    retained: bool = False
+
+
+class ClockMark(NamedTuple):
+    """Says that everything sent before ``now_ns`` has been read, so quiet bars may close."""
+
+    now_ns: int
+
+
+Entry: TypeAlias = Message | ClockMark
+
+
+def blank_bars(count: int) -> Records:
+    bars = np.full(count * len(BAR), np.nan).view(BAR)
+    bars["time"] = 0
+    return bars

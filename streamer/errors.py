@@ -1,0 +1,9 @@
+"""Errors that reach the user as one line, without a traceback."""
+
+
+class InputError(ValueError):
+    """Bad input or usage: exit code 2. The message names the cause and, if there is one, the fix."""
+
+
+class ServiceError(RuntimeError):
+    """A failure that is not the input's fault, such as an unreachable broker: exit code 1."""

@@ -1,0 +1,1 @@
+"""Exchanges' trade websockets, bridged onto the bus."""

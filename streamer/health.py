@@ -1,0 +1,24 @@
+"""The running service as the exporters see it."""
+
+from dataclasses import dataclass, field
+
+from streamer.config.settings import Settings
+from streamer.core.engine import Engine
+
+
+@dataclass
+class Health:
+    """Written by the bus and the state store, read by the exporters, all on the event loop."""
+
+    settings: Settings
+    # The engines that this process owns: one on MQTT, one for each owned partition on NATS.
+    engines: dict[int, Engine] = field(default_factory=dict)
+    ready: bool = False  # state restored, history read, kernels compiled
+    bus_up: bool = False
+    storage_error: str | None = None  # why acknowledgements have stopped
+    queue_depth: int = 0  # messages known of and not yet applied
+    lag_seconds: float = 0.0  # how long the oldest of them has waited
+    refit_seconds: float = 0.0  # summed over refit_jobs
+    refit_jobs: int = 0
+    last_snapshot_ns: int | None = None
+    estimates_dropped: int = 0  # not published, because the bus was down for too long

@@ -1,0 +1,1 @@
+"""Work on files: replay, comparison, plots and reports."""

@@ -1,0 +1,17 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def market_data():
+    """The folder of real market data, which is not ours to ship."""
+    folder = os.environ.get("VOLMON_TEST_DATA")
+    if not folder:
+        pytest.skip("VOLMON_TEST_DATA does not name the folder of real market data")
+    return Path(folder).resolve()

@@ -1,0 +1,64 @@
+"""Starting real programs on loopback, and waiting for them."""
+
+import contextlib
+import os
+import shutil
+import socket
+import subprocess
+import sys
+import time
+
+import pytest
+
+VOLMON = (sys.executable, "-m", "streamer")
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+def program(name):
+    """The path of a system program; skips the test if it is not installed."""
+    path = shutil.which(name, path=os.environ["PATH"] + os.pathsep + "/usr/sbin")
+    return path or pytest.skip(f"{name} is not installed")
+
+
+def wait_for(condition, what, timeout=90):
+    """Poll until ``condition()`` is true, and return its value. OSError counts as not yet."""
+    deadline = time.monotonic() + timeout
+    while time.monotonic() < deadline:
+        with contextlib.suppress(OSError):
+            if value := condition():
+                return value
+        time.sleep(0.05)
+    raise TimeoutError(f"waited {timeout} s for {what}")
+
+
+def wait_for_port(port):
+    def accepts():
+        socket.create_connection(("127.0.0.1", port), timeout=1).close()
+        return True
+
+    wait_for(accepts, f"port {port}")
+
+
+@contextlib.contextmanager
+def running(command, **popen_options):
+    process = subprocess.Popen([str(word) for word in command], **popen_options)
+    try:
+        yield process
+    finally:
+        process.terminate()
+        try:
+            process.wait(15)
+        except subprocess.TimeoutExpired:
+            process.kill()
+            process.wait()
+
+
+def volmon(*arguments, **run_options):
+    """Run one volmon command to its end."""
+    command = [*VOLMON, *map(str, arguments)]
+    return subprocess.run(command, capture_output=True, text=True, timeout=240, **run_options)
