@@ -19,8 +19,12 @@ OBSERVATION = np.dtype(
         ("low", "f8"),
         ("ticks", "f8"),  # how many ticks built the bar; NaN for a bar taken directly
         ("realised", "f8"),  # realised variance from the previous close; NaN without ticks
+        ("weekday", "f4"),  # of a daily bar, Monday being 0; NaN for any other bar
+        ("days", "f4"),  # calendar days since the previous daily bar; NaN likewise
     ]
 )
+
+_BLANK = np.full(1, np.nan).astype(OBSERVATION)
 
 # Keeps a variance positive, and its logarithm finite, when prices never move.
 VARIANCE_FLOOR = 1e-30
@@ -59,7 +63,7 @@ def _observe_all(rows: Rows, open_: Floats, high: Floats, low: Floats, close: Fl
 
 
 def blank_rows(count: int) -> Rows:
-    return np.full(count * len(OBSERVATION), np.nan).view(OBSERVATION)
+    return _BLANK.repeat(count)
 
 
 def from_returns(returns: ArrayLike) -> Rows:
