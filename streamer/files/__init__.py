@@ -1,1 +1,6 @@
-"""Reading price files as vendors and spreadsheets write them."""
+"""Reading market data from files and data frames."""
+
+from streamer.files.reading import Reading, read, read_frame, read_merged, read_values
+from streamer.files.selection import Selection
+
+__all__ = ["Reading", "Selection", "read", "read_frame", "read_merged", "read_values"]
