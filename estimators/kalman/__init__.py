@@ -1,0 +1,1 @@
+"""Stochastic volatility on the log range, by the Kalman filter."""

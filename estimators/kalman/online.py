@@ -1,0 +1,162 @@
+"""The stochastic volatility model as a streaming forecaster."""
+
+import math
+
+import numpy as np
+
+from estimators.compiling import kernel
+from estimators.kalman.proxy import has_ranges, measure, measure_all
+from estimators.kalman.recursion import (
+    HBAR,
+    SIZE,
+    Belief,
+    expected_variance,
+    factor_count,
+    predict,
+    published_names,
+    stationary,
+    update,
+)
+from estimators.kalman.search import bounds, maximise, slow_factor_first, starting_points
+from estimators.model import FittedModel
+from estimators.observation import VARIANCE_FLOOR, Floats, Rows
+from estimators.spec import Spec
+
+# The state is the model's parameters, these, and the five numbers of the filtered Belief.
+_BY_RANGE, _SCALE, _USUAL, _BELIEF = range(SIZE, SIZE + 4)
+_FEWEST_READINGS = 30
+_TOLERANCE = 1e-5
+_STUB_DEVIATIONS = 5.0
+_USUAL_WEIGHT = 0.1
+_LARGEST_SURPRISE = 50.0
+
+
+class OnlineKalman(FittedModel):
+    """Forecasts c·E σ² for ln σ = h̄ + h₁ + h₂, each factor AR(1), read from the log range.
+
+    The range misses the move between bars, so each refit sets c to put the forecast on the
+    close-to-close scale. A window with few ranges is read from ln|r| instead.
+
+    Kuchynka, "An empirical application of a two-factor model of stochastic volatility".
+    """
+
+    STATE = ("state",)
+
+    def __init__(self, spec: Spec) -> None:
+        self.factors = factor_count(spec)
+        self.state = np.full(_BELIEF + 5, np.nan)
+
+    @property
+    def _ready(self) -> bool:
+        return not math.isnan(self.state[_SCALE])
+
+    def run(self, rows: Rows, out: Floats) -> None:
+        _run(self.state, rows, out)
+
+    def forecast(self, horizon: int) -> float:
+        return _mean_forecast(self.state, horizon) if self._ready else np.nan
+
+    def parameters(self) -> dict[str, float]:
+        places = published_names(self.factors) | {"scale": _SCALE} if self._ready else {}
+        return {name: float(self.state[place]) for name, place in places.items()}
+
+    def details(self) -> dict[str, float]:
+        shown = range(self.factors if self._ready else 0)
+        return {f"factor{k + 1}": float(self.state[_BELIEF + k]) for k in shown}
+
+    def fit(self, window: Rows) -> Floats | None:
+        by_range = has_ranges(window)
+        readings, noises = measure_all(window, by_range)
+        if _drop_stubs(readings, noises) < _FEWEST_READINGS or not window["ret"].any():
+            return None
+        # A factor that flips sign from bar to bar fits noise, which a forecast cannot use.
+        limits = bounds(self.factors, least_rho=0.0)
+        best, highest = None, -math.inf
+        if self.state[_BY_RANGE] == by_range:
+            best = self.state[:SIZE].copy()
+            highest, converged = maximise(best, limits, readings, noises, _TOLERANCE)
+            # A factor that has died out or stopped reverting can hold a warm start there for good.
+            at_limit = ((best == limits) & (limits != 0)).any()
+            if converged and not at_limit:
+                return np.append(slow_factor_first(best), by_range)
+        fresh = starting_points(readings, noises, self.factors)[0]
+        if maximise(fresh, limits, readings, noises, _TOLERANCE)[0] > highest:
+            best = fresh
+        return None if best is None else np.append(slow_factor_first(best), by_range)
+
+    def adopt(self, parameters: Floats, window: Rows) -> None:
+        state = np.concatenate([parameters, [1.0, np.nan], stationary(parameters)])
+        unscaled = np.empty(len(window))
+        _run(state, window, unscaled)
+        state[_SCALE] = _close_to_close_scale(window, unscaled)
+        self.state = state
+
+
+@kernel
+def _screen(usual: float, reading: float, noise: float) -> tuple[float, float]:
+    """The running usual reading, and this reading, or NaN if the bar is a stub.
+
+    A holiday or a feed's hiccup leaves a bar with a tiny range, whose logarithm would drag the
+    forecast down for weeks. Stubs still move what is usual, so a lasting calm is soon believed.
+    """
+    if math.isnan(reading):
+        return usual, reading
+    if math.isnan(usual):
+        return reading, reading
+    reach = _STUB_DEVIATIONS * math.sqrt(noise)
+    moved = usual + _USUAL_WEIGHT * min(max(reading - usual, -reach), reach)
+    return moved, reading if reading > usual - reach else np.nan
+
+
+@kernel
+def _drop_stubs(readings: Floats, noises: Floats) -> int:
+    """Blank the readings of stub bars, and return how many readings are left."""
+    usual, left = np.nan, 0
+    for t in range(len(readings)):
+        usual, readings[t] = _screen(usual, readings[t], noises[t])
+        left += not math.isnan(readings[t])
+    return left
+
+
+@kernel
+def _belief(state: Floats) -> Belief:
+    at = _BELIEF
+    return state[at], state[at + 1], state[at + 2], state[at + 3], state[at + 4]
+
+
+@kernel
+def _run(state: Floats, rows: Rows, out: Floats) -> None:
+    by_range = state[_BY_RANGE] > 0
+    for t in range(len(rows)):
+        if math.isnan(state[_SCALE]):
+            out[t] = np.nan
+            continue
+        row = rows[t]
+        reading, noise = measure(row["ret"], row["high"], row["low"], row["ticks"], by_range)
+        state[_USUAL], reading = _screen(state[_USUAL], reading, noise)
+        belief = update(predict(_belief(state), state), reading - state[HBAR], noise)
+        for k in range(len(belief)):
+            state[_BELIEF + k] = belief[k]
+        variance = state[_SCALE] * expected_variance(predict(belief, state), state)
+        out[t] = max(variance, VARIANCE_FLOOR)
+
+
+@kernel
+def _mean_forecast(state: Floats, horizon: int) -> float:
+    belief, total = _belief(state), 0.0
+    for _ in range(horizon):
+        belief = predict(belief, state)
+        total += expected_variance(belief, state)
+    return max(float(state[_SCALE]) * total / horizon, VARIANCE_FLOOR)
+
+
+@kernel
+def _close_to_close_scale(window: Rows, unscaled: Floats) -> float:
+    """The mean of r² over its forecast, capped so that one crash cannot lift a whole window."""
+    scale = math.inf
+    for _ in range(3):
+        total = 0.0
+        for t in range(1, len(window)):
+            total += min(window[t]["ret"] ** 2 / unscaled[t - 1], _LARGEST_SURPRISE * scale)
+        scale = total / (len(window) - 1)
+    return scale if scale > 0 else 1.0
