@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 from streamer.config.settings import Settings
 from streamer.core.engine import Engine
+from streamer.core.tracker import Tracker
 
 
 @dataclass
@@ -22,3 +23,24 @@ class Health:
     refit_jobs: int = 0
     last_snapshot_ns: int | None = None
     estimates_dropped: int = 0  # not published, because the bus was down for too long
+
+    def trackers(self) -> dict[str, Tracker]:
+        """Every symbol in order of name; none until ready, when they may be half restored."""
+        found: dict[str, Tracker] = {}
+        for engine in self.engines.values() if self.ready else ():
+            found |= engine.trackers
+        return {symbol: found[symbol] for symbol in sorted(found)}
+
+    def tracker(self, symbol: str) -> Tracker | None:
+        for engine in reversed(self.engines.values()) if self.ready else ():
+            if symbol in engine.trackers:
+                return engine.trackers[symbol]
+        return None
+
+    def hindrance(self) -> str | None:
+        """Why input is not being taken, if it is not."""
+        if not self.ready:
+            return "starting"
+        if self.storage_error is not None:
+            return f"cannot save state: {self.storage_error}"
+        return None if self.bus_up else "not connected to the bus"

@@ -1,7 +1,42 @@
-"""The [http] section."""
+"""The [http] section, and the address that the HTTP port listens on."""
+
+import re
+from typing import Self
+
+from pydantic import Field, FilePath, SecretStr, field_validator, model_validator
 
 from streamer.config.section import Section
+from streamer.errors import InputError
+
+_LISTEN = re.compile(r"(?:(?:\[(?P<ipv6>[^\]]+)\]|(?P<host>[\w.-]*)):)?(?P<port>[0-9]{1,5})")
 
 
 class HttpSettings(Section):
-    pass
+    token: SecretStr | None = None  # asked of every route but the two probes
+    cert_file: FilePath | None = None
+    key_file: FilePath | None = None  # not needed if cert_file holds the key too
+    # Parameters, scores, weights and factors more than double a symbol's series. They are exported
+    # for symbols that match a pattern, up to the limit, in order of name.
+    diagnostics: tuple[str, ...] = ("*",)
+    diagnostics_limit: int = Field(default=500, ge=0)
+
+    @field_validator("token")
+    @classmethod
+    def _fits_a_header(cls, token: SecretStr | None) -> SecretStr | None:
+        if token is not None and not re.fullmatch(r"[!-~]+", token.get_secret_value()):
+            raise ValueError("use one or more ASCII characters, without spaces")
+        return token
+
+    @model_validator(mode="after")
+    def _key_has_a_certificate(self) -> Self:
+        if self.key_file and not self.cert_file:
+            raise ValueError("key_file needs cert_file")
+        return self
+
+
+def parse_listen(address: str) -> tuple[str, int]:
+    """The host and port of HOST:PORT. Without a host it is loopback, never every interface."""
+    match = _LISTEN.fullmatch(address.strip())
+    if not match or int(match["port"]) > 65535:
+        raise InputError(f"listen: {address!r} is not HOST:PORT, such as 127.0.0.1:8790")
+    return match["ipv6"] or match["host"] or "127.0.0.1", int(match["port"])

@@ -1,0 +1,233 @@
+"""The metrics of the symbols: their names, their meanings and where their values come from."""
+
+from collections.abc import Callable, Mapping
+from math import nan
+from typing import Any, NamedTuple
+
+from streamer.core.records import SECOND
+from streamer.core.tracker import Tracker
+from streamer.core.view import Diagnostics, Estimate, RegimeChange
+from streamer.export.payloads import change_ratio
+
+
+class Facts(NamedTuple):
+    """What the core knows of a symbol that has had a bar."""
+
+    estimate: Estimate
+    diagnostics: Diagnostics
+    last_change: RegimeChange | None
+
+
+class Family(NamedTuple):
+    """``read`` gives a number, or a mapping nested once for each of ``labels``."""
+
+    name: str
+    help: str
+    read: Callable[[Any], float | Mapping[Any, Any]]
+    labels: tuple[str, ...] = ()
+
+    @property
+    def header(self) -> str:
+        kind = "counter" if self.name.endswith("_total") else "gauge"
+        return f"# HELP {self.name} {self.help}\n# TYPE {self.name} {kind}\n"
+
+
+class Status(NamedTuple):
+    """What changes with the wall clock, even when no bar arrives."""
+
+    stale: bool
+    market_open: bool
+
+    @classmethod
+    def of(cls, tracker: Tracker, now_ns: int) -> "Status":
+        return cls(tracker.is_stale(now_ns), tracker.market_open(now_ns))
+
+
+class Summary(NamedTuple):
+    """The symbols that a scrape could not show in full."""
+
+    failed: int
+    omitted: int
+
+
+def _lave_interval(facts: Facts) -> float:
+    for model, details in facts.diagnostics.details.items():
+        if model.lower().lstrip().startswith("lave"):
+            return details.get("interval", nan)
+    return nan
+
+
+def _kalman_factors(facts: Facts) -> dict[str, dict[str, float]]:
+    return {
+        model: {
+            name.removeprefix("factor"): value
+            for name, value in details.items()
+            if name in ("factor1", "factor2")
+        }
+        for model, details in facts.diagnostics.details.items()
+    }
+
+
+VOLATILITY = Family(
+    "volmon_volatility_ratio",
+    "Annualised volatility forecast for the next bar.",
+    lambda facts: facts.estimate.volatility,
+    ("model",),
+)
+RETURN_FORECAST = Family(
+    "volmon_return_forecast_ratio",
+    "A level model's forecast of the next bar's log return.",
+    lambda facts: facts.estimate.return_forecast,
+    ("model",),
+)
+CLOSE = Family("volmon_close_price", "Close of the last bar.", lambda facts: facts.estimate.close)
+
+# Read from a Summary, once a scrape.
+SUMMARY = (
+    Family(
+        "volmon_export_failed_symbols",
+        "Symbols missing from this scrape because of an error.",
+        lambda summary: summary.failed,
+    ),
+    Family(
+        "volmon_diagnostics_omitted_symbols",
+        "Symbols whose diagnostics are left out by http.diagnostics_limit.",
+        lambda summary: summary.omitted,
+    ),
+)
+
+# Read from a Status, for every symbol.
+STATUS = (
+    Family(
+        "volmon_stale",
+        "1 if nothing new has arrived for longer than stale_after.",
+        lambda status: int(status.stale),
+    ),
+    Family(
+        "volmon_market_open",
+        "1 if the symbol is expected to trade now.",
+        lambda status: int(status.market_open),
+    ),
+)
+
+# These stay while a symbol is stale, so that no counter seems to start again.
+LASTING = (
+    Family(
+        "volmon_last_bar_timestamp_seconds",
+        "Start of the last bar applied.",
+        lambda facts: facts.estimate.time_ns / SECOND,
+    ),
+    Family(
+        "volmon_regime_changes_total",
+        "Changes of volatility regime.",
+        lambda facts: {"up": 0, "down": 0} | facts.diagnostics.regime_changes,
+        ("direction",),
+    ),
+    Family(
+        "volmon_var_breaches_total",
+        "Losses beyond the value at risk.",
+        lambda facts: {level: tail.breaches for level, tail in facts.estimate.tails.items()},
+        ("confidence",),
+    ),
+    Family(
+        "volmon_var_expected_breaches_total",
+        "Breaches that a correct value at risk would have had on the same bars.",
+        lambda facts: {
+            level: round(tail.trials * (1 - level), 9)
+            for level, tail in facts.estimate.tails.items()
+        },
+        ("confidence",),
+    ),
+)
+
+# These are withdrawn once a symbol is stale.
+CURRENT = (
+    VOLATILITY,
+    Family(
+        "volmon_level_ratio",
+        "The headline volatility with the time-of-day pattern removed.",
+        lambda facts: facts.estimate.level,
+    ),
+    Family(
+        "volmon_normal_level_ratio",
+        "The symbol's own long-run typical level.",
+        lambda facts: facts.estimate.normal_level,
+    ),
+    Family(
+        "volmon_forecast_ratio",
+        "Annualised headline volatility over the next horizon bars.",
+        lambda facts: facts.estimate.forecasts,
+        ("horizon",),
+    ),
+    Family(
+        "volmon_value_at_risk_ratio",
+        "The next bar's value at risk, as a positive log return.",
+        lambda facts: {level: tail.value_at_risk for level, tail in facts.estimate.tails.items()},
+        ("confidence",),
+    ),
+    Family(
+        "volmon_expected_shortfall_ratio",
+        "The next bar's mean loss beyond the value at risk, as a positive log return.",
+        lambda facts: {
+            level: tail.expected_shortfall for level, tail in facts.estimate.tails.items()
+        },
+        ("confidence",),
+    ),
+    Family(
+        "volmon_return_sigmas",
+        "The last return over the standard deviation forecast for it.",
+        lambda facts: facts.estimate.return_sigmas,
+    ),
+    RETURN_FORECAST,
+    CLOSE,
+    Family("volmon_lave_interval_bars", "Length of LAVE's homogeneous interval.", _lave_interval),
+    Family(
+        "volmon_regime_change_ratio",
+        "Volatility after the latest change of regime over that before it.",
+        lambda facts: change_ratio(facts.last_change) if facts.last_change else nan,
+    ),
+)
+
+# As CURRENT, but only for the symbols that http.diagnostics and its limit choose.
+DIAGNOSTIC = (
+    Family(
+        "volmon_qlike",
+        "Running out-of-sample QLIKE loss; lower is better.",
+        lambda facts: facts.diagnostics.qlike,
+        ("model",),
+    ),
+    Family(
+        "volmon_blend_weight_ratio",
+        "A model's share of the blend.",
+        lambda facts: facts.diagnostics.weights,
+        ("model",),
+    ),
+    Family(
+        "volmon_kalman_factor",
+        "A filtered factor of log volatility.",
+        _kalman_factors,
+        ("model", "factor"),
+    ),
+    Family(
+        "volmon_parameter",
+        "A fitted parameter in force.",
+        lambda facts: facts.diagnostics.parameters,
+        ("model", "name"),
+    ),
+    Family(
+        "volmon_parameter_age_bars",
+        "Bars since a model last took new parameters.",
+        lambda facts: facts.diagnostics.parameter_age_bars,
+        ("model",),
+    ),
+    Family(
+        "volmon_seasonal_factor",
+        "The next bar's variance over an average bar's.",
+        lambda facts: facts.diagnostics.seasonal_factor,
+    ),
+    Family(
+        "volmon_periods_per_year",
+        "Bars in a year, as used to annualise.",
+        lambda facts: facts.diagnostics.periods_per_year,
+    ),
+)

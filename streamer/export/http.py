@@ -1,0 +1,133 @@
+"""The HTTP port: metrics, probes, the page and its API."""
+
+import asyncio
+import errno
+import gzip
+import logging
+import os
+import time
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from importlib.resources import files
+from ipaddress import ip_address
+from pathlib import PurePath
+from ssl import SSLContext
+
+from aiohttp import web
+
+from streamer.config.http import parse_listen
+from streamer.errors import ServiceError
+from streamer.export.access import tls_context, token_check
+from streamer.export.api import Api
+from streamer.export.metrics import CONTENT_TYPE, Metrics
+from streamer.health import Health
+
+_log = logging.getLogger(__name__)
+
+_PROBES = ("/healthz", "/readyz")
+_PAGE_TYPES = {
+    ".html": "text/html",
+    ".css": "text/css",
+    ".js": "text/javascript",
+    ".svg": "image/svg+xml",
+}
+_HEADERS = {
+    "Cache-Control": "no-store",
+    "Content-Security-Policy": "default-src 'self'; base-uri 'none'; form-action 'none'",
+    "X-Content-Type-Options": "nosniff",
+}
+
+
+@asynccontextmanager
+async def http_server(health: Health, free_port: bool = False) -> AsyncIterator[str]:
+    """Serve on ``settings.listen``, or with ``free_port`` on any port if that is busy."""
+    host, port = parse_listen(health.settings.listen)
+    tls = tls_context(health.settings.http)
+    runner = web.AppRunner(_application(health), access_log=None, shutdown_timeout=1)
+    await runner.setup()
+    try:
+        await _listen(runner, host, port, tls, free_port)
+        bound_host, bound_port = runner.addresses[0][:2]
+        if not _is_loopback(bound_host) and health.settings.http.token is None:
+            _log.warning("%s is open to the network; http.token would guard it", host)
+        url_host = f"[{host}]" if ":" in host else host
+        yield f"{'https' if tls else 'http'}://{url_host}:{bound_port}"
+    finally:
+        await runner.cleanup()
+
+
+async def _listen(
+    runner: web.AppRunner, host: str, port: int, tls: SSLContext | None, free_port: bool
+) -> None:
+    try:
+        await web.TCPSite(runner, host, port, ssl_context=tls).start()
+    except OSError as error:
+        if error.errno == errno.EADDRINUSE and free_port:
+            await _listen(runner, host, 0, tls, free_port=False)
+            _log.warning("port %d is busy; serving HTTP on %d", port, runner.addresses[0][1])
+            return
+        # asyncio words a system error at length; a failed name look-up has a negative number.
+        cause = os.strerror(error.errno) if error.errno and error.errno > 0 else error
+        raise ServiceError(
+            f"cannot listen on {host}:{port}: {cause}; choose another address with --listen"
+        ) from None
+
+
+def _application(health: Health) -> web.Application:
+    metrics = Metrics(health)
+
+    async def scrape(request: web.Request) -> web.Response:
+        body = await metrics.scrape(time.time_ns())
+        headers = {"Content-Type": CONTENT_TYPE}
+        # Compressing costs more than it saves on loopback. zlib lets ingest run meanwhile.
+        if "gzip" in request.headers.get("Accept-Encoding", "") and not _is_loopback(
+            request.remote
+        ):
+            body = await asyncio.to_thread(gzip.compress, body, 1)
+            headers["Content-Encoding"] = "gzip"
+        return web.Response(body=body, headers=headers)
+
+    async def alive(request: web.Request) -> web.Response:
+        return web.Response(text="ok\n")
+
+    async def ready(request: web.Request) -> web.Response:
+        hindrance = health.hindrance()
+        return web.Response(status=503 if hindrance else 200, text=f"{hindrance or 'ok'}\n")
+
+    async def add_headers(request: web.Request, response: web.StreamResponse) -> None:
+        response.headers.update(_HEADERS)
+
+    token = health.settings.http.token
+    app = web.Application(
+        middlewares=[token_check(token.get_secret_value(), _PROBES)] if token else []
+    )
+    app.on_response_prepare.append(add_headers)
+    app.add_routes(
+        [
+            web.get("/metrics", scrape),
+            web.get("/healthz", alive),
+            web.get("/readyz", ready),
+            *Api(health).routes(),
+            *_page_routes(),
+        ]
+    )
+    return app
+
+
+def _page_routes() -> list[web.RouteDef]:
+    def route(name: str, body: bytes) -> web.RouteDef:
+        async def send(request: web.Request) -> web.Response:
+            kind = _PAGE_TYPES[PurePath(name).suffix]
+            return web.Response(body=body, content_type=kind, charset="utf-8")
+
+        return web.get("/" if name == "index.html" else f"/page/{name}", send)
+
+    return [
+        route(file.name, file.read_bytes())
+        for file in (files("streamer.export") / "page").iterdir()
+        if PurePath(file.name).suffix in _PAGE_TYPES
+    ]
+
+
+def _is_loopback(address: str | None) -> bool:
+    return address is not None and ip_address(address).is_loopback

@@ -1,0 +1,67 @@
+"""Estimates and events as the JSON that goes onto the bus and out of the API."""
+
+from typing import Any
+
+from pydantic_core import to_json
+
+from streamer.core.records import DAY, SECOND
+from streamer.core.times import format_time
+from streamer.core.view import Estimate, RegimeChange
+
+
+def strict_json(value: object) -> bytes:
+    """Numbers keep every digit; one that is not known becomes null, since JSON has no NaN."""
+    return to_json(value, inf_nan_mode="null")
+
+
+def is_daily(time_ns: int, interval_ns: int) -> bool:
+    """Whether a bar is named by its date. A first bar has no interval yet: midnight decides."""
+    return interval_ns >= DAY if interval_ns else time_ns % DAY == 0
+
+
+def estimate_fields(estimate: Estimate) -> dict[str, Any]:
+    return {
+        "symbol": estimate.symbol,
+        "time": format_time(estimate.time_ns, is_daily(estimate.time_ns, estimate.interval_ns)),
+        "interval_seconds": estimate.interval_ns / SECOND or None,
+        "close": estimate.close,
+        "headline": estimate.headline,
+        "volatility": estimate.volatility,
+        "level": estimate.level,
+        "normal_level": estimate.normal_level,
+        "forecasts": estimate.forecasts,
+        "return_sigmas": estimate.return_sigmas,
+        "risk": {
+            confidence: {
+                "value_at_risk": tail.value_at_risk,
+                "expected_shortfall": tail.expected_shortfall,
+            }
+            for confidence, tail in estimate.tails.items()
+        },
+        "return_forecast": estimate.return_forecast,
+    }
+
+
+def regime_fields(symbol: str, change: RegimeChange, daily: bool) -> dict[str, Any]:
+    return {
+        "event": "regime_change",
+        "symbol": symbol,
+        "time": format_time(change.time_ns, daily),
+        "start": format_time(change.start_ns, daily),
+        "direction": change.direction,
+        "before": change.before,
+        "after": change.after,
+        "ratio": change_ratio(change),
+    }
+
+
+def change_ratio(change: RegimeChange) -> float:
+    return change.after / change.before if change.before > 0 else float("nan")
+
+
+def estimate_payload(estimate: Estimate) -> bytes:
+    return strict_json(estimate_fields(estimate))
+
+
+def regime_payload(symbol: str, change: RegimeChange, daily: bool) -> bytes:
+    return strict_json(regime_fields(symbol, change, daily))

@@ -1,0 +1,66 @@
+"""Visiting every symbol from the event loop without holding up ingest."""
+
+import asyncio
+import logging
+import time
+from collections.abc import Callable, Hashable, Mapping
+from typing import Generic, NamedTuple, TypeVar
+
+from streamer.core.tracker import Tracker
+
+_log = logging.getLogger(__name__)
+
+# Long enough that a survey finishes briskly beside a busy ingest, short enough not to be felt.
+_SLICE_SECONDS = 0.02
+
+Key = TypeVar("Key", bound=Hashable)
+View = TypeVar("View")
+
+
+class _Kept(NamedTuple, Generic[View]):
+    tracker: Tracker  # a restored symbol is a new tracker, whatever its version
+    stamp: tuple[int, Hashable]
+    view: View
+
+
+class Survey(Generic[Key, View]):
+    """A view of each symbol, made again only when the symbol or its key has changed.
+
+    A thread would fight ingest for the interpreter and could see half a bar, so the work is done
+    on the loop, in slices.
+    """
+
+    def __init__(self, describe: Callable[[Tracker, Key], View]) -> None:
+        self._describe = describe
+        self._kept: dict[str, _Kept[View]] = {}
+        self._failed: set[str] = set()
+        self._one_at_a_time = asyncio.Lock()
+
+    async def take(
+        self, trackers: Mapping[str, Tracker], key_of: Callable[[Tracker], Key]
+    ) -> tuple[list[View], set[str]]:
+        """The views in the order of ``trackers``, and the symbols left out because they failed."""
+        async with self._one_at_a_time:
+            kept: dict[str, _Kept[View]] = {}
+            failed: set[str] = set()
+            pause_at = time.perf_counter() + _SLICE_SECONDS
+            for symbol, tracker in trackers.items():
+                try:
+                    kept[symbol] = self._current(tracker, key_of(tracker))
+                except Exception:
+                    # One traceback for a run of failures, however many symbols and scrapes.
+                    if not failed and symbol not in self._failed:
+                        _log.exception("cannot export the symbol %r", symbol)
+                    failed.add(symbol)
+                if time.perf_counter() > pause_at:
+                    await asyncio.sleep(0)
+                    pause_at = time.perf_counter() + _SLICE_SECONDS
+            self._kept, self._failed = kept, failed
+            return [entry.view for entry in kept.values()], failed
+
+    def _current(self, tracker: Tracker, key: Key) -> _Kept[View]:
+        stamp = (tracker.version, key)
+        entry = self._kept.get(tracker.symbol)
+        if entry is not None and entry.tracker is tracker and entry.stamp == stamp:
+            return entry
+        return _Kept(tracker, stamp, self._describe(tracker, key))
