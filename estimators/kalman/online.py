@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from estimators.compiling import kernel
-from estimators.kalman.proxy import has_ranges, measure, measure_all
+from estimators.kalman.proxy import close_to_close_scale, has_ranges, measure, measure_all
 from estimators.kalman.recursion import (
     HBAR,
     SIZE,
@@ -17,18 +17,21 @@ from estimators.kalman.recursion import (
     stationary,
     update,
 )
-from estimators.kalman.search import bounds, maximise, slow_factor_first, starting_points
+from estimators.kalman.screening import screen, screen_all
+from estimators.kalman.search import (
+    FEWEST_READINGS,
+    bounds,
+    maximise,
+    slow_factor_first,
+    starting_points,
+)
 from estimators.model import FittedModel
 from estimators.observation import VARIANCE_FLOOR, Floats, Rows
 from estimators.spec import Spec
 
 # The state is the model's parameters, these, and the five numbers of the filtered Belief.
 _BY_RANGE, _SCALE, _USUAL, _BELIEF = range(SIZE, SIZE + 4)
-_FEWEST_READINGS = 30
 _TOLERANCE = 1e-5
-_STUB_DEVIATIONS = 5.0
-_USUAL_WEIGHT = 0.1
-_LARGEST_SURPRISE = 50.0
 
 
 class OnlineKalman(FittedModel):
@@ -67,8 +70,9 @@ class OnlineKalman(FittedModel):
     def fit(self, window: Rows) -> Floats | None:
         by_range = has_ranges(window)
         readings, noises = measure_all(window, by_range)
-        if _drop_stubs(readings, noises) < _FEWEST_READINGS or not window["ret"].any():
+        if np.count_nonzero(noises > 0) < FEWEST_READINGS or not window["ret"].any():
             return None
+        screen_all(readings, noises, by_range)
         # A factor that flips sign from bar to bar fits noise, which a forecast cannot use.
         limits = bounds(self.factors, least_rho=0.0)
         best, highest = None, -math.inf
@@ -88,34 +92,8 @@ class OnlineKalman(FittedModel):
         state = np.concatenate([parameters, [1.0, np.nan], stationary(parameters)])
         unscaled = np.empty(len(window))
         _run(state, window, unscaled)
-        state[_SCALE] = _close_to_close_scale(window, unscaled)
+        state[_SCALE] = close_to_close_scale(window, unscaled)
         self.state = state
-
-
-@kernel
-def _screen(usual: float, reading: float, noise: float) -> tuple[float, float]:
-    """The running usual reading, and this reading, or NaN if the bar is a stub.
-
-    A holiday or a feed's hiccup leaves a bar with a tiny range, whose logarithm would drag the
-    forecast down for weeks. Stubs still move what is usual, so a lasting calm is soon believed.
-    """
-    if math.isnan(reading):
-        return usual, reading
-    if math.isnan(usual):
-        return reading, reading
-    reach = _STUB_DEVIATIONS * math.sqrt(noise)
-    moved = usual + _USUAL_WEIGHT * min(max(reading - usual, -reach), reach)
-    return moved, reading if reading > usual - reach else np.nan
-
-
-@kernel
-def _drop_stubs(readings: Floats, noises: Floats) -> int:
-    """Blank the readings of stub bars, and return how many readings are left."""
-    usual, left = np.nan, 0
-    for t in range(len(readings)):
-        usual, readings[t] = _screen(usual, readings[t], noises[t])
-        left += not math.isnan(readings[t])
-    return left
 
 
 @kernel
@@ -133,7 +111,7 @@ def _run(state: Floats, rows: Rows, out: Floats) -> None:
             continue
         row = rows[t]
         reading, noise = measure(row["ret"], row["high"], row["low"], row["ticks"], by_range)
-        state[_USUAL], reading = _screen(state[_USUAL], reading, noise)
+        state[_USUAL], reading, noise = screen(state[_USUAL], reading, noise, by_range)
         belief = update(predict(_belief(state), state), reading - state[HBAR], noise)
         for k in range(len(belief)):
             state[_BELIEF + k] = belief[k]
@@ -148,15 +126,3 @@ def _mean_forecast(state: Floats, horizon: int) -> float:
         belief = predict(belief, state)
         total += expected_variance(belief, state)
     return max(float(state[_SCALE]) * total / horizon, VARIANCE_FLOOR)
-
-
-@kernel
-def _close_to_close_scale(window: Rows, unscaled: Floats) -> float:
-    """The mean of r² over its forecast, capped so that one crash cannot lift a whole window."""
-    scale = math.inf
-    for _ in range(3):
-        total = 0.0
-        for t in range(1, len(window)):
-            total += min(window[t]["ret"] ** 2 / unscaled[t - 1], _LARGEST_SURPRISE * scale)
-        scale = total / (len(window) - 1)
-    return scale if scale > 0 else 1.0

@@ -30,6 +30,7 @@ BY_TICKS = np.array(
 )
 # Both moments are close to linear in 1/√ticks, so that is what they are interpolated in.
 _COARSENESS = BY_TICKS[:, 0] ** -0.5
+_LARGEST_SURPRISE = 50.0
 
 
 @kernel
@@ -69,3 +70,18 @@ def has_ranges(rows: Rows) -> bool:
     """Whether at least half as many bars have a range as have a move of the close."""
     ranges = np.count_nonzero(rows["high"] > rows["low"])
     return bool(ranges > 0 and 2 * ranges >= np.count_nonzero(rows["ret"]))
+
+
+@kernel
+def close_to_close_scale(window: Rows, unscaled: Floats) -> float:
+    """The mean of r² over its forecast, capped so that one crash cannot lift a whole window.
+
+    ``unscaled[t]`` is the forecast made after ``window[t]``.
+    """
+    scale = math.inf
+    for _ in range(3):
+        total = 0.0
+        for t in range(1, len(window)):
+            total += min(window[t]["ret"] ** 2 / unscaled[t - 1], _LARGEST_SURPRISE * scale)
+        scale = total / (len(window) - 1)
+    return scale if scale > 0 else 1.0

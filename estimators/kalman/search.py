@@ -9,6 +9,7 @@ from estimators.kalman.likelihood import evaluate
 from estimators.kalman.recursion import HBAR, RHO1, RHO2, SIZE, VAR1, VAR2
 from estimators.observation import Floats
 
+FEWEST_READINGS = 30
 LARGEST_RHO = 0.99999
 SMALLEST_VARIANCE = 1e-9
 _MOST_PASSES = 300

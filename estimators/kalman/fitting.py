@@ -1,0 +1,116 @@
+"""Fitting the stochastic volatility model to a whole sample by quasi-maximum likelihood."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from estimators.errors import ModelError
+from estimators.kalman.analysis import KalmanAnalysis
+from estimators.kalman.proxy import has_ranges, measure_all
+from estimators.kalman.recursion import HBAR, RHO1, RHO2, VAR1, VAR2, factor_count, published_names
+from estimators.kalman.search import (
+    FEWEST_READINGS,
+    LARGEST_RHO,
+    bounds,
+    maximise,
+    slow_factor_first,
+    starting_points,
+)
+from estimators.observation import Floats, Rows
+from estimators.result import FitResult
+from estimators.spec import Spec
+
+_TOLERANCE = 1e-8
+_QUORUM = 3
+_SAME_PEAK = 1e-4
+_SHORT_SAMPLE = 250
+
+
+def fit_kalman(spec: Spec, rows: Rows, fix: Mapping[str, float]) -> FitResult:
+    """The papers' plain model: unlike the online one, it screens no reading."""
+    factors = factor_count(spec)
+    places = published_names(factors)
+    limits = _limits(factors, fix)
+    by_range = has_ranges(rows)
+    if not by_range:
+        rows = rows[np.isfinite(rows["ret"])]
+    readings, noises = measure_all(rows, by_range)
+    count = int(np.count_nonzero(noises > 0))
+    if count < FEWEST_READINGS:
+        raise ModelError(
+            f"the sample is too short or its prices never move: kalman needs {FEWEST_READINGS} "
+            f"bars with a range or a move of the close, and found {count}"
+        )
+    starts = np.clip(starting_points(readings, noises, factors), *limits)
+    # Returns are such noisy readings that their likelihood often has several peaks.
+    thorough = not by_range or count <= _SHORT_SAMPLE
+    theta, loglik, converged = _highest_peak(starts, limits, readings, noises, thorough)
+
+    analysis = KalmanAnalysis(theta, limits, factors, rows, by_range)
+    notes = _sample_notes(by_range, count, len(rows)) + analysis.remarks()
+    if not converged:
+        notes.append("The search did not converge; these are the best parameters that it found.")
+    return FitResult(
+        model="kalman" if factors == 2 else "kalman(1)",
+        n=count,
+        converged=converged,
+        loglik=loglik,
+        next_sigma=math.sqrt(analysis.variances(1)[0]),
+        values={name: float(theta[place]) for name, place in places.items()},
+        estimated=len(places) - len(fix),
+        fixed=tuple(fix),
+        notes=tuple(notes),
+        analysis=analysis,
+    )
+
+
+def _limits(factors: int, fix: Mapping[str, float]) -> Floats:
+    places = published_names(factors)
+    limits = bounds(factors)
+    for name, value in fix.items():
+        if name not in places:
+            raise ModelError(f"cannot fix {name}: this model has {', '.join(places)}")
+        place = places[name]
+        if place in (RHO1, RHO2) and not abs(value) <= LARGEST_RHO:
+            raise ModelError(f"{name} must lie strictly between -1 and 1, not at {value:g}")
+        if place in (VAR1, VAR2) and not 0 <= value <= 100:
+            raise ModelError(f"{name} is a variance of ln σ, from 0 to 100, not {value:g}")
+        if place == HBAR and not abs(value) <= 100:
+            raise ModelError(f"hbar is the mean of ln σ, from -100 to 100, not {value:g}")
+        limits[:, place] = value
+    if factors == 2:
+        if limits[0, RHO2] > limits[1, RHO1]:
+            raise ModelError("rho1 belongs to the slower factor, so it cannot be below rho2")
+        limits[0, RHO1] = max(limits[0, RHO1], limits[0, RHO2])
+        limits[1, RHO2] = min(limits[1, RHO2], limits[1, RHO1])
+    return limits
+
+
+def _highest_peak(
+    starts: Floats, limits: Floats, readings: Floats, noises: Floats, thorough: bool
+) -> tuple[Floats, float, bool]:
+    """Climb from each start, stopping early if the first few all meet on one peak."""
+    peaks = []
+    for theta in starts:
+        loglik, converged = maximise(theta, limits, readings, noises, _TOLERANCE)
+        ordered = slow_factor_first(theta)
+        # Swapping the factors must not move a fixed value to the other one.
+        allowed = ((limits[0] <= ordered) & (ordered <= limits[1])).all()
+        peaks.append((ordered if allowed else theta, loglik, converged))
+        heights = [peak[1] for peak in peaks]
+        if not thorough and len(peaks) == _QUORUM and max(heights) - min(heights) < _SAME_PEAK:
+            break
+    return max(peaks, key=lambda peak: peak[1])
+
+
+def _sample_notes(by_range: bool, readings: int, bars: int) -> list[str]:
+    notes = []
+    if not by_range:
+        notes.append("Too few bars have a high and a low, so the noisier ln|r| stands in for them.")
+    if readings < bars:
+        lack = "no range" if by_range else "a zero return"
+        notes.append(f"{bars - readings} of {bars} bars have {lack} and count as missing.")
+    if readings < _SHORT_SAMPLE:
+        notes.append(f"The sample is short: {readings} readings pin the factors down loosely.")
+    return notes
