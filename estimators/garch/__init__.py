@@ -1,0 +1,1 @@
+"""The ARCH family: ARCH, GARCH, IGARCH, GJR, TGARCH and EGARCH."""

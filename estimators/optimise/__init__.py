@@ -1,0 +1,1 @@
+"""A compiled optimiser for likelihoods with a few parameters."""
