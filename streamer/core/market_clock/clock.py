@@ -1,26 +1,120 @@
 """One symbol's market time."""
 
-from estimators.observation import Floats, Rows
-from estimators.stateful import Stateful
-from streamer.config.symbols import SymbolSettings
-from streamer.core.records import DAY, Times
+import numpy as np
 
+from estimators.observation import Floats, Rows
+from estimators.stateful import Snapshot, Stateful
+from streamer.config.symbols import SymbolSettings
+from streamer.core.market_clock import daily, intraday
+from streamer.core.market_clock.calendars import load_calendar, stretch_at
+from streamer.core.market_clock.hours import DAY_MINUTES, SHUT
+from streamer.core.records import DAY, NEVER, Records, Times
+
+# Chosen with benchmarks/intraday.py.
 INTRADAY_WINDOW = 2000
 INTRADAY_REFIT_EVERY = 250
 
+_NO_SESSIONS = np.empty(0, np.int64)
+_FOR_EVER = 2**63 - 1
+
 
 class MarketClock(Stateful):
+    """Takes the time of day and the gaps out of a symbol's bars, and knows how long its year is."""
+
+    STATE = ("interval_ns", "first_ns", "state")
+
     def __init__(self, settings: SymbolSettings) -> None:
-        self.periods = settings.periods_per_year
+        self._seasonal = settings.seasonal
+        self._periods = settings.periods_per_year
+        self._calendar = load_calendar(settings.calendar) if settings.calendar else None
+        self._zone = self._calendar.zone if self._calendar else settings.timezone or "UTC"
+        self._sessions = self._calendar.days if self._calendar else _NO_SESSIONS
+        self._stretch_end = NEVER
+        self.interval_ns = 0
+        self.first_ns = NEVER  # the last bar seen while the interval was unknown
+        self.state: Records = np.empty(0)
 
     def run(
         self, interval_ns: int, times: Times, rows: Rows, factor: Floats, periods: Floats
     ) -> None:
-        factor[:] = 1.0
-        periods[:] = self.periods or (365 * DAY / interval_ns if 0 < interval_ns < DAY else 252)
+        """Rewrite ``rows`` in place to the scale of an average ordinary bar.
+
+        ``factor[t]`` becomes the variance of the bar after ``rows[t]`` over an average bar's, and
+        ``periods[t]`` a year's variance over an average bar's. An interval of 0 means not yet known.
+        """
+        if not len(times):
+            return
+        if interval_ns != self.interval_ns:
+            self._start(interval_ns, int(times[0]))
+        if interval_ns >= DAY:
+            daily.run(self.state, self._sessions, times, rows, factor, periods)
+        elif not interval_ns:
+            self.first_ns = int(times[-1])
+            factor[:], periods[:] = 1.0, 252.0
+        elif self._stretch_end == _FOR_EVER or times[-1] < self._stretch_end:
+            intraday.run(self.state, times, rows, factor, periods)
+        else:
+            self._run_by_stretch(times, rows, factor, periods)
+        if self._periods:
+            periods.fill(self._periods)
 
     def mean_factor(self, horizon: int) -> float:
-        return 1.0
+        """The mean of ``factor`` over the next ``horizon`` bars, nights and weekends included."""
+        return intraday.mean_factor(self.state, horizon) if 0 < self.interval_ns < DAY else 1.0
 
     def is_open(self, now_ns: int) -> bool:
-        return True
+        """By the calendar, or else by the hours and weekdays seen so far. Open when in doubt."""
+        if self._calendar and self._calendar.covers(now_ns):
+            return bool(self._calendar.is_open(now_ns))
+        if not self.interval_ns:
+            return True
+        if self.interval_ns >= DAY:
+            return daily.is_open(self.state, now_ns)
+        return intraday.is_open(self.state, now_ns + stretch_at(self._zone, None, now_ns).offset_ns)
+
+    def restore(self, snapshot: Snapshot) -> None:
+        super().restore(snapshot)
+        self._stretch_end = NEVER
+
+    def _start(self, interval_ns: int, time_ns: int) -> None:
+        last_ns = self.first_ns
+        if self.interval_ns >= DAY:
+            last_ns = int(self.state["last"][0])
+        elif self.interval_ns:
+            last_ns = int(self.state["end"][0]) - self.interval_ns
+        self.interval_ns, self._stretch_end = interval_ns, NEVER
+        if interval_ns >= DAY:
+            past = self._sessions[: self._sessions.searchsorted(time_ns // DAY + 100)]
+            self.state = daily.new_state(interval_ns, last_ns, past)
+            return
+        self.state = intraday.new_state(
+            interval_ns, last_ns, seasonal=self._seasonal, finds_shifts=self._is_plain_utc()
+        )
+        if self._calendar and self._calendar.covers(time_ns):
+            # Only a first belief: the bars may include extended hours, or be stamped at their end.
+            week = self._calendar.usual_week(time_ns).reshape(7, DAY_MINUTES)
+            daily_hours = week.any(axis=0)
+            hours = self.state["hours"]
+            hours["of_day"] = np.where(daily_hours, -SHUT, SHUT)
+            hours["of_week"] = np.where(week | ~daily_hours, -SHUT, SHUT).ravel()
+
+    def _is_plain_utc(self) -> bool:
+        return self._zone == "UTC" and self._calendar is None
+
+    def _run_by_stretch(self, times: Times, rows: Rows, factor: Floats, periods: Floats) -> None:
+        start = 0
+        while start < len(times):
+            self._enter_stretch(int(times[start]))
+            part = slice(start, int(times.searchsorted(self._stretch_end)))
+            intraday.run(self.state, times[part], rows[part], factor[part], periods[part])
+            start = part.stop
+
+    def _enter_stretch(self, time_ns: int) -> None:
+        if self._is_plain_utc():
+            self._stretch_end = _FOR_EVER
+            return
+        self._stretch_end, offset_ns, closures = stretch_at(self._zone, self._calendar, time_ns)
+        self.state["offset"] = offset_ns
+        hours, count = self.state["hours"], len(closures)
+        hours["closure_count"] = count
+        hours["closure_starts"][0, :count], hours["closure_ends"][0, :count] = closures.T

@@ -1,0 +1,237 @@
+"""The clock for bars shorter than a day."""
+
+import math
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from estimators.compiling import kernel
+from estimators.observation import Floats, Rows
+from estimators.seasonal import PROFILE, SLOT_MINUTES, close_day, record
+from streamer.core.market_clock.closures import CLOSURES, closure_variance, learn_closure
+from streamer.core.market_clock.hours import (
+    DAY_MINUTES,
+    HOURS,
+    NIGHT_MINUTES,
+    SHUT,
+    UNSEEN,
+    WEEK_MINUTES,
+    hour_off,
+    saw_silence,
+    saw_trading,
+    shut,
+    usually_shut,
+)
+from streamer.core.market_clock.scaling import rescale
+from streamer.core.records import DAY, HOUR, MINUTE, NEVER, Records, Times
+
+_Clock: TypeAlias = Any  # one _CLOCK record
+# "Local" times are on the market's own clock: UTC plus offset plus shift.
+_CLOCK = np.dtype(
+    [
+        ("interval", "i8"),
+        ("slot_minutes", "i8"),
+        ("seasonal", "?"),
+        ("finds_shifts", "?"),
+        ("out_of_hours", "?"),  # the last bar came while the market is usually shut
+        ("offset", "i8"),  # of the configured zone
+        ("shift", "i8"),  # clock changes inferred from the opening time
+        ("likely_shift", "i8"),  # believed at once if the next open shows it
+        ("end", "i8"),  # of the last bar
+        ("local_end", "i8"),
+        ("scored_until", "i8"),  # a local minute
+        ("day_start", "i8"),
+        ("usual_hole", "f8"),  # mean time missing before a bar
+        ("level", "f8"),  # mean square of recent ordinary returns, pattern removed
+        ("level_bars", "f8"),
+        ("periods", "f8"),
+        ("hours", HOURS),
+        ("closures", CLOSURES),
+        ("profile", PROFILE),
+    ],
+)
+
+# A silence up to the limit is missing bars, not a closure. Thin trading raises the limit.
+_LEAST_HOLE_LIMIT, _MOST_HOLE_LIMIT = 10 * MINUTE, 2 * HOUR
+_LONGEST_WALK = 2 * WEEK_MINUTES
+_LEVEL_SPAN, _LEAST_LEVEL_BARS = 8 * HOUR, 60.0
+_LEVEL_CAP = 25.0
+
+
+def new_state(interval_ns: int, last_ns: int, *, seasonal: bool, finds_shifts: bool) -> Records:
+    state = np.zeros(1, _CLOCK)
+    slot_minutes = max(SLOT_MINUTES, interval_ns // MINUTE)
+    state["interval"], state["slot_minutes"] = interval_ns, slot_minutes
+    state["seasonal"], state["finds_shifts"] = seasonal, finds_shifts
+    state["end"] = NEVER if last_ns == NEVER else last_ns + interval_ns
+    state["hours"]["of_day"] = state["hours"]["of_week"] = UNSEEN
+    state["profile"]["slots"] = -(-DAY_MINUTES // slot_minutes)
+    state["profile"]["factor"] = 1.0
+    return state
+
+
+@kernel
+def run(state: Records, times: Times, rows: Rows, factor: Floats, periods: Floats) -> None:
+    clock = state[0]
+    for t in range(len(times)):
+        time, row = times[t], rows[t]
+        if not clock.periods:
+            clock.end = time if clock.end == NEVER else clock.end
+            clock.local_end = clock.end + clock.offset
+            clock.scored_until = clock.local_end // MINUTE
+            clock.day_start = time
+        missing = max(time - clock.end, 0)
+        hole_limit = min(max(6 * clock.usual_hole, _LEAST_HOLE_LIMIT), _MOST_HOLE_LIMIT)
+        clock.usual_hole += 0.05 * (min(missing, hole_limit) - clock.usual_hole)
+        after_gap = 2 * missing >= clock.interval
+        after_silence = after_gap and missing > hole_limit
+        if after_silence and clock.finds_shifts:
+            _follow_clock_change(clock, time)
+        local = time + clock.offset + clock.shift
+        _score_hours(clock, local, after_silence)
+
+        slot = _slot(clock, local // MINUTE)
+        pattern = float(clock.profile.factor[slot])
+        variance = pattern
+        if after_gap:
+            variance = _gap_variance(clock, local, missing, after_silence, row["ret"])
+        rescale(row, variance, after_gap)
+        if not after_silence and not math.isnan(row["ret"]):
+            _learn(clock, slot, pattern, row["ret"] ** 2)
+
+        clock.end, clock.local_end = time + clock.interval, local + clock.interval
+        day_over = missing >= NIGHT_MINUTES * MINUTE or clock.end - clock.day_start >= DAY
+        if day_over:
+            clock.day_start = clock.end
+            close_day(clock.profile)
+        if day_over or after_silence or not clock.periods:
+            _survey_week(clock)
+        factor[t] = _step(clock, clock.local_end, not clock.out_of_hours)[0]
+        periods[t] = clock.periods
+
+
+@kernel
+def mean_factor(state: Records, horizon: int) -> float:
+    clock = state[0]
+    total, local = 0.0, clock.local_end
+    for _ in range(horizon):
+        variance, local = _step(clock, local, not clock.out_of_hours)
+        total += variance
+    return total / horizon
+
+
+@kernel
+def is_open(state: Records, zoned_ns: int) -> bool:
+    """``zoned_ns`` includes the zone's offset, which may have changed since the last bar."""
+    clock = state[0]
+    return not shut(clock.hours, (zoned_ns + clock.shift) // MINUTE)
+
+
+@kernel
+def _slot(clock: _Clock, minute: int) -> int:
+    return int(minute % DAY_MINUTES // clock.slot_minutes)
+
+
+@kernel
+def _step(clock: _Clock, local: int, in_hours: bool) -> tuple[float, int]:
+    """The variance of the bar that follows one ending at ``local``, and when it ends."""
+    minute, closed = local // MINUTE, 0
+    while in_hours and closed < _LONGEST_WALK and shut(clock.hours, minute + closed):
+        closed += 1
+    if 2 * closed * MINUTE < clock.interval:
+        return float(clock.profile.factor[_slot(clock, minute)]), local + clock.interval
+    variance = closure_variance(clock.closures, closed, clock.interval / MINUTE)
+    return variance, (minute + closed) * MINUTE + clock.interval
+
+
+@kernel
+def _follow_clock_change(clock: _Clock, time: int) -> None:
+    """Clocks change at weekends. Any other open that is an hour off must be confirmed by the next."""
+    shift = hour_off(clock.hours, (time + clock.offset + clock.shift) // MINUTE) * MINUTE
+    believed = time - clock.end >= DAY or shift == clock.likely_shift
+    if believed and abs(clock.shift + shift) <= HOUR:
+        clock.shift += shift
+        shift = -shift  # a late start mistaken for a clock change is undone at the next open
+    clock.likely_shift = shift
+
+
+@kernel
+def _score_hours(clock: _Clock, local: int, after_silence: bool) -> None:
+    start, end = local // MINUTE, -(-(local + clock.interval) // MINUTE)
+    if end <= clock.scored_until:
+        return
+    if after_silence and start > clock.scored_until:
+        saw_silence(clock.hours, clock.scored_until, start)
+        clock.scored_until = start
+    clock.out_of_hours = shut(clock.hours, start)
+    saw_trading(clock.hours, clock.scored_until, end)
+    clock.scored_until = end
+
+
+@kernel
+def _gap_variance(clock: _Clock, local: int, missing: int, silence: bool, ret: float) -> float:
+    """Trading time that was missed counts in full, by the pattern; closed time as it has before."""
+    # Across a long gap the clocks may have changed, and the hours keep to the local one.
+    start = clock.local_end if missing > 2 * HOUR else local - missing
+    first, last = start // MINUTE, local // MINUTE
+    own = float(clock.profile.factor[_slot(clock, last)])
+    walked = min(last - first, _LONGEST_WALK)
+    closed, pattern = 0, 0.0
+    for minute in range(last - walked, last):
+        if silence and shut(clock.hours, minute):
+            closed += 1
+        else:
+            pattern += clock.profile.factor[_slot(clock, minute)]
+    missed = (pattern / walked if walked else own) * (local - start) / clock.interval
+    if 2 * closed * MINUTE < clock.interval:
+        return float(own + missed)
+    bar_minutes = clock.interval / MINUTE
+    closure = closure_variance(clock.closures, closed, bar_minutes)
+    variance = closure + missed
+    if missed < closure / 4 and clock.level > 0 and not math.isnan(ret):
+        surprise = ret * ret / (variance * clock.level)
+        variance *= learn_closure(clock.closures, closed, bar_minutes, surprise)
+    return float(variance)
+
+
+@kernel
+def _learn(clock: _Clock, slot: int, pattern: float, square: float) -> None:
+    if clock.seasonal:
+        record(clock.profile, slot, square * pattern)
+    if clock.level > 0 and clock.level_bars >= 10:
+        square = min(square, _LEVEL_CAP * clock.level)
+    span = max(_LEVEL_SPAN / clock.interval, _LEAST_LEVEL_BARS)
+    clock.level_bars = min(clock.level_bars + 1, span)
+    clock.level += (square - clock.level) / clock.level_bars
+
+
+@kernel
+def _survey_week(clock: _Clock) -> None:
+    """Scale the pattern to a mean of 1 over trading time, and count a year's variance in bars."""
+    hours, factor = clock.hours, clock.profile.factor
+    hours.rests_daily = False
+    for minute in range(DAY_MINUTES):
+        hours.rests_daily |= hours.of_day[minute] <= SHUT
+    bar_minutes = clock.interval / MINUTE
+    trading = closed = longest = 0
+    pattern = reopenings = replaced = 0.0
+    # Starting early gives the closure that wraps around its full length.
+    for minute in range(-WEEK_MINUTES // 2, WEEK_MINUTES):
+        if usually_shut(hours, minute):
+            closed += 1
+            continue
+        if minute >= 0:
+            own = factor[_slot(clock, minute)]
+            trading, pattern, longest = trading + 1, pattern + own, max(longest, closed)
+            if 2 * closed >= bar_minutes:
+                reopenings += closure_variance(clock.closures, closed, bar_minutes)
+                replaced += own
+        closed = 0
+    if not trading:
+        return
+    mean = pattern / trading
+    for slot in range(clock.profile.slots):
+        factor[slot] /= mean
+    week = trading * MINUTE / clock.interval + reopenings - replaced / mean
+    # A market with weekends has holidays too: five days a week make 252 a year.
+    clock.periods = week * 252 / 5 if longest >= DAY_MINUTES else week * 365 / 7

@@ -1,0 +1,21 @@
+"""Putting a row on the scale of an ordinary bar."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from estimators.compiling import kernel
+
+
+@kernel
+def rescale(row: Any, variance: float, after_gap: bool) -> None:
+    """Divide out ``variance``. After a gap the range covers only part of the return, so it goes."""
+    scale = 1 / math.sqrt(variance)
+    row["ret"] *= scale
+    row["realised"] /= variance
+    if after_gap:
+        scale = np.nan
+    row["open"] *= scale
+    row["high"] *= scale
+    row["low"] *= scale
