@@ -1,6 +1,7 @@
 """The one way kernels are compiled."""
 
 from collections.abc import Callable
+from functools import cache
 from typing import Any, TypeVar, cast
 
 import numba
@@ -17,6 +18,7 @@ def kernel(function: Function) -> Function:
     return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
 
 
+@cache
 def on_first_compile(callback: Callable[[], None]) -> None:
     """Call back once, when a kernel is first found missing from the cache."""
     waiting = [callback]

@@ -2,7 +2,7 @@
 
 
 class InputError(ValueError):
-    """Bad input or usage: exit code 2. The message names the cause and, if there is one, the fix."""
+    """Bad input or usage: exit code 2. The message names the cause, and any fix."""
 
 
 class ServiceError(RuntimeError):

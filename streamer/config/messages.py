@@ -34,7 +34,7 @@ class LimitSettings(Section):
     symbol_length: int = Field(default=128, gt=0)
     symbols: int = Field(default=100_000, gt=0)
     allow: tuple[str, ...] = ("*",)  # patterns of the symbols that are taken
-    future: Seconds = Field(default=300, gt=0)  # how far ahead of the clock a time may be
+    future: Seconds = Field(default=60, gt=0)  # how far ahead of the clock a time may be
     evict_after: Seconds = Field(default=30 * 86400, gt=0)
     tick_ids: int = Field(default=250_000, ge=1024)  # ids remembered for a symbol's open bars
     queue_messages: int = Field(default=10_000, gt=0)  # read from the bus and not yet applied

@@ -2,7 +2,7 @@
 
 from fnmatch import fnmatchcase
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 from pydantic import PrivateAttr, SecretStr
 
@@ -40,6 +40,16 @@ class Settings(SymbolSettings):
 
     # Keys set by a flag or a variable, which the file's per-symbol tables cannot override.
     _pinned: frozenset[str] = PrivateAttr(default=frozenset())
+
+    def tables_with(self, key: str) -> list[SymbolSettings]:
+        """These settings and every per-symbol table that gives ``key`` another value."""
+        overriding = (each for each in self.symbols.values() if key in each.model_fields_set)
+        return [self] if key in self._pinned else [self, *overriding]
+
+    def across_symbols(self, key: str) -> tuple[Any, ...]:
+        """Every item that the list ``key``, such as models, has for any symbol."""
+        lists = (getattr(table, key) for table in self.tables_with(key))
+        return tuple(dict.fromkeys(item for items in lists for item in items))
 
     def for_symbol(self, symbol: str) -> SymbolSettings:
         """These settings with every matching [symbols."PATTERN"] table applied, in file order."""

@@ -10,6 +10,7 @@ MINUTE = 60 * SECOND
 HOUR = 60 * MINUTE
 DAY = 24 * HOUR
 NEVER = -(2**63)
+FOREVER = 2**63 - 1
 NO_ID = -(2**63)
 
 Records: TypeAlias = NDArray[Any]

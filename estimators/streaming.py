@@ -1,0 +1,128 @@
+"""One model, fed bar by bar from Python."""
+
+import math
+from collections.abc import Mapping
+from datetime import date, datetime
+from typing import Any, NamedTuple
+
+from estimators.ensemble import Ensemble, Forecasts, Schedule
+from estimators.errors import ModelError
+from estimators.observation import blank_rows, observe
+from estimators.stateful import Snapshot
+
+
+class Bar(NamedTuple):
+    """``time`` is optional; a daily bar's date lets the blend learn the days of the week."""
+
+    close: float
+    open: float | None = None
+    high: float | None = None
+    low: float | None = None
+    time: date | None = None
+
+
+class OnlineModel:
+    """What ``online`` returns. It refits itself, inside ``update``, on the monitor's schedule."""
+
+    def __init__(self, spec: str, schedule: Schedule) -> None:
+        self.spec = spec
+        self._schedule = schedule
+        self._reset()
+
+    def _reset(self) -> None:
+        self._ensemble = Ensemble([self.spec], self._schedule)
+        self._model = self._ensemble.models[self.spec]
+        self._forecasts = Forecasts(self._ensemble, 1)
+        self._close: float | None = None
+        self._day: int | None = None
+
+    def update(self, bar: Bar | Mapping[str, Any] | float) -> float | None:
+        """Take in a Bar, anything with its field names, or a bare close; return ``forecast()``."""
+        close, *open_high_low = (_price(bar, name) for name in Bar._fields[:4])
+        if not 0 < close < math.inf:
+            raise ModelError(f"a bar needs a positive, finite close, not {close}")
+        day = _day(_field(bar, "time"))
+        if self._close is not None:
+            rows = blank_rows(1)
+            open_, high, low = open_high_low
+            observe(rows[0], self._close, open_, high, low, close)
+            if day is not None and self._day is not None:
+                rows["weekday"], rows["days"] = (day - 1) % 7, day - self._day
+            if self._ensemble.refit_due:
+                self._ensemble.adopt(self._ensemble.fit())
+            self._ensemble.run(rows, self._forecasts)
+        self._close, self._day = close, day
+        return self.forecast()
+
+    def forecast(self, horizon: int = 1) -> float | None:
+        """The per-bar volatility (root mean variance) over the next ``horizon`` bars.
+
+        None while warming up. A level model gives the mean return instead.
+        """
+        if horizon < 1:
+            raise ModelError(f"the horizon must be at least 1 bar, not {horizon}")
+        value = self._model.forecast(horizon)
+        if math.isnan(value):
+            return None
+        return value if self._model.forecasts_return else math.sqrt(value)
+
+    @property
+    def params(self) -> dict[str, float]:
+        """The estimated parameters in force."""
+        return self._model.parameters()
+
+    @property
+    def details(self) -> dict[str, float]:
+        """Inner quantities, such as LAVE's ``interval``."""
+        return self._model.details()
+
+    def snapshot(self) -> Snapshot:
+        """The whole state, as dicts, lists, numbers and numpy arrays."""
+        return {"close": self._close, "day": self._day, "ensemble": self._ensemble.snapshot()}
+
+    def restore(self, snapshot: Snapshot) -> None:
+        self._reset()
+        self._ensemble.restore(snapshot["ensemble"])
+        self._close, self._day = snapshot["close"], snapshot["day"]
+
+
+def online(
+    spec: str,
+    *,
+    window: int = Schedule().window,
+    refit_every: int = Schedule().refit_every,
+    first_fit: int = Schedule().first_fit,
+) -> OnlineModel:
+    """A streaming model.
+
+    >>> model = online("ewma")
+    >>> for close in [100, 101] * 6:
+    ...     sigma = model.update(close)
+    >>> round(sigma, 5)
+    0.00995
+    """
+    if min(window, refit_every, first_fit) < 1:
+        raise ModelError("window, refit_every and first_fit must be at least 1")
+    return OnlineModel(spec, Schedule(window, refit_every, first_fit))
+
+
+def _field(bar: Any, name: str) -> Any:
+    if hasattr(bar, "keys"):
+        return bar.get(name, bar.get(name.title()))
+    if hasattr(bar, "close"):
+        return getattr(bar, name, None)
+    return bar if name == "close" else None
+
+
+def _price(bar: Any, name: str) -> float:
+    value = _field(bar, name)
+    try:
+        return math.nan if value is None else float(value)
+    except (TypeError, ValueError):
+        raise ModelError(f"a bar's {name} must be a number, not {value!r}") from None
+
+
+def _day(moment: object) -> int | None:
+    if isinstance(moment, datetime) and moment.time() != datetime.min.time():
+        return None
+    return moment.toordinal() if isinstance(moment, date) else None

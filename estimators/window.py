@@ -1,0 +1,50 @@
+"""The latest observations, which refits use."""
+
+import numpy as np
+
+from estimators.compiling import kernel
+from estimators.observation import OBSERVATION, Rows
+from estimators.stateful import Snapshot
+
+
+class Window:
+    def __init__(self, size: int) -> None:
+        self.size = size
+        self._ring = np.empty(size, OBSERVATION)
+        self._pushed = 0
+
+    def push(self, rows: Rows) -> None:
+        self._pushed = _push(self._ring, self._pushed, rows)
+
+    def rows(self) -> Rows:
+        """A copy, oldest first."""
+        if self._pushed <= self.size:
+            return self._ring[: self._pushed].copy()
+        # Joined as bytes: numpy is slow to work out that two record types are the same.
+        raw, oldest = self._ring.view(np.uint8), self._pushed % self.size * OBSERVATION.itemsize
+        return np.concatenate((raw[oldest:], raw[:oldest])).view(OBSERVATION)
+
+    def snapshot(self) -> Snapshot:
+        # The ring as it lies, so that a store which skips unchanged pages writes little.
+        return {"ring": self._ring[: self._pushed].copy(), "pushed": self._pushed}
+
+    @classmethod
+    def restored(cls, snapshot: Snapshot, size: int) -> "Window":
+        ring, pushed = snapshot["ring"], snapshot["pushed"]
+        window = cls(len(ring) if pushed > len(ring) else max(size, pushed))
+        window._ring[: len(ring)], window._pushed = ring, pushed
+        return window.resized(size)
+
+    def resized(self, size: int) -> "Window":
+        if size == self.size:
+            return self
+        window = Window(size)
+        window.push(self.rows())
+        return window
+
+
+@kernel
+def _push(ring: Rows, pushed: int, rows: Rows) -> int:
+    for t in range(len(rows)):
+        ring[(pushed + t) % len(ring)] = rows[t]
+    return pushed + len(rows)

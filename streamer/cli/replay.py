@@ -1,0 +1,69 @@
+"""volmon replay"""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from streamer.cli import options
+from streamer.cli.file_options import FileOptions, with_file_options
+from streamer.errors import InputError
+
+
+def _path(description: str) -> object:
+    return Option(metavar="PATH", help=description)
+
+
+@with_file_options
+def replay(
+    files: Annotated[list[Path], Argument(metavar="FILE...", help="Bars or ticks; - is stdin.")],
+    file_options: FileOptions,
+    output: Annotated[Path | None, _path("Write every estimate: .csv, .parquet or -.")] = None,
+    details: Annotated[
+        bool, Option("--details", help="Add the level, horizons, risk and regimes to --output.")
+    ] = False,
+    plot: Annotated[Path | None, _path("Draw the estimates: .png, .svg or .pdf.")] = None,
+    openmetrics: Annotated[Path | None, _path("Write a history for Prometheus to load.")] = None,
+    bus: Annotated[
+        str | None, Option(metavar="URL", help="Publish the files to this bus instead.")
+    ] = None,
+    speed: Annotated[
+        float | None, Option(metavar="X", help="Publish at X times the market's pace.")
+    ] = None,
+    config: options.Config = None,
+    models: options.Models = None,
+    interval: options.Interval = None,
+    window: options.Window = None,
+    refit_every: options.RefitEvery = None,
+    periods_per_year: options.PeriodsPerYear = None,
+) -> None:
+    """Run files through the models, or publish them to a bus."""
+    if bus and (output or plot or openmetrics):
+        raise InputError("--bus only publishes; leave out --output, --plot and --openmetrics")
+    if speed is not None and not (bus and speed > 0):
+        raise InputError("--speed needs --bus, and a number above 0")
+
+    from streamer import logs
+    from streamer.config.loading import load_settings
+
+    settings = load_settings(
+        config,
+        models=models,
+        interval=interval,
+        window=window,
+        refit_every=refit_every,
+        periods_per_year=periods_per_year,
+        files=file_options.flags,
+    )
+    logs.configure(settings, timestamps=False)
+    if bus:
+        import asyncio
+
+        from streamer.offline.replay_bus import publish_files
+
+        asyncio.run(publish_files(files, bus, settings, file_options.selection, speed))
+    else:
+        from streamer.offline.replay_files import Outputs, replay_files
+
+        outputs = Outputs(output, plot, openmetrics)
+        replay_files(files, settings, file_options.selection, outputs, details)

@@ -1,0 +1,68 @@
+"""Records to bus payloads, and symbols to topics."""
+
+import math
+import re
+from collections.abc import Iterator
+from hashlib import blake2b
+from typing import Any
+from urllib.parse import quote
+
+from pydantic_core import to_json
+
+from streamer.config.messages import MessageSettings
+from streamer.core.records import DAY, NO_ID, TICK, Chunk
+from streamer.core.times import format_time
+
+# Wildcards, and the code points for which a broker closes the connection.
+_NON_CHARACTERS = "".join(chr(plane << 16 | low) for plane in range(17) for low in (0xFFFE, 0xFFFF))
+_UNFIT_FOR_TOPICS = re.compile(f"[#+\x00-\x1f\x7f-\x9f\ufdd0-\ufdef{_NON_CHARACTERS}]")
+# Below this, an epoch in nanoseconds would be read as one in microseconds.
+_PLAINLY_NANOSECONDS = 10**17
+
+
+def topic_for(prefix: str, symbol: str) -> str:
+    """The symbol's topic, with what MQTT forbids percent-encoded."""
+    return f"{prefix}/{_UNFIT_FOR_TOPICS.sub(lambda found: quote(found[0]), symbol)}"
+
+
+def tick_id(value: int | float | str) -> int:
+    """An id as a 64-bit integer. 981 and "981" are the same id; other text is hashed."""
+    if type(value) is int and NO_ID < value < -NO_ID:
+        return value
+    text = str(value)
+    if not text:
+        return NO_ID
+    if len(text) < 19 and text.isascii() and text.isdigit():
+        return int(text)
+    return int.from_bytes(blake2b(text.encode(), digest_size=8).digest()) >> 1
+
+
+def encode_chunk(
+    chunk: Chunk, messages: MessageSettings, per_message: int = 100
+) -> Iterator[tuple[str, bytes]]:
+    """Topics and payloads that decode to exactly the chunk's records."""
+    is_ticks = chunk.records.dtype == TICK
+    prefix = messages.ticks_topic if is_ticks else messages.bars_topic
+    # NATS, and so the embedded broker, takes no space in a topic.
+    topic = topic_for(prefix, chunk.symbol.replace(" ", "%20"))
+    symbol = {} if topic == f"{prefix}/{chunk.symbol}" else {"symbol": chunk.symbol}
+    names: dict[Any, str] = messages.fields
+    for start in range(0, len(chunk.records), per_message):
+        records = chunk.records[start : start + per_message].tolist()
+        items = [symbol | (_tick(*record) if is_ticks else _bar(*record)) for record in records]
+        if names:
+            items = [{names.get(key, key): value for key, value in item.items()} for item in items]
+        yield topic, to_json(items if len(items) > 1 else items[0], inf_nan_mode="null")
+
+
+def _tick(time_ns: int, price: float, identifier: int) -> dict[str, Any]:
+    time = time_ns if time_ns >= _PLAINLY_NANOSECONDS else format_time(time_ns)
+    if identifier == NO_ID:
+        return {"time": time, "price": price}
+    return {"time": time, "price": price, "id": identifier}
+
+
+def _bar(time_ns: int, *prices: float) -> dict[str, Any]:
+    named = zip(("open", "high", "low", "close", "adj_close"), prices, strict=False)
+    known = {name: price for name, price in named if not math.isnan(price)}
+    return {"time": format_time(time_ns, daily=time_ns % DAY == 0)} | known

@@ -1,0 +1,241 @@
+"""The core's front: entries for any number of symbols in, estimates out."""
+
+from collections.abc import Callable, Iterable
+from concurrent.futures import Future
+from dataclasses import asdict
+from fnmatch import fnmatchcase
+from typing import Any
+
+import numpy as np
+
+from estimators.stateful import Snapshot
+from streamer.config.section import nanoseconds
+from streamer.config.settings import Settings
+from streamer.core.decoding import Decoder, Record
+from streamer.core.intake import Intake
+from streamer.core.problems import Problem, Reporter
+from streamer.core.records import (
+    BAR,
+    DAY,
+    FOREVER,
+    HOUR,
+    NEVER,
+    TICK,
+    Chunk,
+    ClockMark,
+    Entry,
+    Message,
+    Records,
+)
+from streamer.core.tracker import Tracker, Wiring
+from streamer.core.view import Counters, RegimeChange, Series
+
+# Past this many bars waiting for one symbol's refits, waiting for the fit beats piling up more.
+_MOST_WAITING = 20_000
+_EVICT_AFTER_BARS = 3
+
+
+class Engine(Wiring):
+    """How entries are grouped into calls, and when refits finish, changes no number."""
+
+    def __init__(
+        self,
+        settings: Settings,
+        *,
+        on_estimates: Callable[[Tracker, Series], None] | None = None,
+        on_regime: Callable[[str, RegimeChange], None] | None = None,
+        on_problem: Callable[[Problem], None] | None = None,
+        stepwise: bool = False,
+        submit: Callable[[Callable[[], Any]], Future[Any]] | None = None,
+    ) -> None:
+        super().__init__(Reporter(on_problem), on_estimates, on_regime, submit, stepwise)
+        self.settings = settings
+        self.trackers: dict[str, Tracker] = {}
+        self._decoder = Decoder(settings, self.reporter)
+        self._intakes: dict[str, Intake] = {}
+        self._wakes: dict[str, int] = {}
+        self._stalled: dict[str, Intake] = {}
+        self._changed: set[str] = set()
+        self._evict_after_ns = nanoseconds(settings.limits.evict_after)
+        self._last_mark_ns = self._awake_since_ns = NEVER
+
+    @property
+    def counters(self) -> Counters:
+        return self.reporter.counters
+
+    @property
+    def on_problem(self) -> Callable[[Problem], None] | None:
+        return self.reporter.listener
+
+    @on_problem.setter
+    def on_problem(self, listener: Callable[[Problem], None] | None) -> None:
+        self.reporter.listener = listener
+
+    @property
+    def waiting(self) -> int:
+        """Bars that wait for refits."""
+        return sum(intake.tracker.waiting for intake in self._stalled.values())
+
+    def symbols(self) -> list[str]:
+        return list(self._intakes)
+
+    def consume(self, entries: Iterable[Entry]) -> None:
+        """Apply entries from the bus. Bad input is reported, never raised."""
+        # Each symbol's records, gathered so that its kernels are called once.
+        gathered: dict[str, tuple[list[Record], int]] = {}
+        for entry in entries:
+            if isinstance(entry, ClockMark):
+                self._take_gathered(gathered)
+                self._mark(entry.now_ns)
+            elif entry.retained:
+                self._take_gathered(gathered)
+                self._take_retained(entry)
+            else:
+                for symbol, records in self._decoder.decode(entry):
+                    if earlier := gathered.get(symbol):
+                        if len(earlier[0][0]) == len(records[0]):
+                            earlier[0].extend(records)
+                            records = earlier[0]
+                        else:
+                            self._take(symbol, _as_array(earlier[0]), earlier[1])
+                    elif symbol not in self._intakes and not self._admit(symbol, len(records)):
+                        continue
+                    gathered[symbol] = (records, entry.received_ns)
+        self._take_gathered(gathered)
+
+    def take(self, chunk: Chunk, received_ns: int | None = None) -> None:
+        """Apply records from a file. With the clock given, they make their symbol fresh."""
+        symbol, records = chunk
+        if received_ns is not None:
+            records = self._decoder.without_future(symbol, records, received_ns)
+        if len(records) and (symbol in self._intakes or self._admit(symbol, len(records))):
+            self._take(symbol, records, NEVER if received_ns is None else received_ns)
+
+    def resume(self) -> None:
+        """Apply the bars whose refits have finished."""
+        for symbol, intake in list(self._stalled.items()):
+            intake.tracker.resume()
+            self._settle(symbol, intake)
+
+    def flush(self) -> None:
+        """The input has ended: close every bar."""
+        for symbol, intake in self._intakes.items():
+            intake.finish()
+            self._settle(symbol, intake)
+
+    def mark_due(self, now_ns: int) -> bool:
+        """Whether a clock mark has work to do."""
+        sweep_ns = self._last_mark_ns + min(HOUR, self._evict_after_ns)
+        return bool(self._intakes) and now_ns >= min(sweep_ns, *self._wakes.values(), FOREVER)
+
+    def take_changed(self) -> set[str]:
+        """The symbols that changed or were evicted since the last call."""
+        changed, self._changed = self._changed, set()
+        return changed
+
+    def snapshot(self, symbol: str) -> Snapshot:
+        return self._intakes[symbol].snapshot()
+
+    def restore(self, symbol: str, snapshot: Snapshot) -> None:
+        """Put a symbol in the stored state, whatever the limits. Today's settings apply to it."""
+        intake = self._intakes[symbol] = self._new_intake(symbol)
+        intake.restore(snapshot)
+        intake.tracker.resume()
+        unchanged = symbol not in self._changed
+        self._settle(symbol, intake)
+        if unchanged:
+            self._changed.remove(symbol)
+
+    def forget(self, symbol: str) -> None:
+        for table in (self._intakes, self.trackers, self._wakes, self._stalled):
+            table.pop(symbol, None)
+
+    def snapshot_totals(self) -> Snapshot:
+        return {
+            "counters": asdict(self.counters),
+            "last_mark_ns": self._last_mark_ns,
+            "awake_since_ns": self._awake_since_ns,
+        }
+
+    def restore_totals(self, snapshot: Snapshot) -> None:
+        self.reporter.counters = Counters(**asdict(Counters(**snapshot["counters"])))
+        self._last_mark_ns = snapshot["last_mark_ns"]
+        self._awake_since_ns = snapshot["awake_since_ns"]
+
+    def _admit(self, symbol: str, records: int) -> bool:
+        limits = self.settings.limits
+        if not 0 < len(symbol) <= limits.symbol_length:
+            refusal = "bad_symbol"
+        elif not any(symbol == each or fnmatchcase(symbol, each) for each in limits.allow):
+            refusal = "not_allowed"
+        elif len(self._intakes) >= limits.symbols:
+            refusal = "too_many_symbols"
+        else:
+            self._intakes[symbol] = self._new_intake(symbol)
+            return True
+        self.reporter.report(refusal, symbol, times=records)
+        return False
+
+    def _new_intake(self, symbol: str) -> Intake:
+        tracker = Tracker(symbol, self.settings.for_symbol(symbol), self)
+        return Intake(tracker, self.reporter, self.settings.limits.tick_ids)
+
+    def _take_gathered(self, gathered: dict[str, tuple[list[Record], int]]) -> None:
+        for symbol, (records, received_ns) in gathered.items():
+            self._take(symbol, _as_array(records), received_ns)
+        gathered.clear()
+
+    def _take_retained(self, message: Message) -> None:
+        """Only a bar that carries on a known series is used, and it does not make it fresh."""
+        for symbol, records in self._decoder.decode(message):
+            intake = self._intakes.get(symbol)
+            if intake is None or len(records[0]) == len(TICK):
+                self.reporter.report("retained", symbol, times=len(records))
+            else:
+                self._take(symbol, _as_array(records), intake.tracker.fresh_ns)
+
+    def _take(self, symbol: str, records: Records, received_ns: int) -> None:
+        intake = self._intakes[symbol]
+        intake.take(records, received_ns)
+        self._settle(symbol, intake)
+
+    def _settle(self, symbol: str, intake: Intake) -> None:
+        """Bring the engine's tables up to date with a symbol that has been worked on."""
+        if intake.tracker.waiting > _MOST_WAITING:
+            intake.tracker.resume(block=True)
+        if intake.tracker.waiting:
+            self._stalled[symbol] = intake
+        elif self._stalled:
+            self._stalled.pop(symbol, None)
+        if intake.wake_ns != FOREVER:
+            self._wakes[symbol] = intake.wake_ns
+        elif self._wakes:
+            self._wakes.pop(symbol, None)
+        self.trackers[symbol] = intake.shown
+        self._changed.add(symbol)
+
+    def _mark(self, now_ns: int) -> None:
+        for symbol in [symbol for symbol, wake_ns in self._wakes.items() if wake_ns <= now_ns]:
+            self._intakes[symbol].mark(now_ns)
+            self._settle(symbol, self._intakes[symbol])
+        # Marks come at least hourly, so a longer silence was ours, and is not held against symbols.
+        if now_ns - self._last_mark_ns > DAY:
+            self._awake_since_ns = now_ns
+        self._last_mark_ns = now_ns
+        if now_ns - self._awake_since_ns >= self._evict_after_ns:
+            self._evict(now_ns)
+
+    def _evict(self, now_ns: int) -> None:
+        for symbol, intake in list(self._intakes.items()):
+            quiet_ns = now_ns - intake.received_ns
+            if (
+                quiet_ns > self._evict_after_ns
+                and quiet_ns > _EVICT_AFTER_BARS * intake.tracker.interval_ns
+            ):
+                self.forget(symbol)
+                self._changed.add(symbol)
+                self.counters.evicted += 1
+
+
+def _as_array(records: list[Record]) -> Records:
+    return np.array(records, TICK if len(records[0]) == len(TICK) else BAR)

@@ -1,0 +1,167 @@
+"""One symbol's observations to its estimates: clock, models, scores, risk and regimes."""
+
+import math
+import zlib
+from collections.abc import Sequence
+
+import numpy as np
+
+from estimators.ensemble import Ensemble, Forecasts, Schedule
+from estimators.model import Combination
+from estimators.observation import OBSERVATION
+from estimators.regime import RegimeDetector
+from estimators.registry import model_class
+from estimators.risk import TailRisk
+from estimators.scoring import Scorecard
+from estimators.spec import parse_spec
+from estimators.stateful import Snapshot
+from streamer.config.symbols import SymbolSettings
+from streamer.core.market_clock import INTRADAY_REFIT_EVERY, INTRADAY_WINDOW, MarketClock
+from streamer.core.recent import Recent
+from streamer.core.records import DAY
+from streamer.core.view import RegimeChange, Series
+
+_KEPT_REGIMES = 16
+
+
+def headline_of(specs: Sequence[str]) -> str:
+    """The blend if it is listed, else the first volatility model, else an unlisted EWMA."""
+    classes = {spec: model_class(parse_spec(spec).name) for spec in specs}
+    blends = [spec for spec, kind in classes.items() if issubclass(kind, Combination)]
+    volatilities = [spec for spec, kind in classes.items() if not kind.forecasts_return]
+    return (*blends, *volatilities, "ewma")[0]
+
+
+class Workspace:
+    """The arrays for one run of bars. Single bars reuse one, to save allocating."""
+
+    def __init__(self, pipeline: "Pipeline", bars: int) -> None:
+        self.times, self.closes = np.empty(bars, np.int64), np.empty(bars)
+        self.rows = np.empty(bars, OBSERVATION)
+        self.scales = np.empty((2, bars))
+        self.factor, self.periods = self.scales
+        self.forecasts = Forecasts(pipeline.ensemble, bars)
+        self.variances = self.forecasts.matrix[: pipeline.variances]
+        self.headline = self.forecasts.matrix[pipeline.lines[pipeline.headline]]
+        self.changes = np.empty((bars, 4))
+        self.series = Series(self.times, self.closes, np.empty((len(pipeline.specs), bars)))
+
+    def first(self, pipeline: "Pipeline", bars: int) -> "Workspace":
+        """A workspace that holds the first of these bars."""
+        part = Workspace(pipeline, bars)
+        part.times[:], part.closes[:] = self.times[:bars], self.closes[:bars]
+        part.rows = self.rows[:bars]
+        return part
+
+
+class Pipeline:
+    def __init__(self, symbol: str, settings: SymbolSettings) -> None:
+        self.specs = settings.models
+        self.headline = headline_of(self.specs)
+        self.interval_ns = 0
+        self._settings = settings
+        self._phase = zlib.crc32(symbol.encode(errors="replace"))
+        self.ensemble = Ensemble(
+            list(dict.fromkeys((*self.specs, self.headline))), self._schedule()
+        )
+        models = self.ensemble.models
+        self.lines = {spec: line for line, spec in enumerate(models)}
+        self.variances = sum(not model.forecasts_return for model in models.values())
+        self.clock = MarketClock(settings)
+        self.scorecard = Scorecard(self.variances)
+        self.risk = TailRisk(settings.confidence)
+        self.recent = Recent([self.lines[spec] for spec in self.specs], self.variances, len(models))
+        self.regimes: list[RegimeChange] = []
+        self.regime_counts = {"up": 0, "down": 0}
+        self._detector = RegimeDetector()
+        self.single = Workspace(self, 1)
+
+    def _schedule(self) -> Schedule:
+        daily = Schedule()
+        intraday = 0 < self.interval_ns < DAY
+        return Schedule(
+            self._settings.window or (INTRADAY_WINDOW if intraday else daily.window),
+            self._settings.refit_every or (INTRADAY_REFIT_EVERY if intraday else daily.refit_every),
+            self._settings.first_fit,
+            self._phase,
+        )
+
+    def set_interval(self, interval_ns: int) -> None:
+        self.interval_ns = interval_ns
+        self.ensemble.reschedule(self._schedule())
+
+    def run(self, work: Workspace, has_returns: bool) -> Sequence[RegimeChange]:
+        """Fill ``work.series`` from its times, closes and rows."""
+        rows = work.rows
+        self.clock.run(self.interval_ns, work.times, rows, work.factor, work.periods)
+        changes: Sequence[RegimeChange] = ()
+        if has_returns:
+            self.ensemble.run(rows, work.forecasts)
+            self.scorecard.run(rows, work.variances)
+            self.risk.run(rows, work.headline)
+            if found := self._detector.run(rows, work.changes):
+                changes = self._date_changes(work, found)
+        else:
+            work.forecasts.matrix[:, 0] = self.recent.last[3:]
+        self.recent.publish(work.series, work.forecasts.matrix, work.scales)
+        return changes
+
+    def _date_changes(self, work: Workspace, found: int) -> list[RegimeChange]:
+        times = [*self.recent.series().times.tolist(), *work.times.tolist()]
+        changes = []
+        for row, age, *variances in work.changes[:found].tolist():
+            now = len(times) - len(work.times) + int(row)
+            before, after = (math.sqrt(each * work.periods[int(row)]) for each in variances)
+            change = RegimeChange(times[now], times[max(now - int(age), 0)], before, after)
+            self.regime_counts[change.direction] += 1
+            changes.append(change)
+        self.regimes = (self.regimes + changes)[-_KEPT_REGIMES:]
+        return changes
+
+    def _made_with(self) -> Snapshot:
+        """For each part, the settings without which its state means something else."""
+        settings = self._settings
+        return {
+            "clock": [settings.calendar, settings.timezone, settings.seasonal],
+            "scorecard": list(self.lines)[: self.variances],
+            "risk": list(settings.confidence),
+        }
+
+    def snapshot(self) -> Snapshot:
+        return {
+            "specs": list(self.specs),
+            "lines": list(self.lines),
+            "made_with": self._made_with(),
+            "interval_ns": self.interval_ns,
+            "ensemble": self.ensemble.snapshot(),
+            "clock": self.clock.snapshot(),
+            "scorecard": self.scorecard.snapshot(),
+            "risk": self.risk.snapshot(),
+            "detector": self._detector.snapshot(),
+            "recent": self.recent.snapshot(),
+            "regimes": [list(change) for change in self.regimes],
+            "regime_counts": dict(self.regime_counts),
+        }
+
+    def restore(self, snapshot: Snapshot) -> None:
+        """Call on a new pipeline. What today's settings rule out starts afresh."""
+        self.set_interval(snapshot["interval_ns"])
+        self.ensemble.restore(snapshot["ensemble"])
+        for part, made_with in self._made_with().items():
+            if snapshot["made_with"][part] == made_with:
+                getattr(self, part).restore(snapshot[part])
+        self._detector.restore(snapshot["detector"])
+        self.regimes = [RegimeChange(*change) for change in snapshot["regimes"]]
+        self.regime_counts = dict(snapshot["regime_counts"])
+        kept_lines = _positions(list(self.lines), snapshot["lines"])
+        kept_columns = _positions(self.specs, snapshot["specs"])
+        self.recent.restore(snapshot["recent"], kept_columns, kept_lines)
+        for line, model in enumerate(self.ensemble.models.values()):
+            if line not in kept_lines:
+                self.recent.last[3 + line] = model.forecast(1)
+        if self._settings.periods_per_year:
+            self.recent.last[2] = self._settings.periods_per_year
+
+
+def _positions(names: Sequence[str], stored: list[str]) -> dict[int, int]:
+    return {index: stored.index(name) for index, name in enumerate(names) if name in stored}

@@ -1,0 +1,90 @@
+"""What can be wrong with input, and its counting."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from estimators.compiling import kernel
+from streamer.core.records import Times
+from streamer.core.times import format_time
+from streamer.core.view import Counters
+
+# Input that is dropped, by the label of volmon_rejected_total.
+REJECTIONS = {
+    "too_large": "the payload is past limits.payload_bytes",
+    "invalid_json": "the payload is not JSON",
+    "invalid_message": "a field is missing or has the wrong type",
+    "unknown_topic": "the topic is neither for ticks nor for bars",
+    "bad_symbol": "the symbol is empty or longer than limits.symbol_length",
+    "not_allowed": "the symbol matches no pattern of limits.allow",
+    "too_many_symbols": "there are already limits.symbols symbols",
+    "bad_time": "the time cannot be read",
+    "future": "the time is far ahead of the clock, or of the ticks around it",
+    "bad_price": "the price is not a positive, finite number",
+    "retained": "the broker repeated a retained message",
+    "duplicate": "the bar or tick id was seen before",
+    "late": "its bar had already closed",
+    "spike": "the next ticks contradicted the price",
+    "unit_error": "the price was off by a factor of 3 or more, and nothing confirmed it",
+}
+
+# Input that is used, but deserves a look.
+FLAGS = {
+    "bad_range": "the high or low contradicts the close, so only the close was used",
+    "new_level": "the price moved by a factor of 3 or more and stayed: taken with no return",
+    "likely_split": "the price moved like a split; declare it under splits if it was one",
+    "interval_changed": "the bars changed their length, so the models start again",
+}
+
+_REASONS = (*REJECTIONS, *FLAGS)
+BAD_PRICE = _REASONS.index("bad_price")
+DUPLICATE = _REASONS.index("duplicate")
+FUTURE = _REASONS.index("future")
+LATE = _REASONS.index("late")
+SPIKE = _REASONS.index("spike")
+UNIT_ERROR = _REASONS.index("unit_error")
+BAD_RANGE = _REASONS.index("bad_range")
+NEW_LEVEL = _REASONS.index("new_level")
+LIKELY_SPLIT = _REASONS.index("likely_split")
+_TOTAL = len(_REASONS)
+
+
+class Problem(NamedTuple):
+    reason: str
+    symbol: str
+    detail: str
+    repeats: int
+    dropped: bool
+
+
+@kernel
+def note(tally: Times, reason: int, time_ns: int) -> None:
+    """Count a problem from inside a kernel, keeping the time of the first."""
+    if not tally[reason, 0]:
+        tally[reason, 1] = time_ns
+    tally[reason, 0] += 1
+    tally[_TOTAL, 0] += 1
+
+
+class Reporter:
+    def __init__(self, listener: Callable[[Problem], None] | None = None) -> None:
+        self.counters = Counters()
+        self.listener = listener
+        self.tally: Times = np.zeros((_TOTAL + 1, 2), np.int64)
+
+    def report(self, reason: str, symbol: str, where: str = "", times: int = 1) -> None:
+        dropped = reason in REJECTIONS
+        counts = self.counters.rejected if dropped else self.counters.flagged
+        counts[reason] = counts.get(reason, 0) + times
+        if self.listener:
+            detail = (REJECTIONS if dropped else FLAGS)[reason] + (f" ({where})" if where else "")
+            self.listener(Problem(reason, symbol, detail, times, dropped))
+
+    def drain(self, symbol: str) -> None:
+        """Report what kernels have noted."""
+        if self.tally[_TOTAL, 0]:
+            for reason, (times, first_ns) in zip(_REASONS, self.tally.tolist(), strict=False):
+                if times:
+                    self.report(reason, symbol, format_time(first_ns, daily=False), times)
+            self.tally.fill(0)

@@ -1,0 +1,95 @@
+"""Turning forecasts into published values, and keeping the latest for charts."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from estimators.compiling import kernel
+from estimators.observation import Floats
+from estimators.stateful import Snapshot
+from streamer.core.records import Times
+from streamer.core.view import Series
+
+RECENT_BARS = 256
+
+
+class Recent:
+    """``lines[k]`` is the line of the forecast matrix that holds the k-th published model.
+
+    The first ``variances`` lines hold variances, the rest returns.
+    """
+
+    def __init__(self, lines: list[int], variances: int, models: int) -> None:
+        self._layout = np.array([variances, *lines])
+        self._times = np.zeros(RECENT_BARS, np.int64)
+        self._values = np.full((RECENT_BARS, 1 + len(lines)), np.nan, np.float32)  # close first
+        # Of the last bar: close, seasonal factor, periods a year, then every line's forecast.
+        self.last = np.full(3 + models, np.nan)
+        self.bars = 0
+
+    def publish(self, series: Series, forecasts: Floats, scales: Floats) -> None:
+        """Fill ``series.values``. ``scales`` has the seasonal factors and the periods a year."""
+        self.bars = _publish(
+            self._layout,
+            self._times,
+            self._values,
+            self.last,
+            self.bars,
+            *series,
+            forecasts,
+            scales,
+        )
+
+    def series(self) -> Series:
+        order = np.arange(max(self.bars - RECENT_BARS, 0), self.bars) % RECENT_BARS
+        values = self._values[order].T.astype(np.float64)
+        return Series(self._times[order], values[0], values[1:])
+
+    def snapshot(self) -> Snapshot:
+        return {
+            "times": self._times.copy(),
+            "values": self._values.copy(),
+            "last": self.last.copy(),
+            "bars": self.bars,
+        }
+
+    def restore(self, snapshot: Snapshot, columns: dict[int, int], lines: dict[int, int]) -> None:
+        """``columns`` and ``lines`` map today's positions of models to the snapshot's."""
+        self._times, self.bars = snapshot["times"].copy(), snapshot["bars"]
+        self._values[:, 0], self.last[:3] = snapshot["values"][:, 0], snapshot["last"][:3]
+        for column, stored in columns.items():
+            self._values[:, 1 + column] = snapshot["values"][:, 1 + stored]
+        for line, stored in lines.items():
+            self.last[3 + line] = snapshot["last"][3 + stored]
+
+
+@kernel
+def _publish(
+    layout: Times,
+    kept_times: Times,
+    kept_values: NDArray[np.float32],
+    last: Floats,
+    bars: int,
+    times: Times,
+    closes: Floats,
+    values: Floats,
+    forecasts: Floats,
+    scales: Floats,
+) -> int:
+    for t in range(len(times)):
+        slot = (bars + t) % RECENT_BARS
+        factor, periods = scales[0, t], scales[1, t]
+        kept_times[slot], kept_values[slot, 0] = times[t], closes[t]
+        for column in range(len(values)):
+            line = layout[1 + column]
+            if line < layout[0]:
+                values[column, t] = math.sqrt(forecasts[line, t] * factor * periods)
+            else:
+                values[column, t] = forecasts[line, t] * math.sqrt(factor)
+            kept_values[slot, 1 + column] = values[column, t]
+    t = len(times) - 1
+    last[0], last[1], last[2] = closes[t], scales[0, t], scales[1, t]
+    for line in range(len(forecasts)):
+        last[3 + line] = forecasts[line, t]
+    return bars + len(times)

@@ -1,0 +1,35 @@
+"""Compiling the kernels ahead, so that no live bar waits for the compiler."""
+
+import numpy as np
+
+from streamer.config.settings import Settings
+from streamer.core.engine import Engine
+from streamer.core.records import DAY, MINUTE, TICK, Chunk, blank_bars
+
+_BARS = 400
+
+
+def compile_kernels(settings: Settings | None = None) -> None:
+    """Run a short made-up series through every configured model."""
+    settings = settings or Settings()
+    plain = Settings(models=settings.across_symbols("models"), refit_every=100)
+
+    ticks = np.zeros(10 * _BARS, TICK)
+    ticks["id"] = np.arange(len(ticks))
+    ticks["time"] = ticks["id"] * MINUTE // 10
+    ticks["price"] = np.exp(np.random.default_rng(0).normal(0, 1e-3, len(ticks)).cumsum())
+    closes = blank_bars(_BARS)
+    closes["time"], closes["close"] = np.arange(_BARS) * DAY, ticks["price"][::10]
+    _run(plain, Chunk("ticks", ticks))
+    resamples = any(table.interval for table in settings.tables_with("interval"))
+    _run(
+        plain.model_copy(update={"interval": 86400}) if resamples else plain, Chunk("bars", closes)
+    )
+
+
+def _run(settings: Settings, chunk: Chunk) -> None:
+    engine = Engine(settings)
+    engine.take(chunk)
+    engine.flush()
+    engine.trackers[chunk.symbol].estimate()
+    engine.trackers[chunk.symbol].diagnostics()

@@ -1,0 +1,52 @@
+"""Publishing files onto a bus."""
+
+import asyncio
+import time
+from collections.abc import AsyncIterator, Iterable, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from streamer.bus.address import parse_bus
+from streamer.bus.publish import open_publisher
+from streamer.config.settings import Settings
+from streamer.core.encoding import encode_chunk
+from streamer.core.records import SECOND, Chunk
+from streamer.files import Selection, read_merged
+from streamer.terminal import progress_bar
+
+
+async def publish_files(
+    paths: Sequence[Path], url: str, settings: Settings, selection: Selection, speed: float | None
+) -> None:
+    address = parse_bus(url, settings.security)
+    records = 0
+    symbols: set[str] = set()
+    with progress_bar() as progress:
+        task = progress.add_task(f"publishing to {address}", total=None)
+        async with open_publisher(address, settings) as publisher:
+            async for chunk in _paced(read_merged(paths, settings.files, selection), speed):
+                for topic, payload in encode_chunk(chunk, settings.messages):
+                    await publisher.send(topic, payload)
+                records += len(chunk.records)
+                symbols.add(chunk.symbol)
+                progress.update(task, description=f"{records:,} published")
+    print(f"Published {records:,} records of {len(symbols):,} symbol(s) to {address}.")
+
+
+async def _paced(chunks: Iterable[Chunk], speed: float | None) -> AsyncIterator[Chunk]:
+    """Hand out each record when its time has come, at ``speed`` times the market's pace."""
+    origin: tuple[int, float] | None = None
+    for chunk in chunks:
+        if speed is None:
+            yield chunk
+            continue
+        symbol, records = chunk
+        first_ns, started = origin = origin or (int(records["time"][0]), time.monotonic())
+        due = started + (np.maximum.accumulate(records["time"]) - first_ns) / SECOND / speed
+        sent = 0
+        while sent < len(records):
+            await asyncio.sleep(max(due[sent] - time.monotonic(), 0))
+            reached = max(int(np.searchsorted(due, time.monotonic(), "right")), sent + 1)
+            yield Chunk(symbol, records[sent:reached])
+            sent = reached

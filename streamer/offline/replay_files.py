@@ -1,0 +1,69 @@
+"""The replay command's work: files in; a summary, and any files that were asked for, out."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack
+from pathlib import Path
+from typing import NamedTuple
+
+from rich.console import Console
+
+from streamer.config.settings import Settings
+from streamer.core.records import Chunk
+from streamer.errors import InputError
+from streamer.files import Selection, read
+from streamer.offline.replay import Block, Replay, joined, output_columns
+from streamer.offline.replay_output import open_output
+from streamer.offline.replay_summary import Summary
+from streamer.terminal import plain, progress_bar
+
+
+class Outputs(NamedTuple):
+    table: Path | None
+    plot: Path | None
+    openmetrics: Path | None
+
+
+def replay_files(
+    paths: Sequence[Path], settings: Settings, selection: Selection, outputs: Outputs, details: bool
+) -> None:
+    inputs = {path.resolve() for path in paths if str(path) != "-"}
+    for output in outputs:
+        if output and output.resolve() in inputs:
+            raise InputError(f"{output} is an input; writing to it would destroy it")
+    models = settings.across_symbols("models")
+    replay, summary = Replay(settings, details), Summary(models)
+    plotted: dict[str, list[Block]] = {}
+    with ExitStack() as stack:
+        takers = [summary.add]
+        if outputs.table:
+            names = output_columns(settings, details)
+            takers.append(stack.enter_context(open_output(outputs.table, names)))
+        if outputs.plot:
+            takers.append(lambda block: plotted.setdefault(block.symbol, []).append(block))
+        if outputs.openmetrics:
+            from streamer.export.openmetrics import OpenMetricsWriter
+
+            writer = stack.enter_context(OpenMetricsWriter(outputs.openmetrics))
+            takers.append(lambda block: writer.write(block.symbol, models, block.series(models)))
+        for block in replay.run(_with_progress(paths, settings, selection)):
+            for take in takers:
+                take(block)
+    summary.show(replay.engine, Console(stderr=str(outputs.table) == "-", highlight=False))
+    if outputs.plot:
+        from streamer.offline.plots import plot_estimates
+
+        series = {symbol: joined(blocks).series(models) for symbol, blocks in plotted.items()}
+        plot_estimates(outputs.plot, series, models)
+
+
+def _with_progress(
+    paths: Sequence[Path], settings: Settings, selection: Selection
+) -> Iterator[Chunk]:
+    with progress_bar() as progress:
+        task = progress.add_task("", total=len(paths))
+        for done, path in enumerate(paths):
+            progress.update(task, description=plain(path.name).plain, completed=done)
+            reading = read(path, settings.files, selection)
+            for chunk in reading:
+                yield chunk
+                progress.update(task, completed=done + reading.progress)

@@ -1,0 +1,107 @@
+"""Estimates to a CSV or Parquet file. A replay that fails leaves no half-written file."""
+
+import csv
+import io
+import os
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TextIO, TypeAlias
+
+import numpy as np
+
+from streamer.core.records import SECOND
+from streamer.errors import InputError
+from streamer.offline.replay import Block
+
+Write: TypeAlias = Callable[[Block], None]
+
+# A spreadsheet would run a cell that starts with one of these as a formula.
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+_ROW_GROUP = 100_000
+
+
+@contextmanager
+def open_output(path: Path, names: Sequence[str]) -> Iterator[Write]:
+    if str(path) == "-":
+        yield _csv_writer(sys.stdout, names)
+        return
+    suffix = path.suffix.lower()
+    if suffix not in (".csv", ".parquet"):
+        raise InputError(f"cannot write {path}: --output must end in .csv or .parquet, or be -")
+    draft = path.with_name(f".{path.name}.{os.getpid()}")
+    try:
+        draft.touch()
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror}") from None
+    try:
+        if suffix == ".csv":
+            with draft.open("w", encoding="utf-8", newline="") as stream:
+                yield _csv_writer(stream, names)
+        else:
+            with _parquet_writer(draft, names) as write:
+                yield write
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def _csv_writer(stream: TextIO, names: Sequence[str]) -> Write:
+    stream.write(_csv_line("time", "symbol", *names) + "\n")
+
+    def write(block: Block) -> None:
+        guard = "'" if block.symbol.startswith(_FORMULA_STARTS) else ""
+        symbol = _csv_line(guard + block.symbol)
+        numbers = zip(*(map(repr, block.column(name).tolist()) for name in names), strict=True)
+        stream.writelines(
+            f"{time},{symbol},{','.join(row).replace('nan', '')}\n"
+            for time, row in zip(_times_as_text(block), numbers, strict=True)
+        )
+
+    return write
+
+
+def _csv_line(*cells: str) -> str:
+    line = io.StringIO()
+    csv.writer(line).writerow(cells)
+    return line.getvalue().removesuffix("\r\n")
+
+
+def _times_as_text(block: Block) -> list[str]:
+    times = block.times.view("M8[ns]")
+    if block.daily:
+        texts = np.datetime_as_string(times, "D")
+    else:
+        whole = np.datetime_as_string(times, "s", timezone="UTC")
+        fractional = block.times % SECOND != 0
+        texts = whole
+        if fractional.any():
+            texts = np.where(fractional, np.datetime_as_string(times, "us", timezone="UTC"), whole)
+    return list(texts.tolist())
+
+
+@contextmanager
+def _parquet_writer(path: Path, names: Sequence[str]) -> Iterator[Write]:
+    import pyarrow as pa
+    import pyarrow.parquet as pq
+
+    fields = [("time", pa.timestamp("ns", "UTC")), ("symbol", pa.string())]
+    schema = pa.schema(fields + [(name, pa.float64()) for name in names])
+    pending: list[pa.RecordBatch] = []
+    pending_rows = 0
+
+    def write(block: Block) -> None:
+        nonlocal pending_rows
+        numbers = [pa.array(block.column(name), from_pandas=True) for name in names]
+        symbols = pa.repeat(block.symbol, len(block.times))
+        pending.append(pa.record_batch([block.times, symbols, *numbers], schema=schema))
+        pending_rows += len(block.times)
+        if pending_rows >= _ROW_GROUP:
+            writer.write_table(pa.Table.from_batches(pending))
+            pending.clear()
+            pending_rows = 0
+
+    with pq.ParquetWriter(path, schema) as writer:
+        yield write
+        writer.write_table(pa.Table.from_batches(pending, schema))

@@ -1,0 +1,62 @@
+"""What a replay prints at its end."""
+
+from collections.abc import Sequence
+
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from streamer.core.engine import Engine
+from streamer.core.times import format_interval, format_time
+from streamer.offline.replay import Block
+from streamer.terminal import percent, plain, print_whole
+
+
+class Summary:
+    def __init__(self, models: Sequence[str]) -> None:
+        self._models = models
+        self._first_ns: dict[str, int] = {}
+        self._bars: dict[str, int] = {}
+        self._last: dict[str, tuple[int, bool]] = {}
+
+    def add(self, block: Block) -> None:
+        self._first_ns.setdefault(block.symbol, int(block.times[0]))
+        self._bars[block.symbol] = self._bars.get(block.symbol, 0) + len(block.times)
+        self._last[block.symbol] = (int(block.times[-1]), block.daily)
+
+    def show(self, engine: Engine, console: Console) -> None:
+        table = Table(box=None, pad_edge=False, header_style="bold")
+        for name in ("symbol", "from", "to"):
+            table.add_column(name)
+        for name in ("bars", "of", *self._models):
+            table.add_column(Text(name), justify="right")
+        for symbol, (last_ns, daily) in self._last.items():
+            estimate = engine.trackers[symbol].estimate()
+            assert estimate is not None
+            cells = {spec: percent(value) for spec, value in estimate.volatility.items()}
+            cells |= {spec: percent(value, 3) for spec, value in estimate.return_forecast.items()}
+            table.add_row(
+                plain(symbol),
+                format_time(self._first_ns[symbol], daily),
+                format_time(last_ns, daily),
+                f"{self._bars[symbol]:,}",
+                format_interval(estimate.interval_ns) if estimate.interval_ns else "",
+                *(cells.get(spec, "") for spec in self._models),
+            )
+        print_whole(console, table)
+        console.print("\nAnnualised volatility for the bar after the last; - is warming up.")
+        for line in _totals(engine):
+            console.print(Text(line), soft_wrap=True)
+
+
+def _totals(engine: Engine) -> list[str]:
+    counters = engine.counters
+    line = f"{counters.ticks:,} ticks, " if counters.ticks else ""
+    line += f"{counters.bars:,} bars, {sum(counters.refits.values()):,} refits"
+    if dropped := sum(counters.refit_failures.values()):
+        line += f" ({dropped:,} dropped)"
+    return [line + "."] + [
+        f"{title}: " + ", ".join(f"{count:,} {reason}" for reason, count in counts.items()) + "."
+        for title, counts in (("Rejected", counters.rejected), ("Flagged", counters.flagged))
+        if counts
+    ]
