@@ -22,14 +22,14 @@ class KalmanAnalysis(Analysis):
     """Volatilities are on the close-to-close scale; parameters and factors are the papers'."""
 
     def __init__(
-        self, theta: Floats, limits: Floats, factors: int, rows: Rows, by_range: bool
+        self, theta: Floats, box: Floats, factors: int, rows: Rows, by_range: bool
     ) -> None:
         self.theta, self.factors, self.rows, self.by_range = theta, factors, rows, by_range
         self.readings, self.noises = measure_all(rows, by_range)
         self.path = run_filter(theta, self.readings, self.noises)
         self.rhos, self.shocks = theta[[RHO1, RHO2]], theta[[VAR1, VAR2]]
         self.factor_variances = self.shocks / (1 - self.rhos**2)
-        self.inside = (limits[0] < theta) & (theta < limits[1])
+        self.inside = (box[0] < theta) & (theta < box[1])
         # A factor without variance has no persistence to speak of.
         self.inside[[RHO1, RHO2]] &= self.shocks > SMALLEST_VARIANCE
 
@@ -40,8 +40,6 @@ class KalmanAnalysis(Analysis):
                 remarks.append(f"Factor {k + 1} has no variance, so rho{k + 1} means nothing.")
             elif abs(self.rhos[k]) >= LARGEST_RHO:
                 remarks.append(f"Factor {k + 1} does not revert: rho{k + 1} is at its limit.")
-        if self.factors == 2 and self.rhos[1] > self.rhos[0]:
-            remarks.append("With the values fixed as they are, factor 2 is the slower one.")
         return remarks
 
     def standard_errors(self) -> dict[str, dict[str, float]]:

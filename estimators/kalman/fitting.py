@@ -18,10 +18,11 @@ from estimators.kalman.search import (
     starting_points,
 )
 from estimators.observation import Floats, Rows
+from estimators.optimise.limits import box_limits
 from estimators.result import FitResult
 from estimators.spec import Spec
 
-_TOLERANCE = 1e-8
+_RHO1_ABOVE_RHO2 = (0, np.inf, 1, -1, 0, 0, 0)
 _QUORUM = 3
 _SAME_PEAK = 1e-4
 _SHORT_SAMPLE = 250
@@ -31,7 +32,7 @@ def fit_kalman(spec: Spec, rows: Rows, fix: Mapping[str, float]) -> FitResult:
     """The papers' plain model: unlike the online one, it screens no reading."""
     factors = factor_count(spec)
     places = published_names(factors)
-    limits = _limits(factors, fix)
+    box = _bounds(factors, fix)
     by_range = has_ranges(rows)
     if not by_range:
         rows = rows[np.isfinite(rows["ret"])]
@@ -42,12 +43,12 @@ def fit_kalman(spec: Spec, rows: Rows, fix: Mapping[str, float]) -> FitResult:
             f"the sample is too short or its prices never move: kalman needs {FEWEST_READINGS} "
             f"bars with a range or a move of the close, and found {count}"
         )
-    starts = np.clip(starting_points(readings, noises, factors), *limits)
+    starts = np.clip(starting_points(readings, noises, factors), *box)
     # Returns are such noisy readings that their likelihood often has several peaks.
     thorough = not by_range or count <= _SHORT_SAMPLE
-    theta, loglik, converged = _highest_peak(starts, limits, readings, noises, thorough)
+    theta, loglik, converged = _highest_peak(starts, box, readings, noises, thorough)
 
-    analysis = KalmanAnalysis(theta, limits, factors, rows, by_range)
+    analysis = KalmanAnalysis(theta, box, factors, rows, by_range)
     notes = _sample_notes(by_range, count, len(rows)) + analysis.remarks()
     if not converged:
         notes.append("The search did not converge; these are the best parameters that it found.")
@@ -65,9 +66,9 @@ def fit_kalman(spec: Spec, rows: Rows, fix: Mapping[str, float]) -> FitResult:
     )
 
 
-def _limits(factors: int, fix: Mapping[str, float]) -> Floats:
+def _bounds(factors: int, fix: Mapping[str, float]) -> Floats:
     places = published_names(factors)
-    limits = bounds(factors)
+    box = bounds(factors)
     for name, value in fix.items():
         if name not in places:
             raise ModelError(f"cannot fix {name}: this model has {', '.join(places)}")
@@ -78,30 +79,35 @@ def _limits(factors: int, fix: Mapping[str, float]) -> Floats:
             raise ModelError(f"{name} is a variance of ln σ, from 0 to 100, not {value:g}")
         if place == HBAR and not abs(value) <= 100:
             raise ModelError(f"hbar is the mean of ln σ, from -100 to 100, not {value:g}")
-        limits[:, place] = value
+        box[:, place] = value
     if factors == 2:
-        if limits[0, RHO2] > limits[1, RHO1]:
+        if box[0, RHO2] > box[1, RHO1]:
             raise ModelError("rho1 belongs to the slower factor, so it cannot be below rho2")
-        limits[0, RHO1] = max(limits[0, RHO1], limits[0, RHO2])
-        limits[1, RHO2] = min(limits[1, RHO2], limits[1, RHO1])
-    return limits
+        box[0, RHO1] = max(box[0, RHO1], box[0, RHO2])
+        box[1, RHO2] = min(box[1, RHO2], box[1, RHO1])
+    return box
 
 
 def _highest_peak(
-    starts: Floats, limits: Floats, readings: Floats, noises: Floats, thorough: bool
+    starts: Floats, box: Floats, readings: Floats, noises: Floats, thorough: bool
 ) -> tuple[Floats, float, bool]:
     """Climb from each start, stopping early if the first few all meet on one peak."""
+    limits = box_limits(*box)
+    variance_fixed = box[0, [VAR1, VAR2]] == box[1, [VAR1, VAR2]]
+    if variance_fixed.any() and box[0, RHO2] < box[1, RHO2]:
+        # The factors cannot be swapped afterwards, so they are kept in order on the way.
+        limits = np.vstack([limits, _RHO1_ABOVE_RHO2])
     peaks = []
     for theta in starts:
-        loglik, converged = maximise(theta, limits, readings, noises, _TOLERANCE)
-        ordered = slow_factor_first(theta)
-        # Swapping the factors must not move a fixed value to the other one.
-        allowed = ((limits[0] <= ordered) & (ordered <= limits[1])).all()
-        peaks.append((ordered if allowed else theta, loglik, converged))
+        loglik, converged = maximise(theta, limits, readings, noises)
+        peaks.append(
+            (theta if variance_fixed.any() else slow_factor_first(theta), loglik, converged)
+        )
         heights = [peak[1] for peak in peaks]
         if not thorough and len(peaks) == _QUORUM and max(heights) - min(heights) < _SAME_PEAK:
             break
-    return max(peaks, key=lambda peak: peak[1])
+    # On a flat ridge, a search that stalled can be a rounding error above one that converged.
+    return max(peaks, key=lambda peak: peak[1] + _SAME_PEAK * peak[2])
 
 
 def _sample_notes(by_range: bool, readings: int, bars: int) -> list[str]:

@@ -27,11 +27,11 @@ from estimators.kalman.search import (
 )
 from estimators.model import FittedModel
 from estimators.observation import VARIANCE_FLOOR, Floats, Rows
+from estimators.optimise.limits import box_limits
 from estimators.spec import Spec
 
 # The state is the model's parameters, these, and the five numbers of the filtered Belief.
 _BY_RANGE, _SCALE, _USUAL, _BELIEF = range(SIZE, SIZE + 4)
-_TOLERANCE = 1e-5
 
 
 class OnlineKalman(FittedModel):
@@ -74,17 +74,18 @@ class OnlineKalman(FittedModel):
             return None
         screen_all(readings, noises, by_range)
         # A factor that flips sign from bar to bar fits noise, which a forecast cannot use.
-        limits = bounds(self.factors, least_rho=0.0)
+        box = bounds(self.factors, least_rho=0.0)
+        limits = box_limits(*box)
         best, highest = None, -math.inf
         if self.state[_BY_RANGE] == by_range:
             best = self.state[:SIZE].copy()
-            highest, converged = maximise(best, limits, readings, noises, _TOLERANCE)
+            highest, converged = maximise(best, limits, readings, noises)
             # A factor that has died out or stopped reverting can hold a warm start there for good.
-            at_limit = ((best == limits) & (limits != 0)).any()
+            at_limit = ((best == box) & (box != 0)).any()
             if converged and not at_limit:
                 return np.append(slow_factor_first(best), by_range)
         fresh = starting_points(readings, noises, self.factors)[0]
-        if maximise(fresh, limits, readings, noises, _TOLERANCE)[0] > highest:
+        if maximise(fresh, limits, readings, noises)[0] > highest:
             best = fresh
         return None if best is None else np.append(slow_factor_first(best), by_range)
 

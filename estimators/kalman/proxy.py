@@ -79,7 +79,7 @@ def close_to_close_scale(window: Rows, unscaled: Floats) -> float:
     ``unscaled[t]`` is the forecast made after ``window[t]``.
     """
     scale = math.inf
-    for _ in range(3):
+    for _ in range(6):  # the cap follows the scale, so the two settle together
         total = 0.0
         for t in range(1, len(window)):
             total += min(window[t]["ret"] ** 2 / unscaled[t - 1], _LARGEST_SURPRISE * scale)

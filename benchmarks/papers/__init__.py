@@ -1,0 +1,1 @@
+"""Our results beside the papers'. ``python -m benchmarks.papers`` rewrites docs/papers.md."""
