@@ -1,0 +1,206 @@
+"""One partition in this process: its engine, following the log."""
+
+import asyncio
+import contextlib
+import logging
+import time
+from collections.abc import Awaitable, Callable
+from typing import NoReturn
+
+from streamer.bus.nats.connection import BUS_ERRORS, explained, is_store_failure
+from streamer.bus.nats.reader import Batch, Position, Reader, open_reader
+from streamer.bus.nats.saver import Commons, Saver
+from streamer.bus.nats.snapshots import Snapshots
+from streamer.bus.nats.store import FencedError, Store
+from streamer.bus.tasks import alongside
+from streamer.bus.transport import MARK_POLL_SECONDS, Backoff, Host, pause
+from streamer.core.encoding import topic_for
+from streamer.core.engine import Engine
+from streamer.core.records import SECOND
+
+log = logging.getLogger(__name__)
+
+_LARGEST_BATCH = 1000
+_PROGRESS_SECONDS = 1.0
+# After a break, publishers get this long to send what they held, before a mark closes their bars.
+_SETTLE_SECONDS = 5.0
+
+
+class Partition:
+    """The log decides every number, so a second reader can do no harm but by what it shows.
+
+    Hence a partition is exported, and publishes, only between ``hold`` and ``suspend``.
+    """
+
+    def __init__(
+        self, number: int, store: Store, host: Host, commons: Commons, *, after_outage: bool
+    ) -> None:
+        self.number = number
+        self.backlog = 0
+        self._commons = commons
+        self._store = store
+        self._host = host
+        self._after_outage = after_outage
+        self._saver: Saver | None = None
+        self._load_error: str | None = None
+        self._held = asyncio.Event()
+        self._suspensions = 0
+        self._closing = asyncio.Event()
+        self._published = Position()  # estimates up to here have gone out
+        self._mark_sequence = 0
+        self._no_mark_before = 0.0
+
+    @property
+    def shown(self) -> Engine | None:
+        return self._host.health.engines.get(self.number)
+
+    @property
+    def is_held(self) -> bool:
+        return self._held.is_set()
+
+    @property
+    def storage_error(self) -> str | None:
+        return self._saver.error if self._saver else self._load_error
+
+    @property
+    def lag_seconds(self) -> float:
+        read_ns = self._saver.position.time_ns if self._saver and self.backlog else 0
+        return max(0.0, (time.time_ns() - read_ns) / SECOND) if read_ns else 0.0
+
+    def hold(self) -> None:
+        self._held.set()
+
+    def suspend(self) -> None:
+        """Stop showing and reading. The engine is kept, in case nobody else takes over."""
+        self._held.clear()
+        self._suspensions += 1
+        self._host.health.engines.pop(self.number, None)
+
+    def close(self) -> None:
+        """Have ``run`` save a snapshot and return."""
+        self._closing.set()
+
+    async def run(self) -> None:
+        await self._repeat(self._own)
+
+    async def _repeat(self, step: Callable[[], Awaitable[None]]) -> None:
+        """Take the step whenever the partition is held, until it closes."""
+        backoff = Backoff(longest=1)
+        while not self._closing.is_set():
+            if not self._held.is_set():
+                await pause(MARK_POLL_SECONDS, self._held)
+                continue
+            try:
+                await step()
+            except BUS_ERRORS as error:
+                log.debug("partition %d tries again: %s", self.number, explained(error))
+                if is_store_failure(error):
+                    self._load_error = f"JetStream cannot store: {explained(error)}"
+                self._postpone_marks()
+                await backoff.wait(self._closing)
+
+    async def _own(self) -> None:
+        try:
+            saver = self._saver = await self._load()
+            async with alongside(saver.keep_saving(self._commons), self._keep_noting_progress()):
+                await self._repeat(lambda: self._read(saver))
+            changed = saver.position != saver.snapshots.saved
+            if changed and self._held.is_set() and self._store.client.is_connected:
+                await saver.save()
+        except FencedError:
+            log.warning("partition %d has had another owner meanwhile", self.number)
+        finally:
+            self._saver = None
+
+    async def _load(self) -> Saver:
+        self._host.health.engines.pop(self.number, None)
+        snapshots = Snapshots(self._store, self.number)
+        saver = Saver(await snapshots.load(self._host.new_engine), snapshots, self._host.health)
+        self._published = Position(0, await self._store.read_progress(self.number))
+        self._mark_sequence = 0
+        known = set(saver.engine.symbols())
+        await self._host.prime(saver.engine, self._owns)
+        if set(saver.engine.symbols()) != known:
+            # History is not in the log: both snapshots must have it before more is applied.
+            await saver.save()
+            await saver.save()
+        if self._after_outage and self._published.time_ns:
+            self._postpone_marks()
+        self._load_error = None
+        return saver
+
+    def _owns(self, symbol: str) -> bool:
+        layout = self._store.layout
+        return layout.partition_of(topic_for(layout.messages.ticks_topic, symbol)) == self.number
+
+    async def _read(self, saver: Saver) -> None:
+        suspensions = self._suspensions
+        store, health = self._store, self._host.health
+        await self._notice_a_lost_log(saver)
+        room = health.settings.limits.queue_messages // (2 * self._commons.partitions)
+        after, most = saver.position.sequence, max(1, min(_LARGEST_BATCH, room))
+        async with open_reader(store.client, store.layout, self.number, after, most) as reader:
+            await saver.snapshots.pointer.confirm()  # or another may have trimmed unread entries
+            batch, next_poll = None, 0.0
+            while suspensions == self._suspensions and not self._closing.is_set():
+                if batch:
+                    await self._apply(saver, batch)
+                self.backlog = reader.backlog
+                # Until it is where its last owner was, its estimates would go back in time.
+                recovered = saver.position.time_ns >= self._published.time_ns or not self.backlog
+                if recovered and suspensions == self._suspensions:
+                    health.engines[self.number] = saver.engine
+                    if time.monotonic() >= next_poll:
+                        next_poll = time.monotonic() + MARK_POLL_SECONDS / 2
+                        await self._mark_if_due(saver, reader)
+                batch = await reader.take(MARK_POLL_SECONDS)
+
+    async def _notice_a_lost_log(self, saver: Saver) -> None:
+        """A stream that was deleted, or cut short by a power failure, uses its numbers again."""
+        info = await self._store.js.stream_info(self._store.layout.stream)
+        sequence, time_ns = saver.position
+        renewed = info.created is not None and info.created.timestamp() > time_ns / SECOND
+        if sequence and (renewed or info.state.last_seq < sequence):
+            log.warning("the log has lost entries; partition %d goes on by time", self.number)
+            saver.position = Position(0, time_ns)
+            self._published = Position(0, self._published.time_ns)
+            self._mark_sequence = 0
+
+    async def _apply(self, saver: Saver, batch: Batch) -> None:
+        first = batch.first_after(saver.position)
+        if first == len(batch.entries):
+            return
+        fresh = max(first, batch.first_after(self._published))
+        async with saver.applying, self._commons.turn_to_apply:
+            started = time.thread_time()
+            if fresh > first:
+                await self._host.reapply(saver.engine, batch.entries[first:fresh])
+            if fresh < len(batch.entries):
+                await self._host.apply(saver.engine, batch.entries[fresh:])
+                self._published = batch.positions[-1]
+            saver.position = batch.positions[-1]
+            spent = time.thread_time() - started
+        # A takeover replays all of a worker's partitions, so each gets a share of the budget.
+        saver.pacer.record(batch.size * self._commons.partitions, spent * self._commons.partitions)
+
+    async def _mark_if_due(self, saver: Saver, reader: Reader) -> None:
+        """A mark takes effect when it is read back, after all that the stream had before it."""
+        settled = time.monotonic() >= self._no_mark_before
+        last_one_read = saver.position.sequence >= self._mark_sequence
+        if settled and last_one_read and saver.engine.mark_due(time.time_ns()):
+            self._mark_sequence = (await self._store.js.publish(reader.mark_subject)).seq
+
+    def _postpone_marks(self) -> None:
+        self._no_mark_before = time.monotonic() + _SETTLE_SECONDS
+
+    async def _keep_noting_progress(self) -> NoReturn:
+        """So that a successor does not publish again all that followed the snapshot."""
+        noted = self._published.time_ns
+        while True:
+            # The delay gives the estimates time to leave the outbox.
+            reached = self._published.time_ns
+            await asyncio.sleep(_PROGRESS_SECONDS)
+            if reached != noted and self._held.is_set():
+                with contextlib.suppress(*BUS_ERRORS):
+                    await self._store.note_progress(self.number, reached)
+                    noted = reached

@@ -1,0 +1,76 @@
+"""When a partition is saved, and what is said when it cannot be."""
+
+import asyncio
+import logging
+import time
+from dataclasses import dataclass, field
+from typing import NoReturn
+
+from streamer.bus.nats.connection import BUS_ERRORS, explained, is_store_failure
+from streamer.bus.nats.reader import Position
+from streamer.bus.nats.snapshots import Snapshots
+from streamer.core.engine import Engine
+from streamer.health import Health
+from streamer.state.pacing import SnapshotPacer
+
+log = logging.getLogger(__name__)
+
+_POLL_SECONDS = 0.1
+_RETRY_SECONDS = 2.0
+# However soon a snapshot is due, the next waits this many times as long as the last one took.
+_REST_RATIO = 4
+
+
+@dataclass
+class Commons:
+    """What the partitions of one process share."""
+
+    partitions: int = 1
+    log_is_crowded: bool = False
+    # Taking turns lets each measure its own work, and bounds the memory that snapshots take.
+    turn_to_apply: asyncio.Lock = field(default_factory=asyncio.Lock)
+    turn_to_save: asyncio.Lock = field(default_factory=asyncio.Lock)
+
+
+class Saver:
+    """Holds a partition's engine and its place in the log, and keeps a snapshot near them."""
+
+    def __init__(self, engine: Engine, snapshots: Snapshots, health: Health) -> None:
+        self.engine = engine
+        self.snapshots = snapshots
+        self.position = snapshots.saved
+        self.applying = asyncio.Lock()  # held while the engine is ahead of ``position``
+        self.pacer = SnapshotPacer(health.settings.storage)
+        self.error: str | None = None
+        self._health = health
+
+    async def save(self) -> None:
+        self.pacer.reset()
+        await self.snapshots.save(self.engine, self.applying, self._position)
+        self._health.last_snapshot_ns = time.time_ns()
+        self.error = None
+
+    async def keep_saving(self, commons: Commons) -> NoReturn:
+        while True:
+            await asyncio.sleep(_POLL_SECONDS)
+            frees_room = commons.log_is_crowded and self.snapshots.trimmed < self.position.sequence
+            if frees_room or self.pacer.due():
+                async with commons.turn_to_save:
+                    seconds = await self._save_in_the_end()
+                    await asyncio.sleep(0 if commons.log_is_crowded else _REST_RATIO * seconds)
+
+    async def _save_in_the_end(self) -> float:
+        """Returns how long the attempt that succeeded took."""
+        while True:
+            started = time.monotonic()
+            try:
+                await self.save()
+                return time.monotonic() - started
+            except BUS_ERRORS as error:
+                log.debug("a snapshot failed: %s", explained(error))
+                if is_store_failure(error):
+                    self.error = f"JetStream refuses a snapshot: {explained(error)}"
+            await asyncio.sleep(_RETRY_SECONDS)
+
+    def _position(self) -> Position:
+        return self.position

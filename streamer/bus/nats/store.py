@@ -1,0 +1,227 @@
+"""Where snapshots live: objects, and for each partition a pointer that only its owner can move."""
+
+import asyncio
+import base64
+import contextlib
+import io
+import json
+import secrets
+import time
+from dataclasses import dataclass
+from typing import Any
+
+from nats.aio.client import Client
+from nats.js import JetStreamContext, api
+from nats.js.errors import (
+    BadObjectMetaError,
+    BucketNotFoundError,
+    DigestMismatchError,
+    KeyNotFoundError,
+    KeyWrongLastSequenceError,
+    NotFoundError,
+)
+from nats.js.kv import KeyValue
+from nats.js.object_store import ObjectStore
+
+from streamer.bus.nats.connection import REQUEST_SECONDS
+from streamer.bus.nats.streams import replicate, set_up
+from streamer.bus.nats.subjects import Layout
+from streamer.errors import InputError, ServiceError
+from streamer.state.codec import FORMAT_VERSION, DamagedError, require_known_version
+
+_CHUNK_BYTES = 512 << 10
+_GET_SECONDS = 20
+_UNFINISHED_SECONDS = 600
+
+
+class FencedError(Exception):
+    """Another worker has taken the partition since this one did."""
+
+
+@dataclass(frozen=True)
+class Store:
+    client: Client
+    js: JetStreamContext
+    layout: Layout
+    pointers: KeyValue
+    objects: ObjectStore
+
+    @property
+    def _bucket(self) -> str:
+        return f"{self.layout.stream}_SNAPSHOTS"
+
+    async def put(self, name: str, data: bytes) -> None:
+        chunk = min(_CHUNK_BYTES, self.client.max_payload // 2)
+        meta = api.ObjectMeta(name=name, options=api.ObjectMetaOptions(max_chunk_size=chunk))
+        await self.objects.put(name, data, meta)
+
+    async def get(self, name: str) -> bytes:
+        data = io.BytesIO()
+        try:
+            info = await self.objects.get_info(name)
+        except (NotFoundError, BadObjectMetaError):
+            # A replica may be behind, so only the leader's word counts.
+            if name in await self.names():
+                raise
+            raise DamagedError(f"its part {name} is missing") from None
+        # The library would wait for ever for a chunk that is gone.
+        if sum((await self._subjects(f"C.{info.nuid}")).values()) != info.chunks:
+            raise DamagedError(f"its part {name} is cut short")
+        try:
+            async with asyncio.timeout(_GET_SECONDS):
+                await self.objects.get(name, writeinto=data)
+        except DigestMismatchError:
+            raise DamagedError(f"its part {name} does not match its digest") from None
+        return data.getvalue()
+
+    async def names(self) -> list[str]:
+        encoded = await self._subjects("M.*")
+        return [base64.urlsafe_b64decode(name).decode() for name in encoded]
+
+    async def delete(self, name: str) -> None:
+        with contextlib.suppress(NotFoundError, BadObjectMetaError):
+            await self.objects.delete(name)
+        # Names are never used twice, so their tombstones would pile up.
+        await self._purge(f"M.{base64.urlsafe_b64encode(name.encode()).decode()}")
+
+    async def delete_unfinished(self) -> None:
+        """Drop the chunks of objects whose writer died half-way."""
+        chunked = await self._subjects("C.*")
+        if len(chunked) <= len(await self._subjects("M.*")):
+            return
+        finished = set()
+        with contextlib.suppress(NotFoundError):
+            finished = {info.nuid for info in await self.objects.list()}
+        for nuid in chunked.keys() - finished:
+            with contextlib.suppress(NotFoundError):
+                subject = f"$O.{self._bucket}.C.{nuid}"
+                last = await self.js.get_last_msg(f"OBJ_{self._bucket}", subject)
+                if last.time and time.time() - last.time.timestamp() > _UNFINISHED_SECONDS:
+                    await self._purge(f"C.{nuid}")
+
+    async def read_progress(self, partition: int) -> int:
+        """The time of the last entry whose estimates are known to have gone out."""
+        try:
+            return int((await self.pointers.get(f"published.{partition}")).value or 0)
+        except (KeyNotFoundError, ValueError):
+            return 0
+
+    async def note_progress(self, partition: int, time_ns: int) -> None:
+        await self.pointers.put(f"published.{partition}", b"%d" % time_ns)
+
+    async def trim_log(self, partition: int, through: int) -> None:
+        for subject in self.layout.filters(partition) or [""]:
+            await self.js.purge_stream(self.layout.stream, seq=through + 1, subject=subject)
+
+    async def _subjects(self, pattern: str) -> dict[str, int]:
+        """How many messages the objects' stream has, by the last token of their subject."""
+        info = await self.js.stream_info(f"OBJ_{self._bucket}", f"$O.{self._bucket}.{pattern}")
+        return {name.rpartition(".")[2]: n for name, n in (info.state.subjects or {}).items()}
+
+    async def _purge(self, subject: str) -> None:
+        await self.js.purge_stream(f"OBJ_{self._bucket}", subject=f"$O.{self._bucket}.{subject}")
+
+
+async def open_store(client: Client, layout: Layout) -> Store:
+    js = client.jetstream(timeout=REQUEST_SECONDS)
+    bucket = f"{layout.stream}_SNAPSHOTS"
+
+    async def open_objects() -> ObjectStore:
+        replicas = await _log_replicas(js, layout)
+        try:
+            objects = await js.object_store(bucket)
+        except BucketNotFoundError:
+            return await js.create_object_store(bucket, replicas=replicas)
+        await replicate(js, f"OBJ_{bucket}", replicas)
+        return objects
+
+    pointers = await open_bucket(js, layout, "POINTERS")
+    return Store(client, js, layout, pointers, await set_up(open_objects))
+
+
+async def open_bucket(js: JetStreamContext, layout: Layout, name: str, **config: Any) -> KeyValue:
+    """A key-value bucket, as well replicated as the log, whose reads come from its leader."""
+    bucket = f"{layout.stream}_{name}"
+
+    async def attempt() -> KeyValue:
+        replicas = await _log_replicas(js, layout)
+        try:
+            found = await js.key_value(bucket)
+        except BucketNotFoundError:
+            return await js.create_key_value(
+                bucket=bucket, replicas=replicas, direct=False, **config
+            )
+        await replicate(js, f"KV_{bucket}", replicas)
+        return found
+
+    return await set_up(attempt)
+
+
+async def _log_replicas(js: JetStreamContext, layout: Layout) -> int:
+    return (await js.stream_info(layout.stream)).config.num_replicas or 1
+
+
+class Pointer:
+    """Names a partition's snapshots, the newest first.
+
+    Claiming rewrites it, and each write names the revision that it replaces. So JetStream refuses
+    any later write by the former owner, however long that one was frozen.
+    """
+
+    def __init__(self, store: Store, partition: int) -> None:
+        self.manifests: list[str] = []
+        self.epoch = 0  # higher for each new owner
+        self._store = store
+        self._key = f"snapshot.{partition}"
+        self._owner = secrets.token_hex(8)
+
+    async def claim(self) -> None:
+        revision, content = await self._read()
+        if content:
+            require_known_version(content["version"])
+            if content["partitions"] != self._store.layout.partitions:
+                raise InputError(
+                    f"the stored snapshots are for a stream of {content['partitions']} partitions, "
+                    f"and this one has {self._store.layout.partitions}; set nats.partitions "
+                    f"and delete the stream, or start afresh under another nats.stream"
+                )
+        self.epoch = await self._write(content.get("manifests", []), revision)
+
+    async def confirm(self) -> int:
+        """Raise FencedError unless the pointer is still ours. Returns its revision."""
+        revision, content = await self._read()
+        if content.get("owner") != self._owner:
+            raise FencedError
+        self.manifests = content["manifests"]  # a write that timed out may have been stored
+        return revision
+
+    async def move(self, manifests: list[str]) -> None:
+        await self._write(manifests, await self.confirm())
+
+    async def _read(self) -> tuple[int, dict[str, Any]]:
+        try:
+            entry = await self._store.pointers.get(self._key)
+            return entry.revision or 0, json.loads(entry.value or b"")
+        except KeyNotFoundError as error:
+            return (error.entry.revision if error.entry else 0), {}  # a deleted key has a revision
+        except ValueError:
+            raise ServiceError(
+                f"the key {self._key} of {self._store.layout.stream}_POINTERS is damaged; "
+                f"restore it, or delete it to start that partition empty"
+            ) from None
+
+    async def _write(self, manifests: list[str], replacing: int) -> int:
+        content = {
+            "version": FORMAT_VERSION,
+            "partitions": self._store.layout.partitions,
+            "owner": self._owner,
+            "manifests": manifests,
+        }
+        try:
+            revision = await self._store.pointers.update(
+                self._key, json.dumps(content).encode(), last=replacing
+            )
+        except KeyWrongLastSequenceError:
+            raise FencedError from None
+        self.manifests = manifests
+        return revision
