@@ -1,11 +1,27 @@
-"""Standard errors and half-lives, for any model fitted by maximum likelihood."""
+"""What a sample can tell of any model fitted by maximum likelihood."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
+from estimators.errors import ModelError
 from estimators.observation import Floats
+from estimators.optimise.limits import COEFFICIENTS, LOWER, UPPER
+
+
+def fewest_returns(parameters: int) -> int:
+    return max(20, 5 * parameters) if parameters else 1
+
+
+def sample_notes(model: str, length: int, parameters: int) -> list[str]:
+    """Refuse a sample that is too short to fit, and warn of one that is merely short."""
+    needed = fewest_returns(parameters)
+    if length < needed:
+        raise ModelError(f"the sample is too short: {model} needs {needed} returns, not {length}")
+    if parameters and length < max(100, 20 * parameters):
+        return [f"The sample is short: {length} returns pin the parameters down only loosely."]
+    return []
 
 
 def hessian_of(gradient: Callable[[Floats], Floats], point: Floats, steps: Floats) -> Floats:
@@ -32,6 +48,50 @@ def standard_errors(
         name: {kind: _deviation(row, covariance) for kind, covariance in covariances.items()}
         for name, row in zip(names, rows, strict=True)
     }
+
+
+def limited_errors(
+    scores_at: Callable[[Floats], Floats],
+    point: Floats,
+    limits: Floats,
+    steps: Floats,
+    jacobian: Mapping[str, Floats],
+) -> dict[str, dict[str, float]]:
+    """``standard_errors`` at a maximum within ``limits``; ``steps`` are in standard errors.
+
+    A limit that the maximum touches is ignored, unless the likelihood is then no longer concave.
+    """
+    scores = scores_at(point)
+    spreads = np.sqrt((scores**2).sum(axis=0))
+    rows, values = limits[:, COEFFICIENTS:], limits[:, COEFFICIENTS:] @ point
+    touched = np.minimum(values - limits[:, LOWER], limits[:, UPPER] - values) < 1e-9
+
+    def holding(held: Floats) -> dict[str, dict[str, float]]:
+        basis = _directions(np.diag(steps / np.maximum(spreads, 1e-6)), held)
+        count = basis.shape[1]
+        if not (count and jacobian):
+            return {}
+        hessian = hessian_of(
+            lambda shift: scores_at(point + basis @ shift).sum(axis=0) @ basis,
+            np.zeros(count),
+            np.ones(count),
+        )
+        slopes = np.array(list(jacobian.values())) @ basis
+        return standard_errors(list(jacobian), hessian, scores @ basis, slopes)
+
+    errors = holding(rows[limits[:, LOWER] == limits[:, UPPER]])
+    concave = any(math.isfinite(error["se"]) for error in errors.values())
+    return errors if concave else holding(rows[touched])
+
+
+def _directions(basis: Floats, held: Floats) -> Floats:
+    """Columns that span those combinations of ``basis`` which move no row of ``held``."""
+    for row in held:
+        rates = row @ basis
+        if rates.any():
+            pivot = np.abs(rates).argmax()
+            basis = np.delete(basis - np.outer(basis[:, pivot], rates / rates[pivot]), pivot, 1)
+    return basis
 
 
 def half_life(persistence: float) -> float:

@@ -26,9 +26,10 @@ MODELS = {
     "yang-zhang": "realised:YangZhang",
     "realised": "realised:RealisedVariance",
     "range": "range_model:RangeModel",
+    "har": "har:Har",
     "blend": "blend:Blend",
-    "arima-lave": "level.arima_lave:ArimaLave",
-    "arima-garch-m": "level.arima_garch_m:ArimaGarchM",
+    "arima-lave": "level.online:OnlineLevel",
+    "arima-garch-m": "level.online:OnlineLevel",
 }
 
 

@@ -11,6 +11,8 @@ import numpy as np
 from estimators.errors import ModelError
 from estimators.observation import Floats
 
+NOT_CONVERGED = "The search did not converge; these are the best parameters that it found."
+
 
 class Analysis:
     """What a model can tell about its fit. Override the parts that apply."""

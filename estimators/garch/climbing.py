@@ -1,5 +1,6 @@
 """Climbing to a maximum, and judging whether a higher one could stand elsewhere."""
 
+import math
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -15,6 +16,9 @@ _CLEAR_GAIN = 50.0
 _CLEAR_OF_OUTLIERS = 3.0
 _TIE = 1e-7
 
+# The mean-square rule, for returns of mean zero that were divided by their root mean square.
+UNIT = 1.0
+
 
 class Peak(NamedTuple):
     theta: Floats
@@ -24,11 +28,11 @@ class Peak(NamedTuple):
 
 
 def climb(
-    structure: Structure, limits: Floats, returns: Floats, start: Floats, usual: bool, rule: float
+    structure: Structure, limits: Floats, returns: Floats, start: Floats, rule: float
 ) -> Peak:
-    """``usual`` promises a usual structure, and a presample variance of 1."""
+    """Go uphill from ``start``. ``rule`` is the presample rule."""
     theta = start.copy()
-    if usual:
+    if structure.usual and rule == UNIT:
         loglik, converged, gain, largest = first_order.climb(structure.form, limits, returns, theta)
     else:
         kind = (structure.form, DISTRIBUTIONS[structure.dist], rule)
@@ -39,7 +43,7 @@ def climb(
             held[MU, LOWER] = held[MU, UPPER] = theta[MU]
             loglik, converged, gain, largest = likelihood.climb(kind, held, returns, theta)
     clear = converged and gain > _CLEAR_GAIN and gain > _CLEAR_OF_OUTLIERS * largest
-    return Peak(theta, loglik if loglik == loglik else -float("inf"), converged, clear)
+    return Peak(theta, -math.inf if math.isnan(loglik) else loglik, converged, clear)
 
 
 def highest(peaks: Iterable[Peak]) -> Peak:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from estimators.compiling import kernel
-from estimators.garch.climbing import climb, highest
+from estimators.garch.climbing import UNIT, climb, highest
 from estimators.garch.forecasting import expect_variances, expected_variances
 from estimators.garch.likelihood import MEAN_SQUARE
 from estimators.garch.recursion import (
@@ -72,11 +72,10 @@ class OnlineGarch(FittedModel):
             return None
         # Climbing from the parameters in force cannot end below them.
         starts = [*self._in_force(scale), *structure.starts[:3]]
+        rule = UNIT if structure.mean == "zero" else MEAN_SQUARE
         peaks = []
         for start in starts:
-            peaks.append(
-                climb(structure, structure.limits, returns, start, structure.usual, MEAN_SQUARE)
-            )
+            peaks.append(climb(structure, structure.limits, returns, start, rule))
             if peaks[-1].clear:
                 break
         best = highest(peaks)

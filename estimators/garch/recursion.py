@@ -84,16 +84,3 @@ def variance_of(form: int, state: float) -> float:
     if form == LOGARITHM:
         return math.exp(state)
     return state if form == VARIANCE else state * state
-
-
-@kernel
-def standardise(returns: Floats, centre: float, out: Floats) -> float:
-    """Divide by the root mean square about ``centre``, and return it. It is NaN for NaN."""
-    total = 0.0
-    for t in range(len(returns)):
-        total += (returns[t] - centre) ** 2
-    scale = math.sqrt(total / len(returns))
-    inverse = 1 / scale
-    for t in range(len(returns)):
-        out[t] = returns[t] * inverse
-    return scale

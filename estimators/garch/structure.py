@@ -97,10 +97,15 @@ class Structure:
             places |= {f"{name}{lag + 1}": first + PER_LAG * lag for lag in range(count)}
         return places if self.dist == "normal" else places | {"nu": SHAPE}
 
-    def persistence_weights(self, mean_absolute: float = MEAN_ABSOLUTE) -> Floats:
+    def persistence_weights(self, mean_absolute: float) -> Floats:
         """The vector whose product with the parameters is their persistence."""
         shock = {VARIANCE: 1.0, DEVIATION: mean_absolute, LOGARITHM: 0.0}[self.form]
         return np.concatenate([np.zeros(ALPHA), np.tile([shock, shock / 2, 1.0], self.lags)])
+
+    @cached_property
+    def weights(self) -> Floats:
+        """The persistence weights under normal errors, which the limits use."""
+        return self.persistence_weights(MEAN_ABSOLUTE)
 
     @cached_property
     def limits(self) -> Floats:
@@ -116,7 +121,7 @@ class Structure:
                 pair = np.zeros(self.size)
                 pair[[ALPHA + PER_LAG * lag, GAMMA + PER_LAG * lag]] = 1
                 rows.append([0, np.inf, *pair])
-        rows.append([1 if self.family == "igarch" else -1, 1, *self.persistence_weights()])
+        rows.append([1 if self.family == "igarch" else -1, 1, *self.weights])
         return np.vstack([box_limits(lower, upper), *rows])
 
     @cached_property

@@ -1,0 +1,1 @@
+"""Level models: ARIMA for the return, with a volatility as a regressor."""
