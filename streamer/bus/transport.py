@@ -14,6 +14,8 @@ from streamer.health import Health
 # How often a transport with no backlog asks the engine whether a clock mark is due.
 MARK_POLL_SECONDS = 0.25
 _MOST_TAKEN = 500
+_CROWDED = 10_000
+_STUCK_SECONDS = 1.0
 
 
 class Outbox:
@@ -24,6 +26,8 @@ class Outbox:
         self._capacity = capacity
         self._waiting: deque[tuple[str, bytes]] = deque()
         self._filled = asyncio.Event()
+        self._taken = asyncio.Event()
+        self._closed = self._stuck = False
 
     def __len__(self) -> int:
         return len(self._waiting)
@@ -35,11 +39,25 @@ class Outbox:
         self._waiting.append((topic, payload))
         self._filled.set()
 
+    async def room(self) -> None:
+        """Hold input back while publishing is behind, but not while it is stuck."""
+        while len(self._waiting) > _CROWDED and not self._stuck:
+            self._taken.clear()
+            await pause(_STUCK_SECONDS, self._taken)
+            self._stuck = not self._taken.is_set()
+
+    def close(self) -> None:
+        """From now on, ``take`` returns an empty list rather than wait."""
+        self._closed = True
+        self._filled.set()
+
     async def take(self) -> list[tuple[str, bytes]]:
         """Wait for something to publish, and return the oldest topics and payloads."""
-        while not self._waiting:
+        while not (self._waiting or self._closed):
             self._filled.clear()
             await self._filled.wait()
+        self._stuck = False
+        self._taken.set()
         return [self._waiting.popleft() for _ in range(min(len(self._waiting), _MOST_TAKEN))]
 
 

@@ -1,7 +1,17 @@
 """The [mqtt] section."""
 
-from streamer.config.section import Section
+from typing import Literal
+
+from pydantic import Field
+
+from streamer.config.section import Seconds, Section
 
 
 class MqttSettings(Section):
-    pass
+    client_id: str | None = Field(default=None, min_length=1)  # else drawn, and kept with the state
+    protocol: Literal["auto", "5", "3.1.1"] = "auto"
+    keepalive: Seconds = Field(default=30, ge=1, le=65_535)
+    session_expiry: Seconds = Field(default=7 * 86400, ge=1, le=2**32 - 1)
+    # On a busy bus the monitor sends itself a note below this prefix: when that comes back,
+    # all that the broker had queued before it has been read.
+    echo_topic: str = Field(default="volmon/echo", pattern=r"^[^#+\x00]+$")

@@ -1,0 +1,1 @@
+"""MQTT on any broker: read, log, acknowledge, apply."""

@@ -1,0 +1,118 @@
+"""The life of an MQTT consumer: recover, prime, consume, stop."""
+
+import asyncio
+import contextlib
+import logging
+import math
+from typing import NoReturn
+
+from streamer.bus.address import BusAddress
+from streamer.bus.mqtt.client import Session
+from streamer.bus.mqtt.connection import Connection
+from streamer.bus.mqtt.inbox import Inbox
+from streamer.bus.mqtt.marks import Marks
+from streamer.bus.mqtt.outgoing import publishing
+from streamer.bus.tasks import alongside
+from streamer.bus.transport import Host
+from streamer.config.settings import Settings
+from streamer.core.engine import Engine
+from streamer.state.deliveries import MOST_IN_FLIGHT, Deliveries
+from streamer.state.folder import StateFolder, new_client_id
+from streamer.state.journal import Journal, open_journal
+
+logger = logging.getLogger(__name__)
+
+_POLL_SECONDS = 0.05
+# Without a state folder the session only has to outlive a cut connection.
+_PASSING_SESSION_SECONDS = 600
+
+
+async def consume(
+    address: BusAddress, host: Host, stop: asyncio.Event, folder: StateFolder | None
+) -> None:
+    """Returns after a clean stop. Without a folder, nothing outlives the process."""
+    if folder is None:
+        engine = host.new_engine()
+        await host.prime(engine, lambda _: True)
+        await _Consumer(address, host, stop, engine).run()
+        return
+    async with open_journal(folder.path, host, host.health) as journal:
+        restored = len(journal.engine.symbols())
+        if restored:
+            logger.info("symbols restored from %s: %d", folder.path, restored)
+        await host.prime(journal.engine, lambda _: True)
+        if len(journal.engine.symbols()) > restored or host.health.last_snapshot_ns is None:
+            # History is not in the log, so the snapshot to fall back on must hold it too.
+            await journal.snapshot()
+            await journal.snapshot()
+        async with alongside(journal.keep_snapshots()):
+            await _Consumer(address, host, stop, journal.engine, folder, journal).run()
+            await journal.last_snapshot()
+
+
+class _Consumer:
+    def __init__(
+        self,
+        address: BusAddress,
+        host: Host,
+        stop: asyncio.Event,
+        engine: Engine,
+        folder: StateFolder | None = None,
+        journal: Journal | None = None,
+    ) -> None:
+        settings = host.health.settings
+        self._address = address
+        self._host = host
+        self._stop = stop
+        self._engine = host.health.engines[0] = engine
+        self._journal = journal
+        self._inbox = Inbox(host.health, journal.deliveries if journal else Deliveries())
+        session = _session(settings, folder)
+        # The id is the user's text: in a topic it must stay one level, with no wildcard.
+        level = session.client_id.translate(str.maketrans("/+#", "___"))
+        marks = Marks(engine, self._inbox, f"{settings.mqtt.echo_topic}/{level}")
+        self._connection = Connection(address, session, folder, host.health, self._inbox, marks)
+
+    async def run(self) -> None:
+        jobs = self._connection.keep(), self._report(), self._close_on_stop()
+        async with publishing(self._address, self._host), alongside(*jobs):
+            while await self._inbox.wait():
+                await self._take_batch()
+            while self._engine.waiting:
+                await asyncio.sleep(_POLL_SECONDS)
+
+    async def _take_batch(self) -> None:
+        async with contextlib.AsyncExitStack() as stack:
+            if self._journal:
+                await stack.enter_async_context(self._journal.between_batches)
+            batch, unacknowledged = self._inbox.take()
+            if self._journal and batch.entries:
+                await stack.enter_async_context(self._journal.logged(batch, self._stop))
+            for client, packet_ids in unacknowledged.items():
+                client.acknowledge(packet_ids)
+            await self._host.apply(self._engine, batch.entries)
+        self._inbox.done()
+
+    async def _close_on_stop(self) -> None:
+        await self._stop.wait()
+        self._inbox.close()
+
+    async def _report(self) -> NoReturn:
+        while True:
+            self._inbox.report()
+            await asyncio.sleep(_POLL_SECONDS)
+
+
+def _session(settings: Settings, folder: StateFolder | None) -> Session:
+    mqtt = settings.mqtt
+    client_id = mqtt.client_id or (folder.client_id if folder else None)
+    expiry = (
+        mqtt.session_expiry if client_id else min(mqtt.session_expiry, _PASSING_SESSION_SECONDS)
+    )
+    return Session(
+        client_id=client_id or new_client_id(),
+        expiry_seconds=math.ceil(expiry),
+        lasting=client_id is not None,
+        keepalive_seconds=math.ceil(mqtt.keepalive),
+        receive_maximum=min(settings.limits.queue_messages, MOST_IN_FLIGHT),
+    )

@@ -1,0 +1,116 @@
+"""What has been read from the broker and not yet applied."""
+
+import asyncio
+import logging
+import time
+from collections import defaultdict
+from typing import NamedTuple
+
+from paho.mqtt.client import MQTTMessage
+
+from streamer.bus.mqtt.client import Client
+from streamer.core.records import SECOND, ClockMark, Entry, Message
+from streamer.health import Health
+from streamer.state.deliveries import Deliveries
+from streamer.state.log import Batch
+
+logger = logging.getLogger(__name__)
+
+_MOST_BYTES = 16 << 20
+
+
+class _Arrival(NamedTuple):
+    entry: Entry | None  # None for a message that only needs acknowledging
+    client: Client
+    packet_id: int  # 0 at QoS 0
+    again: bool  # the DUP flag
+
+
+class Inbox:
+    """Bounded: when it is full it pauses the connection, and the backlog stays at the broker."""
+
+    def __init__(self, health: Health, deliveries: Deliveries) -> None:
+        self._health = health
+        self._limits = health.settings.limits
+        self._deliveries = deliveries
+        self._arrivals: list[_Arrival] = []
+        self._bytes = 0
+        self._oldest_ns = 0  # when the first of the arrivals came
+        self._in_hand = 0  # taken and not yet applied
+        self._oldest_in_hand_ns = 0
+        self._paused: Client | None = None
+        self._closed = False
+        self._filled = asyncio.Event()
+
+    @property
+    def idle(self) -> bool:
+        return not (self._arrivals or self._in_hand)
+
+    def put(self, client: Client, message: MQTTMessage) -> None:
+        # One byte over the limit is enough for the core to reject and count a payload.
+        payload = bytes(message.payload[: self._limits.payload_bytes + 1])
+        entry = Message(message.topic, payload, time.time_ns(), message.retain)
+        self._bytes += len(payload)
+        self._add(_Arrival(entry, client, message.mid, message.dup))
+
+    def put_mark(self, client: Client, mark: ClockMark | None, packet_id: int = 0) -> None:
+        self._add(_Arrival(mark, client, packet_id, False))
+
+    def close(self) -> None:
+        """Take no more: what arrives from now on stays unacknowledged."""
+        self._closed = True
+        self._filled.set()
+
+    async def wait(self) -> bool:
+        """Wait for arrivals. False once it is closed and empty."""
+        while not (self._arrivals or self._closed):
+            self._filled.clear()
+            await self._filled.wait()
+        return bool(self._arrivals)
+
+    def take(self) -> tuple[Batch, dict[Client, list[int]]]:
+        """The new entries, and the packet ids to acknowledge once those are safe."""
+        batch = Batch([], [])
+        unacknowledged = defaultdict(list)
+        repeats = 0
+        for entry, client, packet_id, again in self._arrivals:
+            if packet_id:
+                unacknowledged[client].append(packet_id)
+                if isinstance(entry, Message):
+                    if again and self._deliveries.has(entry, packet_id):
+                        repeats += 1
+                        continue
+                    self._deliveries.note(entry, packet_id)
+            if entry is not None:
+                batch.entries.append(entry)
+                batch.packet_ids.append(packet_id)
+        if repeats:
+            logger.debug("ignored %d messages that the broker delivered again", repeats)
+        self._in_hand, self._oldest_in_hand_ns = len(self._arrivals), self._oldest_ns
+        self._arrivals, self._bytes = [], 0
+        return batch, unacknowledged
+
+    def done(self) -> None:
+        """What was taken has been applied."""
+        self._in_hand = 0
+        self.report()
+        if self._paused and not self._closed:
+            self._paused.resume()
+            self._paused = None
+
+    def report(self) -> None:
+        oldest_ns = self._oldest_in_hand_ns if self._in_hand else self._oldest_ns
+        self._health.queue_depth = len(self._arrivals) + self._in_hand
+        self._health.lag_seconds = 0.0 if self.idle else max(time.time_ns() - oldest_ns, 0) / SECOND
+
+    def _add(self, arrival: _Arrival) -> None:
+        if self._closed:
+            return
+        if not self._arrivals:
+            self._oldest_ns = time.time_ns()
+            self._filled.set()
+        self._arrivals.append(arrival)
+        depth = len(self._arrivals) + self._in_hand
+        if depth >= self._limits.queue_messages or self._bytes >= _MOST_BYTES:
+            self._paused = arrival.client
+            self._paused.pause()

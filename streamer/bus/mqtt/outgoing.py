@@ -1,0 +1,45 @@
+"""Publishing the outbox, on a connection of its own: a paused intake must not hold it up."""
+
+import asyncio
+import contextlib
+import logging
+from collections.abc import AsyncIterator
+
+from streamer.bus.address import BusAddress
+from streamer.bus.publish import open_publisher
+from streamer.bus.tasks import alongside
+from streamer.bus.transport import Backoff, Host
+from streamer.errors import InputError, ServiceError
+
+logger = logging.getLogger(__name__)
+
+_LAST_WORDS_SECONDS = 3.0
+
+
+@contextlib.asynccontextmanager
+async def publishing(address: BusAddress, host: Host) -> AsyncIterator[None]:
+    """On leaving, what is still waiting gets a moment to go out."""
+    sent_all = asyncio.Event()
+    async with alongside(_publish(address, host, sent_all)):
+        yield
+        host.outbox.close()
+        with contextlib.suppress(TimeoutError):
+            async with asyncio.timeout(_LAST_WORDS_SECONDS):
+                await sent_all.wait()
+
+
+async def _publish(address: BusAddress, host: Host, sent_all: asyncio.Event) -> None:
+    """A broker that refuses our estimates is no reason to stop estimating."""
+    backoff = Backoff(first=1.0, longest=60.0)
+    while messages := await host.outbox.take():
+        try:
+            async with open_publisher(address, host.health.settings, wait=True) as publisher:
+                while messages:
+                    for topic, payload in messages:
+                        await publisher.send(topic, payload)
+                    messages = await host.outbox.take()
+        except (ServiceError, InputError) as error:
+            logger.warning("estimates are not being published: %s", error)
+            host.health.estimates_dropped += len(messages)
+            await backoff.wait()
+    sent_all.set()

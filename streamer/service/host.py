@@ -1,0 +1,122 @@
+"""Engines as the transports get them: wired to the refit pool, the outbox and the log."""
+
+import asyncio
+import contextlib
+import logging
+import time
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+
+from streamer.bus.transport import Outbox
+from streamer.core.encoding import topic_for
+from streamer.core.engine import Engine
+from streamer.core.records import Chunk, Entry, Message
+from streamer.core.tracker import Tracker
+from streamer.core.view import RegimeChange, Series
+from streamer.export.payloads import estimate_payload, is_daily, regime_payload
+from streamer.health import Health
+from streamer.logs import ProblemLog
+from streamer.service.refits import RefitPool
+from streamer.service.threads import in_abandonable_thread
+
+logger = logging.getLogger(__name__)
+
+# Each is a few hundredths of a second's work at most.
+_SLICE_ENTRIES = 250
+_SLICE_BYTES = 64 << 10
+_SLICE_RECORDS = 2000
+# When refits fall this far behind, input is held back rather than piled up behind them.
+_MOST_WAITING = 10_000
+
+
+class EngineHost:
+    def __init__(self, health: Health) -> None:
+        self.health = health
+        self.outbox = Outbox(health)
+        self._topics = health.settings.messages
+        self._refits = RefitPool(health)
+        self._problems = ProblemLog()
+
+    def new_engine(self) -> Engine:
+        engine = Engine(
+            self.health.settings,
+            on_estimates=self._publish_estimate,
+            on_problem=self._problems,
+            stepwise=True,
+        )
+        engine.on_regime = partial(self._publish_regime, engine)
+        engine.submit = partial(self._refits.submit, engine)
+        return engine
+
+    async def prime(self, engine: Engine, owns: Callable[[str], bool]) -> None:
+        """The last bar of a tick history stays open, for live ticks to carry on."""
+        settings = self.health.settings
+        if not settings.history:
+            return
+        from streamer.files import read_merged
+
+        restored = set(engine.symbols())
+        chunks = read_merged(settings.history, settings.files)
+        with _unpublished(engine):
+            while chunk := await in_abandonable_thread(lambda: next(chunks, None)):
+                if chunk.symbol not in restored and owns(chunk.symbol):
+                    await self._take(engine, chunk)
+            await self._refits.settle(engine)
+        if primed := len(engine.symbols()) - len(restored):
+            logger.info("symbols primed from history: %d", primed)
+
+    async def apply(self, engine: Engine, entries: Sequence[Entry]) -> None:
+        for part in _slices(entries):
+            engine.consume(part)
+            await asyncio.sleep(0)
+            await self._refits.settle(engine, _MOST_WAITING)
+            await self.outbox.room()
+
+    async def reapply(self, engine: Engine, entries: Sequence[Entry]) -> None:
+        engine.on_problem = None
+        try:
+            with _unpublished(engine):
+                await self.apply(engine, entries)
+                await self._refits.settle(engine)
+        finally:
+            engine.on_problem = self._problems
+
+    def close(self) -> None:
+        self._refits.close()
+
+    async def _take(self, engine: Engine, chunk: Chunk) -> None:
+        for start in range(0, len(chunk.records), _SLICE_RECORDS):
+            records = chunk.records[start : start + _SLICE_RECORDS]
+            engine.take(Chunk(chunk.symbol, records), time.time_ns())
+            await asyncio.sleep(0)
+            await self._refits.settle(engine, _MOST_WAITING)
+
+    def _publish_estimate(self, tracker: Tracker, _: Series) -> None:
+        if estimate := tracker.estimate():
+            topic = topic_for(self._topics.estimates_topic, tracker.symbol)
+            self.outbox.put(topic, estimate_payload(estimate))
+
+    def _publish_regime(self, engine: Engine, symbol: str, change: RegimeChange) -> None:
+        tracker = engine.trackers.get(symbol)
+        daily = is_daily(change.time_ns, tracker.interval_ns if tracker else 0)
+        topic = topic_for(self._topics.events_topic, symbol)
+        self.outbox.put(topic, regime_payload(symbol, change, daily))
+
+
+@contextlib.contextmanager
+def _unpublished(engine: Engine) -> Iterator[None]:
+    wiring = engine.on_estimates, engine.on_regime, engine.stepwise
+    engine.on_estimates, engine.on_regime, engine.stepwise = None, None, False
+    try:
+        yield
+    finally:
+        engine.on_estimates, engine.on_regime, engine.stepwise = wiring
+
+
+def _slices(entries: Sequence[Entry]) -> Iterator[Sequence[Entry]]:
+    start = size = 0
+    for end, entry in enumerate(entries, 1):
+        size += len(entry.payload) if isinstance(entry, Message) else 0
+        if size >= _SLICE_BYTES or end - start >= _SLICE_ENTRIES or end == len(entries):
+            yield entries[start:end]
+            start, size = end, 0

@@ -1,0 +1,130 @@
+"""Wiring the parts of the service together."""
+
+import asyncio
+import contextlib
+import logging
+import tempfile
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+from streamer.bus.address import BusAddress, parse_bus
+from streamer.bus.tasks import alongside, end
+from streamer.config.settings import Settings
+from streamer.core.warmup import compile_kernels
+from streamer.errors import InputError
+from streamer.export.http import http_server
+from streamer.health import Health
+from streamer.service.host import EngineHost
+from streamer.service.threads import in_abandonable_thread
+from streamer.state.folder import StateFolder, locked_folder
+
+logger = logging.getLogger(__name__)
+
+_POLL_SECONDS = 0.01
+
+
+class Running(NamedTuple):
+    health: Health
+    http_url: str
+    mqtt_url: str | None
+    nats_url: str | None
+    is_forgetful: bool  # whether the state ends with the process
+
+
+async def serve(
+    settings: Settings,
+    stop: asyncio.Event,
+    *,
+    free_ports: bool = False,
+    on_ready: Callable[[Running], None] | None = None,
+) -> None:
+    """Run until ``stop`` is set. With ``free_ports``, a busy port is swapped for a free one."""
+    health = Health(settings)
+    service = asyncio.create_task(_serve(health, stop, free_ports, on_ready))
+    stopping = asyncio.create_task(stop.wait())
+    try:
+        await asyncio.wait([service, stopping], return_when=asyncio.FIRST_COMPLETED)
+        if health.ready:
+            await asyncio.wait([service])
+    finally:
+        # Starting can take long, and leaves nothing to finish: it is simply broken off.
+        await end(service, stopping)
+    if not service.cancelled():
+        service.result()
+
+
+async def _serve(
+    health: Health,
+    stop: asyncio.Event,
+    free_ports: bool,
+    on_ready: Callable[[Running], None] | None,
+) -> None:
+    settings = health.settings
+    given = parse_bus(settings.bus.get_secret_value(), settings.security) if settings.bus else None
+    for path in settings.history:
+        if not path.exists():
+            raise InputError(f"the history file {path} does not exist")
+    async with contextlib.AsyncExitStack() as stack:
+        folder = _open_folder(stack, settings, given)
+        http_url = await stack.enter_async_context(http_server(health, free_ports))
+        if given:
+            address = given
+            mqtt_url, nats_url = (None, str(given)) if given.is_nats else (str(given), None)
+        else:
+            from streamer.bus.embedded import embedded_broker
+
+            home = folder.path if folder else stack.enter_context(_temporary_folder())
+            broker = await stack.enter_async_context(
+                embedded_broker(settings, Path(home) / "nats", free_ports)
+            )
+            address = parse_bus(broker.nats_url, settings.security)
+            mqtt_url, nats_url = broker.mqtt_url, broker.nats_url
+        await in_abandonable_thread(partial(compile_kernels, settings))
+        host = stack.enter_context(contextlib.closing(EngineHost(health)))
+        is_forgetful = not (folder or (given and given.is_nats))
+        running = Running(health, http_url, mqtt_url, nats_url, is_forgetful)
+        async with alongside(_once_ready(running, address, stop, on_ready)):
+            if address.is_nats:
+                from streamer.bus import nats
+
+                await nats.consume(address, host, stop, embedded=not given)
+            else:
+                from streamer.bus.mqtt import consumer
+
+                await consumer.consume(address, host, stop, folder)
+
+
+def _open_folder(
+    stack: contextlib.AsyncExitStack, settings: Settings, given: BusAddress | None
+) -> StateFolder | None:
+    if settings.state is None:
+        return None
+    if given and given.is_nats:
+        logger.warning("--state is not used: on NATS, JetStream keeps the state")
+        return None
+    return stack.enter_context(locked_folder(settings.state, "mqtt" if given else "embedded"))
+
+
+def _temporary_folder() -> tempfile.TemporaryDirectory[str]:
+    return tempfile.TemporaryDirectory(prefix="volmon-", ignore_cleanup_errors=True)
+
+
+async def _once_ready(
+    running: Running,
+    address: BusAddress,
+    stop: asyncio.Event,
+    on_ready: Callable[[Running], None] | None,
+) -> None:
+    """The bus comes up only when the state is restored and the history read."""
+    health = running.health
+    while not health.bus_up:
+        await asyncio.sleep(_POLL_SECONDS)
+    health.ready = True
+    if on_ready:
+        on_ready(running)
+    if health.settings.feeds:
+        from streamer.feeds import run_feeds
+
+        await run_feeds(health.settings.feeds, address, health.settings, stop)

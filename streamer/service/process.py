@@ -1,0 +1,63 @@
+"""The service as a process of its own: signals, and the interpreter's tuning."""
+
+import asyncio
+import gc
+import logging
+import os
+import signal
+import sys
+
+from streamer import logs
+from streamer.config.settings import Settings
+from streamer.service.monitor import Running, serve
+from streamer.service.threads import any_abandoned
+
+logger = logging.getLogger(__name__)
+
+_STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+
+
+def run_process(settings: Settings) -> None:
+    logs.configure(settings)
+    _tune_interpreter()
+    asyncio.run(_serve_until_signalled(settings))
+    if any_abandoned():
+        # Shutting the interpreter down under a running compiler can crash it.
+        logging.shutdown()
+        os._exit(0)
+
+
+def _tune_interpreter() -> None:
+    # A refit or a commit needs the GIL for an instant, and by default would wait 5 ms for it.
+    sys.setswitchinterval(0.0005)
+    # A batch is thousands of short-lived objects, and every full collection walks all symbols.
+    gc.freeze()
+    gc.set_threshold(50_000, 20, 20)
+
+
+async def _serve_until_signalled(settings: Settings) -> None:
+    loop, stop = asyncio.get_running_loop(), asyncio.Event()
+    for number in _STOP_SIGNALS:
+        loop.add_signal_handler(number, stop.set)
+    try:
+        await serve(settings, stop, on_ready=lambda running: _announce(settings, running))
+    finally:
+        # A second Ctrl-C must not turn the last steps of a clean stop into a traceback.
+        for number in _STOP_SIGNALS:
+            loop.remove_signal_handler(number)
+            signal.signal(number, signal.SIG_IGN)
+    logger.info("stopped")
+
+
+def _announce(settings: Settings, running: Running) -> None:
+    topics = settings.messages
+    logger.info(
+        "ready: publish to %s on %s/SYMBOL or %s/SYMBOL",
+        *(running.mqtt_url or running.nats_url, topics.ticks_topic, topics.bars_topic),
+    )
+    logger.info(
+        "estimates are at %s/ and %s/metrics, and on %s/SYMBOL",
+        *(running.http_url, running.http_url, topics.estimates_topic),
+    )
+    if running.is_forgetful:
+        logger.info("without --state, all that the models learn is lost at exit")

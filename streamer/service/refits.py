@@ -1,0 +1,64 @@
+"""The threads on which models are refitted."""
+
+import asyncio
+import os
+import time
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
+from queue import SimpleQueue
+from typing import TypeVar
+
+from streamer.core.engine import Engine
+from streamer.health import Health
+
+Result = TypeVar("Result")
+
+# More would only queue for the GIL between kernels.
+_MOST_THREADS = 4
+
+
+class RefitPool:
+    """Runs an engine's refits, and resumes it on the event loop as they finish."""
+
+    def __init__(self, health: Health) -> None:
+        self._health = health
+        self._loop = asyncio.get_running_loop()
+        spare_cores = (os.cpu_count() or 1) - 1
+        self._threads = ThreadPoolExecutor(min(max(spare_cores, 1), _MOST_THREADS), "refit")
+        self._seconds: SimpleQueue[float] = SimpleQueue()
+        self._to_resume: set[int] = set()  # by id
+        self._resumed = asyncio.Event()
+
+    def submit(self, engine: Engine, job: Callable[[], Result]) -> Future[Result]:
+        future = self._threads.submit(self._timed, job)
+        future.add_done_callback(lambda _: self._loop.call_soon_threadsafe(self._finished, engine))
+        return future
+
+    async def settle(self, engine: Engine, most_waiting: int = 0) -> None:
+        """Wait until no more than so many of the engine's bars wait for refits."""
+        while engine.waiting > most_waiting:
+            self._resumed.clear()
+            await self._resumed.wait()
+
+    def close(self) -> None:
+        self._threads.shutdown()
+
+    def _timed(self, job: Callable[[], Result]) -> Result:
+        started = time.perf_counter()
+        try:
+            return job()
+        finally:
+            self._seconds.put(time.perf_counter() - started)
+
+    def _finished(self, engine: Engine) -> None:
+        self._health.refit_seconds += self._seconds.get_nowait()
+        self._health.refit_jobs += 1
+        # Resuming looks at every waiting symbol, so refits that end together share one call.
+        if id(engine) not in self._to_resume:
+            self._to_resume.add(id(engine))
+            self._loop.call_soon(self._resume, engine)
+
+    def _resume(self, engine: Engine) -> None:
+        self._to_resume.remove(id(engine))
+        engine.resume()
+        self._resumed.set()

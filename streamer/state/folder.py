@@ -1,0 +1,103 @@
+"""The state folder: one process at a time, one kind of bus for good."""
+
+import contextlib
+import fcntl
+import json
+import os
+import secrets
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, Literal
+
+from streamer.errors import InputError, ServiceError
+from streamer.state.codec import FORMAT_VERSION, require_known_version
+
+BusKind = Literal["mqtt", "embedded"]
+
+_IDENTITY = "volmon.json"
+_USE = {"mqtt": "an MQTT broker (--bus mqtt://...)", "embedded": "the embedded broker (no --bus)"}
+
+
+def new_client_id() -> str:
+    # Letters and digits only, and at most 23: what every MQTT broker must accept.
+    return f"volmon{secrets.token_hex(8)}"
+
+
+class StateFolder:
+    """A locked folder, and what it remembers of its session with the broker."""
+
+    def __init__(self, path: Path, bus: BusKind) -> None:
+        self.path = path
+        self._file = path / _IDENTITY
+        if self._file.exists():
+            self._identity = self._read(bus)
+        else:
+            self._identity = {"format": FORMAT_VERSION, "bus": bus, "client_id": new_client_id()}
+            self._write()
+
+    @property
+    def client_id(self) -> str:
+        return str(self._identity["client_id"])
+
+    @property
+    def subscriptions(self) -> list[str]:
+        return list(self._identity.get("subscriptions", ()))
+
+    def remember(self, subscriptions: list[str]) -> None:
+        if subscriptions != self.subscriptions:
+            self._identity["subscriptions"] = subscriptions
+            self._write()
+
+    def _read(self, bus: BusKind) -> dict[str, Any]:
+        try:
+            identity: dict[str, Any] = json.loads(self._file.read_bytes())
+            require_known_version(identity["format"])
+            made_for, _ = _USE[identity["bus"]], identity["client_id"]
+        except InputError:
+            raise
+        except (ValueError, KeyError, TypeError):
+            raise ServiceError(f"{self._file} is damaged; restore it from a backup") from None
+        if identity["bus"] != bus:
+            raise InputError(
+                f"the state in {self.path} was made for {made_for}, not for {_USE[bus]}; "
+                "give another --state folder"
+            )
+        return identity
+
+    def _write(self) -> None:
+        draft = self._file.with_suffix(".partial")
+        with draft.open("w") as file:
+            print(json.dumps(self._identity, indent=2), file=file, flush=True)
+            os.fsync(file.fileno())
+        rename_durably(draft, self._file)
+
+
+@contextlib.contextmanager
+def locked_folder(path: Path, bus: BusKind) -> Iterator[StateFolder]:
+    """The kernel drops the lock when the process dies, so a crash leaves nothing to clean up."""
+    with contextlib.ExitStack() as stack:
+        try:
+            path.mkdir(parents=True, exist_ok=True)
+            descriptor = os.open(path / "lock", os.O_RDWR | os.O_CREAT, 0o644)
+            stack.callback(os.close, descriptor)
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            folder = StateFolder(path, bus)
+        except BlockingIOError:
+            raise ServiceError(
+                f"the state folder {path} is in use by another volmon; "
+                "stop that one, or give another --state folder"
+            ) from None
+        except FileExistsError:
+            raise InputError(f"the state folder {path} is a file") from None
+        except OSError as error:
+            raise ServiceError(f"cannot use the state folder {path}: {error.strerror}") from None
+        yield folder
+
+
+def rename_durably(source: Path, target: Path) -> None:
+    source.replace(target)
+    descriptor = os.open(target.parent, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)

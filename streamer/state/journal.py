@@ -1,0 +1,139 @@
+"""One process's durable state: log first, apply second, and a snapshot now and then."""
+
+import asyncio
+import contextlib
+import logging
+import sqlite3
+import time
+from collections.abc import AsyncIterator
+from pathlib import Path
+from typing import NoReturn
+
+from streamer.errors import ServiceError
+from streamer.health import Health
+from streamer.state.log import Batch, Log, encode_batch
+from streamer.state.pacing import SnapshotPacer
+from streamer.state.recovery import WAY_OUT, Engines, Recovered, recover
+from streamer.state.snapshot_file import discard_partial, snapshot_paths
+from streamer.state.snapshotter import Snapshotter
+from streamer.state.worker import Worker
+
+logger = logging.getLogger(__name__)
+
+_LOG_NAME = "log.db"
+_RETRY_SECONDS = 0.5
+_POLL_SECONDS = 0.05
+_SNAPSHOT_RETRY_SECONDS = 30.0
+
+
+class Journal:
+    def __init__(
+        self, folder: Path, log: Log, recovered: Recovered, pacer: SnapshotPacer, health: Health
+    ) -> None:
+        self.engine = recovered.engine
+        self.deliveries = recovered.deliveries
+        # To be held from taking a batch until the engine has consumed it.
+        self.between_batches = asyncio.Lock()
+        self._pacer = pacer
+        self._folder = folder
+        self._log = log
+        self._health = health
+        self._needed_after = recovered.start
+        self._snapshotting = asyncio.Lock()
+        self._worker = Worker("log")
+        self._snapshotter = Snapshotter(
+            folder, self.engine, self.between_batches, lambda: log.position
+        )
+        health.last_snapshot_ns = recovered.snapshot_ns
+
+    @contextlib.asynccontextmanager
+    async def logged(self, batch: Batch, stop: asyncio.Event) -> AsyncIterator[None]:
+        """Enter once the batch is on the disk, however long that takes; apply it inside."""
+        data = encode_batch(batch)
+        while not await self._append(data):
+            if stop.is_set():
+                raise ServiceError(
+                    f"{self._health.storage_error}; the broker keeps what was not acknowledged"
+                )
+            await asyncio.sleep(_RETRY_SECONDS)
+        started = time.monotonic()
+        yield
+        self._pacer.record(len(data), time.monotonic() - started)
+
+    async def keep_snapshots(self) -> NoReturn:
+        while True:
+            await asyncio.sleep(_POLL_SECONDS)
+            try:
+                async with self._snapshotting:
+                    if self._pacer.due():
+                        await self.snapshot()
+            except ServiceError as error:
+                logger.error("%s; the log grows until one can be written", error)
+                await asyncio.sleep(_SNAPSHOT_RETRY_SECONDS)
+
+    async def last_snapshot(self) -> None:
+        """Leave no log to apply, so that the next start is quick and may use other settings."""
+        async with self._snapshotting:
+            if self._pacer.pending:
+                await self.snapshot()
+
+    async def snapshot(self) -> None:
+        """Raises ServiceError if the disk refuses; the log then still holds everything."""
+        started = time.monotonic()
+        self._pacer.reset()
+        try:
+            # The older snapshot is about to be overwritten, and only it needed this much.
+            await self._worker.run(self._log.trim, self._needed_after)
+            self._needed_after = await self._snapshotter.take(
+                lambda: {"deliveries": self.deliveries.snapshot()}
+            )
+        except BaseException as error:
+            self._pacer.record(0, 0.0)  # so a snapshot is still owed
+            if isinstance(error, OSError | sqlite3.Error):
+                raise ServiceError(f"cannot write a snapshot in {self._folder}: {error}") from None
+            raise
+        self._health.last_snapshot_ns = time.time_ns()
+        logger.debug("took a snapshot in %.2f s", time.monotonic() - started)
+
+    def close(self) -> None:
+        self._snapshotter.close()
+        self._worker.close()
+
+    async def _append(self, data: bytes) -> bool:
+        try:
+            await self._worker.run(self._log.append, data)
+        except sqlite3.Error as error:
+            if not self._health.storage_error:
+                self._health.storage_error = f"cannot write the log in {self._folder}: {error}"
+                logger.error(
+                    "%s; nothing is acknowledged until it can be written (is the disk full?)",
+                    self._health.storage_error,
+                )
+            return False
+        if self._health.storage_error:
+            self._health.storage_error = None
+            logger.info("the log can be written again")
+        return True
+
+
+@contextlib.asynccontextmanager
+async def open_journal(folder: Path, engines: Engines, health: Health) -> AsyncIterator[Journal]:
+    """Recover what the folder holds."""
+    discard_partial(folder)
+    pacer = SnapshotPacer(health.settings.storage)
+    with contextlib.closing(_open_log(folder)) as log:
+        recovered = await recover(folder, log, engines, pacer)
+        with contextlib.closing(Journal(folder, log, recovered, pacer, health)) as journal:
+            yield journal
+
+
+def _open_log(folder: Path) -> Log:
+    path = folder / _LOG_NAME
+    if snapshot_paths(folder) and not (path.exists() and path.stat().st_size):
+        raise ServiceError(f"the state in {folder} is damaged ({_LOG_NAME} is missing); {WAY_OUT}")
+    try:
+        return Log(path)
+    except sqlite3.OperationalError as error:
+        raise ServiceError(f"cannot open {path}: {error}") from None
+    except sqlite3.DatabaseError as error:
+        raise ServiceError(f"{path} is damaged ({error}); {WAY_OUT}") from None

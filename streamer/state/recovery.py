@@ -1,0 +1,129 @@
+"""Rebuilding an engine from a snapshot and the log."""
+
+import asyncio
+import contextlib
+import logging
+import sqlite3
+import time
+from collections import defaultdict
+from collections.abc import Awaitable, Callable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Protocol
+
+from estimators.stateful import Snapshot
+from streamer.core.engine import Engine
+from streamer.core.records import Entry, Message
+from streamer.errors import ServiceError
+from streamer.state.codec import DamagedError
+from streamer.state.deliveries import Deliveries
+from streamer.state.log import Log, decode_batch
+from streamer.state.pacing import SnapshotPacer
+from streamer.state.snapshot_file import SnapshotReader, snapshot_paths
+
+logger = logging.getLogger(__name__)
+
+WAY_OUT = "restore the folder from a backup, or move it away and start afresh with --history"
+
+
+class Engines(Protocol):
+    def new_engine(self) -> Engine: ...
+
+    def reapply(self, engine: Engine, entries: Sequence[Entry]) -> Awaitable[None]: ...
+
+
+@dataclass
+class Recovered:
+    engine: Engine
+    deliveries: Deliveries = field(default_factory=Deliveries)
+    start: int = 0  # the snapshot needs the log after this position
+    snapshot_ns: int | None = None
+
+
+async def recover(folder: Path, log: Log, engines: Engines, pacer: SnapshotPacer) -> Recovered:
+    """Use the newest snapshot that is whole. Only a folder that never held state starts empty."""
+    faults: dict[Path, Exception] = {}
+    for path in snapshot_paths(folder):
+        recovery = _Recovery(Recovered(engines.new_engine()), log, engines.reapply, pacer)
+        try:
+            with contextlib.closing(SnapshotReader(path)) as reader:
+                await recovery.run(reader)
+        except (DamagedError, sqlite3.DatabaseError) as fault:
+            faults[path] = fault
+            continue
+        for damaged, cause in faults.items():
+            logger.warning(
+                "%s is damaged (%s); recovered everything from %s and the log",
+                *(damaged, cause, path.name),
+            )
+            damaged.replace(folder / "snapshot.damaged")
+        return recovery.result
+    if faults or log.position:
+        causes = "; ".join(f"{path.name}: {cause}" for path, cause in faults.items())
+        raise ServiceError(
+            f"the state in {folder} is damaged ({causes or 'its snapshots are missing'}); {WAY_OUT}"
+        )
+    return Recovered(engines.new_engine())
+
+
+@dataclass
+class _Recovery:
+    """Applies the log from the snapshot's start, and puts each symbol in place at its own position.
+
+    What the earlier entries make of a symbol before then is overwritten, and no symbol depends on
+    another, so by the snapshot's end the engine is the one that wrote it.
+    """
+
+    result: Recovered
+    log: Log
+    reapply: Callable[[Engine, Sequence[Entry]], Awaitable[None]]
+    pacer: SnapshotPacer
+
+    async def run(self, reader: SnapshotReader) -> None:
+        manifest = reader.manifest()
+        start, end = manifest["start"], manifest["end"]
+        if self.log.position < end:
+            raise DamagedError("the log ends before it")
+        self.result.start, self.result.snapshot_ns = start, manifest["time_ns"]
+        self.result.engine.restore_totals(manifest["totals"])  # evictions depend on them
+        saved_at = defaultdict(list)
+        for symbol, position in manifest["positions"].items():
+            saved_at[max(position, start)].append((symbol, position))
+        for position in range(start, self.log.position + 1):
+            if position > start:
+                await self._replay(position)
+            await self._restore_symbols(reader, saved_at.pop(position, []))
+            if position == end:
+                await self._restore_totals(manifest)
+
+    async def _replay(self, position: int) -> None:
+        started = time.monotonic()
+        data = self.log.read(position)
+        try:
+            batch = decode_batch(data)
+        except DamagedError:
+            raise DamagedError(f"batch {position} of the log is not as it was written") from None
+        for entry, packet_id in zip(*batch, strict=True):
+            if packet_id and isinstance(entry, Message):
+                self.result.deliveries.note(entry, packet_id)
+        await self.reapply(self.result.engine, batch.entries)
+        self.pacer.record(len(data), time.monotonic() - started)
+
+    async def _restore_symbols(self, reader: SnapshotReader, saved: list[tuple[str, int]]) -> None:
+        for symbol, position in saved:
+            state = reader.symbol(symbol, position)
+            if state is None:
+                self.result.engine.forget(symbol)
+            else:
+                self.result.engine.restore(symbol, state)
+            await asyncio.sleep(0)
+
+    async def _restore_totals(self, manifest: Snapshot) -> None:
+        engine = self.result.engine
+        # Restored bars that waited for a refit go first: the totals count them already.
+        await self.reapply(engine, [])
+        # With some symbols not yet in place, one may have got in that the limit had kept out.
+        for symbol in set(engine.symbols()) - set(manifest["symbols"]):
+            engine.forget(symbol)
+        engine.restore_totals(manifest["totals"])
+        self.result.deliveries.restore(manifest["deliveries"])

@@ -1,0 +1,36 @@
+"""A journal in this process, fed as the MQTT consumer feeds it."""
+
+import asyncio
+import contextlib
+import time
+
+from streamer.config.settings import Settings
+from streamer.core.records import Message
+from streamer.health import Health
+from streamer.service.host import EngineHost
+from streamer.state.journal import open_journal
+from streamer.state.log import Batch
+
+
+@contextlib.asynccontextmanager
+async def journal_in(folder, **settings):
+    """Yields the journal, and a function that logs and applies entries. Leaving is a crash."""
+    folder.mkdir(exist_ok=True)
+    health = Health(Settings(**settings))
+    with contextlib.closing(EngineHost(health)) as host:
+        async with open_journal(folder, host, health) as journal:
+
+            async def feed(entries):
+                batch = Batch(entries, [0] * len(entries))
+                async with journal.between_batches, journal.logged(batch, asyncio.Event()):
+                    await host.apply(journal.engine, entries)
+                    host.outbox.close()
+                    while await host.outbox.take():
+                        pass
+
+            yield journal, feed
+
+
+def entries_of(messages, received_ns=None):
+    received_ns = received_ns or time.time_ns()
+    return [Message(topic, payload.encode(), received_ns) for topic, payload in messages]
