@@ -1,52 +1,141 @@
-"""Changes of volatility regime."""
+"""Changes of volatility regime, found by LAVE's interval test run sequentially."""
 
 import math
+from typing import Any
 
 import numpy as np
 
 from estimators.compiling import kernel
+from estimators.lave import normal_moment
 from estimators.observation import VARIANCE_FLOOR, Floats, Rows
 from estimators.stateful import Stateful
 
-_SPAN = 256
-_SPLITS = (5, 7, 10, 14, 20, 28, 40)
+_RECENT = 64  # a change is looked for among this many bars
+_OLDER = 200.0  # the memory, in bars, of the interval before them
+_SHORTEST = 5  # the fewest bars that make a regime
+_LEAST_BEFORE = 20
+
+# LAVE's s², the variance of √|r| over its squared mean, for normal returns.
+_NORMAL_DISPERSION = normal_moment(1.0) / normal_moment(0.5) ** 2 - 1
+_CRITICAL = 3.8  # LAVE's λ, chosen with benchmarks/regimes.py
+_CAP = 3.5  # standard deviations of √|r|: one jump, however large, is not a regime
+_LEAST_RATIO = 2.0  # of the variances
+
+_STATE = np.dtype(
+    [
+        ("count", "i8"),
+        ("held", "i8"),  # how many of the recent bars belong to the interval
+        ("roots", "f8", _RECENT),  # √|r|, as a ring
+        # Decayed sums over the interval's older bars of 1, √|r|, |r| and r², capped.
+        ("older", "f8"),
+        ("older_roots", "f8"),
+        ("older_sizes", "f8"),
+        ("older_squares", "f8"),
+    ]
+)
 
 
 class RegimeDetector(Stateful):
-    """LAVE's test of the recent bars against the rest of the homogeneous interval."""
+    """Reports a change when the interval since the last one stops looking homogeneous.
 
-    STATE = ("counts", "roots")
+    As in LAVE, the interval is split into a recent part and the rest, and their means of √|r| are
+    compared. Testing on every bar with few false alarms takes three changes: the standard error
+    comes from the whole interval, its dispersion is measured (so heavy tails raise the bar), and
+    outliers are capped. After a change the interval starts afresh, so each is reported once.
+    """
+
+    STATE = ("state",)
 
     def __init__(self) -> None:
-        self.counts = np.zeros(2, np.int64)
-        self.roots = np.zeros(_SPAN)
+        self.state = np.zeros(1, _STATE)
 
     def run(self, rows: Rows, out: Floats) -> int:
-        """Write a line to ``out`` for each change: row, bars since start, both variances."""
-        return _run(self.counts, self.roots, rows, out)
+        """Take in rows with finite returns, and return the number of changes found.
+
+        Each gets a line of ``out``: the row's index, how many bars before that row the new regime
+        is estimated to have begun, the variance before, and the variance since.
+        """
+        return _run(self.state, rows, out)
 
 
 @kernel
-def _run(counts: Floats, roots: Floats, rows: Rows, out: Floats) -> int:
-    found = 0
+def _run(states: Rows, rows: Rows, out: Floats) -> int:
+    state, found = states[0], 0
     for t in range(len(rows)):
-        roots[int(counts[0]) % _SPAN] = math.sqrt(abs(rows[t]["ret"]))
-        counts[0] += 1
-        counts[1] = min(counts[1] + 1, _SPAN)
-        for recent in _SPLITS:
-            rest = counts[1] - recent
-            if rest < 30:
-                break
-            new = old = 0.0
-            for age in range(int(counts[1])):
-                root = roots[int(counts[0] - 1 - age) % _SPAN]
-                new += root / recent if age < recent else 0.0
-                old += root / rest if age >= recent else 0.0
-            if abs(new - old) > 2 * old * math.sqrt(1 / recent + 1 / rest) > 0:
-                out[found, 0], out[found, 1] = t, recent - 1
-                out[found, 2] = max((old / 0.822179) ** 4, VARIANCE_FLOOR)
-                out[found, 3] = max((new / 0.822179) ** 4, VARIANCE_FLOOR)
+        state.roots[state.count % _RECENT] = math.sqrt(abs(rows[t]["ret"]))
+        state.count += 1
+        state.held += 1
+        cap = _cap(state)
+        since, rose = _rejected_split(state, cap)
+        if since:
+            before, after = _variances(state, cap, since)
+            if (after / before if rose else before / after) >= _LEAST_RATIO:
+                line = out[found]
+                line[0], line[1], line[2], line[3] = t, since - 1, before, after
                 found += 1
-                counts[1] = 0
-                break
+                state.held = since
+                state.older = state.older_roots = state.older_sizes = state.older_squares = 0.0
+        if state.held == _RECENT:
+            state.held -= 1
+            root, keep = min(_root(state, state.held), cap), 1 - 1 / _OLDER
+            state.older = keep * state.older + 1
+            state.older_roots = keep * state.older_roots + root
+            state.older_sizes = keep * state.older_sizes + root**2
+            state.older_squares = keep * state.older_squares + root**4
     return found
+
+
+@kernel
+def _root(state: Any, age: int) -> float:
+    return float(state.roots[(state.count - 1 - age) & (_RECENT - 1)])
+
+
+@kernel
+def _moments(state: Any, cap: float) -> tuple[float, float]:
+    """The interval's mean of √|r|, and its variance."""
+    roots, sizes = state.older_roots, state.older_sizes
+    for age in range(state.held):
+        root = min(_root(state, age), cap)
+        roots += root
+        sizes += root * root
+    length = state.older + state.held
+    mean = roots / length
+    return mean, max(sizes / length - mean * mean, _NORMAL_DISPERSION * mean * mean)
+
+
+@kernel
+def _cap(state: Any) -> float:
+    mean, variance = _moments(state, np.inf)
+    return mean + _CAP * math.sqrt(variance)
+
+
+@kernel
+def _rejected_split(state: Any, cap: float) -> tuple[int, bool]:
+    """The length of the recent part that differs most from the rest, and whether it is higher.
+
+    The length is 0 if the test accepts, or if that part is still too short to be a regime.
+    """
+    mean, variance = _moments(state, cap)
+    length = state.older + state.held
+    excess, largest, best, rose = 0.0, _CRITICAL**2 * variance / length, 0, False
+    for recent in range(1, min(state.held, int(length) - _LEAST_BEFORE) + 1):
+        excess += min(_root(state, recent - 1), cap) - mean
+        weight = recent * (length - recent)
+        if excess * excess > largest * weight:
+            largest, best, rose = excess * excess / weight, recent, excess > 0
+    # Where most returns are zero, it takes more bars for their mean to be near normal.
+    shortest = _SHORTEST * min(max(variance / (mean * mean), 1.0), 8.0)
+    return best if best >= shortest else 0, rose
+
+
+@kernel
+def _variances(state: Any, cap: float, since: int) -> tuple[float, float]:
+    """The mean squared return before the latest ``since`` bars, and over them."""
+    before, after = state.older_squares, 0.0
+    for age in range(state.held):
+        if age < since:
+            after += _root(state, age) ** 4
+        else:
+            before += min(_root(state, age), cap) ** 4
+    before /= state.older + state.held - since
+    return max(before, VARIANCE_FLOOR), max(after / since, VARIANCE_FLOOR)

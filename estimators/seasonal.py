@@ -18,6 +18,7 @@ Profile: TypeAlias = Any  # one PROFILE record
 PROFILE = np.dtype(
     [
         ("slots", "i8"),  # how many are in use
+        ("days_learned", "i8"),
         ("usual_misfit", "f8"),
         ("factor", "f4", SLOTS),  # a bar's variance over an average bar's
         ("today_squares", "f8", SLOTS),
@@ -26,15 +27,18 @@ PROFILE = np.dtype(
         ("ratios", "f4", SLOTS),
         ("days", "f4", SLOTS),
         ("thinness", "f4", SLOTS),
+        # The first two again, with every other day subtracted: what is left of them is noise.
+        ("signed_ratios", "f4", SLOTS),
+        ("signed_days", "f4", SLOTS),
     ],
 )
 
 _DECAY = 0.98  # a day
 _LOWEST_FACTOR = 0.01
-# Half-widths of the smoothing windows, in days: 2 hours, 40 and 15 minutes, and the slot alone.
-_SCALES = (1 / 12, 1 / 36, 1 / 96, 0.0)
+# Half-widths of the smoothing windows, in days: 4 hours, 1 hour, 20 minutes, the slot alone.
+_SCALES = (1 / 6, 1 / 24, 1 / 72, 0.0)
 # The variance of one squared return, and of a day's own departure from the pattern, over mean².
-_BAR_NOISE = 3.0
+_BAR_NOISE = 2.0
 _DAY_NOISE = 0.1
 _STANDS_OUT = 6.0  # a squared departure this many times its noise is kept even if it is alone
 _MISFIT_SLACK = 1.3
@@ -47,8 +51,12 @@ def record(profile: Profile, slot: int, square: float) -> None:
 
 
 @kernel
-def close_day(profile: Profile) -> None:
-    """Fold today's bars into the pattern. The factors' scale is then the caller's to set."""
+def close_day(profile: Profile, had_open: bool) -> None:
+    """Fold today's bars into the pattern. The factors' scale is then the caller's to set.
+
+    One day cannot tell a pattern from a change of level. A day with an open and a close is taken
+    to show a pattern; round the clock, a second day has to agree.
+    """
     squares, bars, factor = profile.today_squares, profile.today_bars, profile.factor
     # The day's level, with wild slots capped. The first pass has nothing to cap against.
     level, used = np.inf, 0
@@ -68,14 +76,18 @@ def close_day(profile: Profile) -> None:
         usual = profile.usual_misfit if profile.usual_misfit else misfit
         weight = min(1.0, _MISFIT_SLACK * usual / misfit) ** 3
         profile.usual_misfit = usual + 0.2 * (min(misfit, 2 * usual) - usual)
+        profile.days_learned += 1
+    signed = weight if profile.days_learned % 2 else -weight
     for slot in range(profile.slots):
         if weight and bars[slot]:
             ratio = min(squares[slot] / bars[slot] / level, _cap(bars[slot]) * factor[slot])
             profile.ratios[slot] = _DECAY * profile.ratios[slot] + weight * ratio
             profile.days[slot] = _DECAY * profile.days[slot] + weight
             profile.thinness[slot] = _DECAY * profile.thinness[slot] + weight / bars[slot]
+            profile.signed_ratios[slot] = _DECAY * profile.signed_ratios[slot] + signed * ratio
+            profile.signed_days[slot] = _DECAY * profile.signed_days[slot] + signed
         squares[slot] = bars[slot] = 0.0
-    if weight:
+    if weight and (had_open or profile.days_learned > 1):
         _smooth(profile)
 
 
@@ -97,24 +109,29 @@ def _smooth(profile: Profile) -> None:
         if scale and reach < 2:
             continue
         reach = max(reach, 1)
-        spread = expected = 1e-12
+        spread = expected = disagreement = 1e-12
         for slot in range(slots):
-            ratio = mass = thinness = most_days = 0.0
+            ratio = mass = signed_ratio = signed_mass = thinness = most_days = 0.0
             for step in range(1 - reach, reach):
                 near, weight = (slot + step) % slots, 1 - abs(step) / reach
                 ratio += weight * ratios[near] / factor[near]
+                signed_ratio += weight * profile.signed_ratios[near] / factor[near]
                 mass += weight * days[near]
+                signed_mass += weight * profile.signed_days[near]
                 thinness += weight * weight * profile.thinness[near]
                 most_days = max(most_days, days[near])
             if mass:
                 departure[slot] = ratio / mass - 1
                 noise[slot] = _BAR_NOISE * thinness / (mass * mass) + _DAY_NOISE / most_days
-                spread += days[slot] * departure[slot] ** 2
+                contrast = signed_ratio - signed_mass * ratio / mass
+                balance = max(mass * mass - signed_mass * signed_mass, 1e-3 * mass * mass)
+                spread += days[slot] * departure[slot] * departure[slot]
                 expected += days[slot] * noise[slot]
-        signal = max(spread / expected - 1, 0.0)
+                disagreement += days[slot] * contrast * contrast / balance
+        noisiness = max(disagreement / expected, 1.0)
         for slot in range(slots):
             if departure[slot]:
-                kept = signal / (signal + 1)
-                kept = max(kept, 1 - _STANDS_OUT * noise[slot] / departure[slot] ** 2)
+                alone = _STANDS_OUT * noise[slot] / (departure[slot] * departure[slot])
+                kept = max(1 - noisiness * min(expected / spread, alone), 0.0)
                 factor[slot] = max(factor[slot] * (1 + kept * departure[slot]), _LOWEST_FACTOR)
             departure[slot] = noise[slot] = 0.0

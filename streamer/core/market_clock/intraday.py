@@ -100,10 +100,11 @@ def run(state: Records, times: Times, rows: Rows, factor: Floats, periods: Float
             _learn(clock, slot, pattern, row["ret"] ** 2)
 
         clock.end, clock.local_end = time + clock.interval, local + clock.interval
-        day_over = missing >= NIGHT_MINUTES * MINUTE or clock.end - clock.day_start >= DAY
+        after_night = missing >= NIGHT_MINUTES * MINUTE
+        day_over = after_night or clock.end - clock.day_start >= DAY
         if day_over:
             clock.day_start = clock.end
-            close_day(clock.profile)
+            close_day(clock.profile, after_night)
         if day_over or after_silence or not clock.periods:
             _survey_week(clock)
         factor[t] = _step(clock, clock.local_end, not clock.out_of_hours)[0]
@@ -146,7 +147,7 @@ def _step(clock: _Clock, local: int, in_hours: bool) -> tuple[float, int]:
 
 @kernel
 def _follow_clock_change(clock: _Clock, time: int) -> None:
-    """Clocks change at weekends. Any other open that is an hour off must be confirmed by the next."""
+    """Clocks change at weekends. Any other open that is an hour off has to happen twice."""
     shift = hour_off(clock.hours, (time + clock.offset + clock.shift) // MINUTE) * MINUTE
     believed = time - clock.end >= DAY or shift == clock.likely_shift
     if believed and abs(clock.shift + shift) <= HOUR:
