@@ -19,7 +19,7 @@ from estimators.kalman.search import (
 )
 from estimators.observation import Floats, Rows
 from estimators.optimise.limits import box_limits
-from estimators.result import FitResult
+from estimators.result import NOT_CONVERGED, FitResult
 from estimators.spec import Spec
 
 _RHO1_ABOVE_RHO2 = (0, np.inf, 1, -1, 0, 0, 0)
@@ -51,7 +51,7 @@ def fit_kalman(spec: Spec, rows: Rows, fix: Mapping[str, float]) -> FitResult:
     analysis = KalmanAnalysis(theta, box, factors, rows, by_range)
     notes = _sample_notes(by_range, count, len(rows)) + analysis.remarks()
     if not converged:
-        notes.append("The search did not converge; these are the best parameters that it found.")
+        notes.append(NOT_CONVERGED)
     return FitResult(
         model="kalman" if factors == 2 else "kalman(1)",
         n=count,

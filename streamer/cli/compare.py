@@ -1,0 +1,83 @@
+"""volmon compare"""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from streamer.cli import options
+from streamer.cli.file_options import FileOptions, with_file_options
+from streamer.errors import InputError
+
+
+@with_file_options
+def compare(
+    files: Annotated[list[Path], Argument(metavar="FILE...", help="Bars or ticks; - is stdin.")],
+    file_options: FileOptions,
+    report: Annotated[
+        Path | None, Option(metavar="FILE.html", help="Also write the tables with pictures.")
+    ] = None,
+    as_json: options.Json = False,
+    baseline: Annotated[
+        str | None, Option(metavar="SPEC", help="The model to beat. garch, or else the first.")
+    ] = None,
+    holdout: Annotated[
+        str | None,
+        Option(metavar="DATE|20%", help="Fit once, and score from this date or this last share."),
+    ] = None,
+    skip: Annotated[
+        int, Option(metavar="N", min=0, help="Leave each symbol's first N returns unscored.")
+    ] = 0,
+    config: options.Config = None,
+    models: options.Models = None,
+    interval: options.Interval = None,
+    window: options.Window = None,
+    refit_every: options.RefitEvery = None,
+    periods_per_year: options.PeriodsPerYear = None,
+) -> None:
+    """Score the models' forecasts out of sample."""
+    if holdout is not None and (window or refit_every):
+        raise InputError("--holdout fits once on all earlier bars; drop --window and --refit-every")
+    if report:
+        _check_report(report, files)
+
+    from streamer import logs
+    from streamer.config.loading import load_settings
+    from streamer.offline.compare import comparison, terminal
+    from streamer.offline.compare.tracks import HoldOut
+    from streamer.offline.replay_files import _with_progress
+
+    settings = load_settings(
+        config,
+        models=models,
+        interval=interval,
+        window=window,
+        refit_every=refit_every,
+        periods_per_year=periods_per_year,
+        files=file_options.flags,
+    )
+    logs.configure(settings, timestamps=False)
+    method = comparison.Method(
+        comparison.choose_baseline(settings.across_symbols("models"), baseline),
+        None if holdout is None else HoldOut.parse(holdout),
+        skip,
+    )
+    chunks = _with_progress(files, settings, file_options.selection)
+    result = comparison.compare(chunks, settings, method)
+    if as_json:
+        print(json.dumps(result.to_dict(), indent=2))
+    else:
+        terminal.show(result)
+    if report:
+        from streamer.offline.report.page import write_report
+
+        write_report(report, result)
+
+
+def _check_report(report: Path, files: list[Path]) -> None:
+    """Before the work, which can be long."""
+    if report.resolve() in {path.resolve() for path in files}:
+        raise InputError(f"{report} is an input; writing to it would destroy it")
+    if report.is_dir() or not report.parent.is_dir():
+        raise InputError(f"cannot write {report}: name a file in a folder that exists")

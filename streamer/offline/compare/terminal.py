@@ -1,0 +1,36 @@
+"""What a comparison prints."""
+
+from rich.console import Console
+from rich.table import Table as Grid
+from rich.text import Text
+
+from streamer.offline.compare.comparison import Comparison
+from streamer.offline.compare.tables import (
+    describe_method,
+    describe_sample,
+    pooled_tables,
+    symbol_tables,
+)
+from streamer.terminal import plain, print_whole
+
+
+def show(comparison: Comparison) -> None:
+    """One symbol in full; several as a summary."""
+    console = Console(highlight=False)
+    if len(comparison.judged) == 1:
+        scores = comparison.judged[0].scores
+        console.print(plain(f"{scores.symbol}: {describe_sample(scores)}"), style="bold")
+        tables = symbol_tables(scores, comparison.method.baseline)
+    else:
+        tables = pooled_tables(comparison)
+    console.print(Text(describe_method(comparison.method)))
+    for table in tables:
+        grid = Grid(box=None, pad_edge=False, header_style="bold")
+        for index, name in enumerate(table.header):
+            grid.add_column(plain(name), justify="right" if index else "left")
+        for row in table.rows:
+            grid.add_row(*map(plain, row))
+        console.print(Text(f"\n{table.title}", "bold"))
+        print_whole(console, grid)
+        if table.legend:
+            console.print(Text(table.legend, "dim"))

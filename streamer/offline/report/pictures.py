@@ -1,0 +1,149 @@
+"""The pictures of one symbol. No symbol is drawn into them: the page names it."""
+
+import math
+from collections.abc import Callable, Iterator
+from io import BytesIO
+from statistics import NormalDist
+from typing import NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import PercentFormatter
+
+from estimators.moments import autocorrelations
+from estimators.observation import Floats
+from streamer.offline.compare.comparison import Judged
+from streamer.offline.compare.scores import LAGS
+from streamer.offline.plots import GREY, colour, draw_line, styled_figure
+
+_WIDTH = 10.0
+_COLUMNS = 4
+_MOST_QUANTILES = 1_500
+_WILDEST = 30.0
+
+
+class Picture(NamedTuple):
+    title: str
+    caption: str
+    png: bytes
+
+
+def pictures(judged: Judged) -> Iterator[Picture]:
+    """Those that the compared models allow."""
+    track = judged.track
+    models = len(track.variances)
+    grid_height = 2.1 * math.ceil((models + 1) / _COLUMNS)
+    columns = track.block.columns
+    intervals = [name for name in columns if name.endswith(".interval")]
+    factors = [name for name in columns if name.endswith((".factor1", ".factor2"))]
+    if models:
+        yield Picture(
+            "Returns and each model's volatility",
+            "The lines are two forecast deviations either side of zero, drawn before each return.",
+            _png(0.4 + 1.5 * models, lambda figure: _bands(figure, judged)),
+        )
+    if intervals:
+        yield Picture(
+            "LAVE's interval of homogeneity",
+            "Its length in bars. A drop dates a change of regime.",
+            _png(0.5 + 1.5 * len(intervals), lambda figure: _workings(figure, judged, intervals)),
+        )
+    if factors:
+        yield Picture(
+            "Stochastic volatility factors",
+            "Filtered deviations of ln σ from its mean. The first is the slower.",
+            _png(0.5 + 1.5 * len(factors), lambda figure: _workings(figure, judged, factors)),
+        )
+    yield Picture(
+        "Autocorrelation of absolute returns",
+        "By lag: raw, then standardised by each model. A good model leaves them within the "
+        "shaded 95% band.",
+        _png(grid_height, lambda figure: _correlograms(figure, judged)),
+    )
+    yield Picture(
+        "Q-Q plots",
+        f"Standardised returns, clipped at ±{_WILDEST:g}, against normal quantiles. Ends off the "
+        "line are heavy tails.",
+        _png(1.15 * grid_height, lambda figure: _quantiles(figure, judged)),
+    )
+
+
+def _png(height: float, draw: Callable[[Figure], None]) -> bytes:
+    image = BytesIO()
+    with styled_figure(_WIDTH, height) as figure:
+        draw(figure)
+        figure.savefig(image, format="png", metadata={"Software": None})
+    return image.getvalue()
+
+
+def _stack(figure: Figure, count: int) -> list[Axes]:
+    return list(figure.subplots(count, sharex=True, sharey=True, squeeze=False).flat)
+
+
+def _bands(figure: Figure, judged: Judged) -> None:
+    track = judged.track
+    reach = 1.05 * np.abs(track.returns).max()
+    stack = _stack(figure, len(track.variances))
+    for index, (axes, (spec, variances)) in enumerate(
+        zip(stack, track.variances.items(), strict=True)
+    ):
+        draw_line(axes, track.times, track.returns, color=GREY, linewidth=0.5)
+        for side in (2, -2):
+            draw_line(axes, track.times, side * np.sqrt(variances), color=colour(index))
+        axes.set(title=spec, ylim=(-reach, reach))
+        axes.yaxis.set_major_formatter(PercentFormatter(1))
+
+
+def _workings(figure: Figure, judged: Judged, names: list[str]) -> None:
+    track, specs = judged.track, list(judged.track.variances)
+    for axes, name in zip(_stack(figure, len(names)), names, strict=True):
+        spec, _, quantity = name.rpartition(".")
+        shade = colour(specs.index(spec)) if spec in specs else GREY
+        draw_line(axes, track.block.times, track.block.columns[name], color=shade, linewidth=0.7)
+        axes.set_title(f"{spec}: {quantity}")
+
+
+def _panels(figure: Figure, judged: Judged) -> Iterator[tuple[Axes, Floats, str]]:
+    """A panel for the scored returns, then for each model: its axes, z and colour."""
+    track, scored = judged.track, judged.scored
+    returns = track.returns[scored]
+    samples = [("raw returns", returns / np.sqrt(np.mean(returns**2)), "#5c6773")] + [
+        (spec, returns / np.sqrt(variances[scored]), colour(index))
+        for index, (spec, variances) in enumerate(track.variances.items())
+    ]
+    rows, columns = math.ceil(len(samples) / _COLUMNS), min(len(samples), _COLUMNS)
+    grid = list(figure.subplots(rows, columns, sharey=True, squeeze=False).flat)
+    for unused in grid[len(samples) :]:
+        unused.remove()
+    for axes, (title, standardised, shade) in zip(grid, samples, strict=False):
+        axes.set_title(title)
+        yield axes, standardised, shade
+
+
+def _correlograms(figure: Figure, judged: Judged) -> None:
+    band, lags = 1.96 / math.sqrt(judged.scores.n), np.arange(1, LAGS + 1)
+    for axes, standardised, shade in _panels(figure, judged):
+        axes.axhspan(-band, band, color=GREY, alpha=0.3, linewidth=0)
+        correlations = autocorrelations(np.abs(standardised), LAGS)
+        axes.vlines(lags, 0, correlations, color=shade, linewidth=4)
+        axes.set(xlim=(0, LAGS + 1), xticks=[1, *range(5, LAGS + 1, 5)])
+
+
+def _quantiles(figure: Figure, judged: Judged) -> None:
+    count = judged.scores.n
+    # Ranks thin out towards the middle, where the points overlap anyway.
+    lower = np.unique(np.geomspace(1, count / 2, _MOST_QUANTILES // 2).astype(int)) - 1
+    ranks = np.union1d(lower, count - 1 - lower)
+    normal = [NormalDist().inv_cdf((rank + 0.5) / count) for rank in ranks]
+    for axes, standardised, shade in _panels(figure, judged):
+        axes.axline((0, 0), slope=1, color=GREY)
+        # Clipped, since one forecast of no movement at all would flatten every panel.
+        axes.plot(
+            normal,
+            np.sort(standardised)[ranks].clip(-_WILDEST, _WILDEST),
+            ".",
+            color=shade,
+            markersize=3,
+        )
+        axes.margins(x=0.05)
