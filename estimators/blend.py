@@ -1,4 +1,4 @@
-"""The headline forecast."""
+"""The headline forecast: other models' forecasts, weighted by how each has done on this series."""
 
 import math
 
@@ -6,41 +6,100 @@ import numpy as np
 
 from estimators.compiling import kernel
 from estimators.model import Combination
-from estimators.observation import Floats, Rows
+from estimators.observation import VARIANCE_FLOOR, Floats, Rows
 from estimators.spec import Spec
+
+_PRIOR_SHARES = {"har": 0.7, "range": 0.18, "garch": 0.12}
+_PRIOR = np.array(list(_PRIOR_SHARES.values()))
+_COUNT = len(_PRIOR)
+
+_LEARNING_RATE = 0.1
+_RETENTION = 1 - 1 / 2000
+# No one bar decides the weights, and no member falls so far that it cannot come back.
+_LARGEST_SURPRISE = 25.0
+_LARGEST_STEP = 0.5
+_LARGEST_MERIT = 4.0
+# A member whose volatility is 20 times off the consensus has failed, and sits the bar out.
+_WILD = math.log(20.0**2)
+
+# The lines of the table. The last holds the blend's own forecast, first as it is and then its log.
+_MERIT, _SHARE, _LOG, _OWN = range(4)
 
 
 class Blend(Combination):
-    """The mean variance of the members that are ready."""
+    """A weighted geometric mean of the variances of the members that are ready and sane.
 
-    MEMBERS = ("range", "ewma")
+    The weights start from fixed shares and follow the gradient of the blend's own QLIKE
+    (the exponentiated gradient rule of Kivinen and Warmuth, 1997), slowly forgetting.
+    """
+
+    MEMBERS = tuple(_PRIOR_SHARES)
+    STATE = ("table",)
 
     def __init__(self, spec: Spec) -> None:
         spec.expect()
         super().__init__()
+        self.table = np.zeros((_OWN + 1, _COUNT))
+        self.table[_OWN, 0] = np.nan
 
     def combine(self, rows: Rows, forecasts: Floats, out: Floats) -> None:
-        _combine(forecasts, out)
+        _combine(self.table, rows, forecasts, out)
 
     def forecast(self, horizon: int) -> float:
-        out = np.empty(1)
-        _combine(np.array([[member.forecast(horizon)] for member in self.members]), out)
-        return float(out[0])
+        next_bar = float(self.table[_OWN, 0])
+        if horizon == 1 or not next_bar > VARIANCE_FLOOR:
+            return next_bar
+        total = shares = 0.0
+        for member, share in zip(self.members, self.table[_SHARE].tolist(), strict=True):
+            if share and 0 < (variance := member.forecast(horizon)) < math.inf:
+                total += share * math.log(variance)
+                shares += share
+        return math.exp(total / shares) if shares else next_bar
 
     def weights(self) -> dict[str, float]:
-        ready = [math.isfinite(member.forecast(1)) for member in self.members]
-        return {
-            name: is_ready / max(sum(ready), 1)
-            for name, is_ready in zip(self.MEMBERS, ready, strict=True)
-        }
+        return dict(zip(self.MEMBERS, self.table[_SHARE].tolist(), strict=True))
 
 
 @kernel
-def _combine(forecasts: Floats, out: Floats) -> None:
-    for t in range(len(out)):
-        total = count = 0.0
-        for k in range(len(forecasts)):
-            if 0 < forecasts[k, t] < math.inf:
-                total += forecasts[k, t]
-                count += 1
-        out[t] = total / count
+def _combine(table: Floats, rows: Rows, forecasts: Floats, out: Floats) -> None:
+    for t in range(len(rows)):
+        if table[_OWN, 0] > VARIANCE_FLOOR:
+            error = min(rows[t]["ret"] ** 2 / table[_OWN, 0], _LARGEST_SURPRISE) - 1
+            for k in range(_COUNT):
+                step = _LEARNING_RATE * error * (table[_LOG, k] - table[_OWN, 1])
+                if table[_SHARE, k]:
+                    merit = table[_MERIT, k] + min(max(step, -_LARGEST_STEP), _LARGEST_STEP)
+                    table[_MERIT, k] = _RETENTION * min(max(merit, -_LARGEST_MERIT), _LARGEST_MERIT)
+        for k in range(_COUNT):
+            ready = 0 < forecasts[k, t] < math.inf
+            table[_LOG, k] = math.log(forecasts[k, t]) if ready else np.nan
+
+        central = _most_central(table)
+        total = offset = 0.0
+        for k in range(_COUNT):
+            distance = table[_LOG, k] - table[_LOG, central]
+            table[_SHARE, k] = 0.0
+            if abs(distance) < _WILD:
+                table[_SHARE, k] = _PRIOR[k] * math.exp(table[_MERIT, k])
+                total += table[_SHARE, k]
+                offset += table[_SHARE, k] * distance
+        out[t] = table[_OWN, 0] = np.nan
+        if total:
+            for k in range(_COUNT):
+                table[_SHARE, k] /= total
+            out[t] = table[_OWN, 0] = forecasts[central, t] * math.exp(offset / total)
+            table[_OWN, 1] = table[_LOG, central] + offset / total
+
+
+@kernel
+def _most_central(table: Floats) -> int:
+    """The ready member nearest to the others; between two, the one nearer the last blend."""
+    central, least = 0, math.inf
+    for k in range(_COUNT):
+        distance = 0.5 * abs(table[_LOG, k] - table[_OWN, 1])
+        for other in range(_COUNT):
+            if not math.isnan(table[_LOG, other]):
+                distance += abs(table[_LOG, k] - table[_LOG, other])
+        if distance < least:
+            central, least = k, distance
+    return central

@@ -6,13 +6,14 @@ import numpy as np
 
 from estimators.compiling import kernel
 from estimators.observation import VARIANCE_FLOOR, Floats, Rows
+from estimators.optimise.limits import COEFFICIENTS, LOWER, UPPER
+from estimators.optimise.scoring import LOGLIK, NUMBERS, SEARCHING, propose, start_search
 from estimators.range_model.recursion import (
     A1,
     A2,
     CAP,
     DELTA,
     ESTIMATED,
-    LENGTH,
     MEAN_ABSOLUTE_NORMAL,
     MEAN_SIZE,
     MEAN_Z,
@@ -32,13 +33,12 @@ from estimators.range_model.recursion import (
 # In the order of NAMES. For c, all four are relative to the log of the window's deviation.
 PRIOR_MEAN = np.array([0.0, 0.99, 0.03, 0.85, 0.06, -0.03, 1.0])
 PRIOR_DEVIATION = np.array([0.5, 0.005, 0.015, 0.07, 0.03, 0.025, 0.1])
-LOWER = np.array([-5.0, 0.9, 0.0, 0.0, 0.0, -0.3, 0.2])
-UPPER = np.array([5.0, 0.999, 0.2, 0.97, 0.4, 0.3, 2.0])
+LOWEST = np.array([-5.0, 0.9, 0.0, 0.0, 0.0, -0.3, 0.2])
+HIGHEST = np.array([5.0, 0.999, 0.2, 0.97, 0.4, 0.3, 2.0])
 
 FEWEST_MOVES = 20
 # Beyond 6σ a return's cost grows only as its logarithm, so one crash cannot rule a window.
 _OUTLIER = 6.0**2
-_MOST_PASSES = 60
 _TOLERANCE = 1e-3
 
 
@@ -68,7 +68,7 @@ def evaluate(
 ) -> float:
     """The penalised log-likelihood, without its constant, and its derivatives.
 
-    Fills the lower triangle of ``information`` and the shocks' moments in ``theta``.
+    Also leaves the shocks' moments in ``theta``.
     """
     objective = 0.0
     for i in range(ESTIMATED):
@@ -118,6 +118,9 @@ def evaluate(
             for i in range(ESTIMATED):
                 d_slow[i] = 0.0
 
+    for i in range(ESTIMATED):
+        for j in range(i):
+            information[j, i] = information[i, j]
     theta[MEAN_SIZE], theta[MEAN_Z] = sizes / len(window), zs / len(window)
     theta[SIZE_VARIANCE] = size_squares / len(window) - theta[MEAN_SIZE] ** 2
     return objective
@@ -132,52 +135,23 @@ def maximise(theta: Floats, free: Floats, window: Rows) -> bool:
     level = measure(window, theta)
     if math.isnan(level):
         return False
-    lower, upper, step = np.zeros(ESTIMATED), np.zeros(ESTIMATED), np.zeros(ESTIMATED)
+    limits = np.zeros((ESTIMATED, COEFFICIENTS + ESTIMATED))
     for i in range(ESTIMATED):
         shift = level if i == C else 0.0
-        lower[i], upper[i] = LOWER[i] + shift, UPPER[i] + shift
         if math.isnan(theta[i]):
             theta[i] = PRIOR_MEAN[i] + shift
-        if not free[i]:
-            lower[i] = upper[i] = theta[i]
+        lower = LOWEST[i] + shift if free[i] else theta[i]
+        upper = HIGHEST[i] + shift if free[i] else theta[i]
+        theta[i] = min(max(theta[i], lower), upper)
+        limits[i, LOWER], limits[i, UPPER], limits[i, COEFFICIENTS + i] = lower, upper, 1.0
 
     gradient, information = np.zeros(ESTIMATED), np.zeros((ESTIMATED, ESTIMATED))
-    trial = np.zeros(LENGTH)
-    trial[RANGE_SCALE] = theta[RANGE_SCALE]
-    best = -math.inf
-    promise, length = math.inf, 1.0
-    for _ in range(_MOST_PASSES):
-        for i in range(ESTIMATED):
-            trial[i] = min(max(theta[i] + length * step[i], lower[i]), upper[i])
-        objective = evaluate(trial, level, window, gradient, information)
-        if objective > best:
-            best, length = objective, min(2 * length, 1.0)
-            for i in range(LENGTH):
-                theta[i] = trial[i]
-            for i in range(ESTIMATED):
-                if theta[i] == (upper[i] if gradient[i] > 0 else lower[i]):
-                    information[i, i] = 1e30  # held at its bound
-            promise = _solve(information, gradient, step)
-        else:
-            length /= 3
-        if length * promise < _TOLERANCE:
+    search, status = start_search(len(gradient)), np.int64(SEARCHING)
+    while status == SEARCHING:
+        objective = evaluate(theta, level, window, gradient, information)
+        # The caps put kinks in the objective, around which the last digits come slowly.
+        if 0 <= objective - search[NUMBERS, LOGLIK] < _TOLERANCE:
             return True
-    return False
-
-
-@kernel
-def _solve(matrix: Floats, vector: Floats, out: Floats) -> float:
-    """Solve by elimination in the lower triangle, spoiling both inputs; return vector · out."""
-    product = 0.0
-    for i in range(ESTIMATED - 1, -1, -1):
-        product += vector[i] ** 2 / matrix[i, i]
-        for j in range(i):
-            ratio = matrix[i, j] / matrix[i, i]
-            vector[j] -= ratio * vector[i]
-            for k in range(j + 1):
-                matrix[j, k] -= ratio * matrix[i, k]
-    for i in range(ESTIMATED):
-        for j in range(i):
-            vector[i] -= matrix[i, j] * out[j]
-        out[i] = vector[i] / matrix[i, i]
-    return product
+        status = propose(search, limits, theta[:ESTIMATED], objective, gradient, information)
+    # Stalling at a kink still leaves the best point found.
+    return math.isfinite(search[NUMBERS, LOGLIK])

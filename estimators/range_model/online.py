@@ -48,7 +48,7 @@ class RangeModel(FittedModel):
     def forecast(self, horizon: int) -> float:
         if not self._is_fitted():
             return math.nan
-        return recursion.mean_variance(self.theta, self.state, horizon)
+        return recursion.project(self.theta, self.state, np.empty(horizon))
 
     def parameters(self) -> dict[str, float]:
         return dict(zip(NAMES, self.theta.tolist(), strict=False)) if self._is_fitted() else {}

@@ -72,17 +72,18 @@ def run(theta: Floats, state: Floats, rows: Rows, out: Floats) -> None:
 
 
 @kernel
-def mean_variance(theta: Floats, state: Floats, horizon: int) -> float:
-    """The mean of E σ² over the next bars, taking ln σ as normal around its expected path."""
+def project(theta: Floats, state: Floats, out: Floats) -> float:
+    """Fill in E σ² for the coming bars, ln σ being normal about its path; return their mean."""
     slow, fast = state[SLOW], state[FAST]
     slow_echo = fast_echo = 1.0
     spread = total = 0.0
-    for _ in range(horizon):
+    for t in range(len(out)):
         sigma = math.exp(theta[C] + slow + fast + spread)
-        total += sigma * sigma
+        out[t] = max(sigma * sigma, VARIANCE_FLOOR)
+        total += out[t]
         slow, fast = advance(theta, slow, fast, theta[MEAN_SIZE], theta[MEAN_Z])
         response = theta[A1] * slow_echo + theta[A2] * fast_echo
         spread += response**2 * theta[SIZE_VARIANCE] + (theta[DELTA] * fast_echo) ** 2
         slow_echo *= theta[RHO1]
         fast_echo *= theta[RHO2]
-    return max(total / horizon, VARIANCE_FLOOR)
+    return total / len(out)
