@@ -1,72 +1,142 @@
-"""Reading ordinary CSV files."""
+"""One file's way from bytes to the core's records."""
 
-from collections.abc import Iterable, Iterator
+import logging
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from streamer.config.files import FileSettings
-from streamer.core.records import NEVER, NO_ID, TICK, Chunk, Records, blank_bars
+from streamer.core.records import NO_ID, TICK, Chunk, Records, blank_bars
 from streamer.errors import InputError
-from streamer.files.report import Report
+from streamer.files.arrays import Floats, positions
+from streamer.files.columnar import FrameTable
+from streamer.files.layout import find_layout
+from streamer.files.opening import open_table, stem_of
+from streamer.files.ordering import in_time_order
+from streamer.files.report import Report, listing
+from streamer.files.rows import RowReader
 from streamer.files.selection import EVERYTHING, Selection
+from streamer.files.symbols import Symbols
+from streamer.files.table import Table
+from streamer.files.venues import busiest_venues
+from streamer.logs import printable
+
+_log = logging.getLogger(__name__)
 
 
 class Reading:
-    def __init__(self, frame: Any, name: str, selection: Selection) -> None:
-        self.progress = 0.0
+    """Iterate it once, for each symbol's records from old to new. What it skipped is then logged."""
+
+    def __init__(
+        self,
+        name: str,
+        stem: str,
+        opener: Callable[[Report], Table],
+        settings: FileSettings,
+        selection: Selection,
+        returns: bool = False,
+    ) -> None:
         self.report = Report(name)
-        self._frame, self._selection = frame, selection
+        self._selection = selection
+        with self._named_errors():
+            self.table = opener(self.report)
+            self.layout = find_layout(self.table, settings, self.report, returns)
+            self.symbols = Symbols(self.table, self.layout, stem, selection.symbol)
+            self._reader = RowReader(self.table, self.layout, self.symbols, settings, self.report)
+            if selection.is_timed and not self.layout.is_dated:
+                raise InputError("it has no dates, so --start and --end cannot apply")
+        self._sorts = self.layout.kind == "bars" or self.layout.newest_first or self.layout.shuffled
+        self._usable = self._selected = self._given = 0  # rows so far
+
+    @property
+    def progress(self) -> float:
+        """From 0 to 1. Rows that wait to be sorted are half done."""
+        waiting = 1 - self._given / self._selected if self._selected else 0
+        return self.table.progress * (1 - waiting / 2)
 
     def __iter__(self) -> Iterator[Chunk]:
-        import pandas as pd
+        self.require_dates()
+        for rows in self.rows():
+            for symbol, own in self.by_symbol(rows):
+                yield Chunk(symbol, to_records(own, self.layout.kind))
+        self.log()
 
-        frame = self._frame.rename(columns=lambda name: str(name).lower().replace(" ", "_"))
-        stamps = frame.iloc[:, 0]
-        if stamps.dtype.kind == "f":
-            times = np.full(len(frame), NEVER)
-        else:
-            unit = "ms" if stamps.dtype.kind == "i" else None
-            times = pd.to_datetime(stamps, utc=True, unit=unit).dt.as_unit("ns").astype("int64")
-        symbol = self._selection.symbol
-        if "price" in frame or "bid" in frame:
-            records = np.empty(len(frame), TICK)
-            records["price"] = frame["price"] if "price" in frame else (frame.bid + frame.ask) / 2
-            records["id"] = frame.get("id", NO_ID)
-        else:
-            records = blank_bars(len(frame))
-            if "close" not in frame:
-                frame["close"] = frame[symbol.lower()] if symbol else frame.iloc[:, -1]
-            for name in {"open", "high", "low", "close", "adj_close"} & set(frame):
-                records[name] = frame[name]
-            times = times[np.isfinite(records["close"])]
-            records = records[np.isfinite(records["close"])]
-        records["time"] = times
+    def require_dates(self) -> None:
+        if not self.layout.is_dated:
+            raise InputError(
+                f"{self.report.name}: found no dates or times, so it cannot be replayed; name their "
+                "column with --column time=NAME, or use volmon fit, which takes undated files"
+            )
+
+    def rows(self, across_symbols: bool = False) -> Iterator[Records]:
+        """RowReader's rows. ``across_symbols`` wants time order between symbols too."""
+        with self._named_errors():
+            batches = self._within_bounds()
+            if self._sorts or (across_symbols and self.symbols.may_be_many):
+                batches = in_time_order(batches, self.layout.newest_first)
+            if "venue" in self.layout.keys:
+                batches = busiest_venues(batches, self._reader.skip)
+            for rows in batches:
+                self._given += len(rows)
+                yield rows
+            if not self._usable:
+                raise InputError("; ".join(["it has no usable rows", *self.report.messages()]))
+            self._given = self._selected
+            if not self._selected:
+                self.report.notes.append("no rows between --start and --end")
+
+    def by_symbol(self, rows: Records) -> Iterator[tuple[str, Records]]:
+        names = self.symbols.names
+        if len(names) == 1:
+            yield names[0], rows
+            return
+        for at in positions(rows["code"]):
+            yield names[rows["code"][at[0]]], rows.take(at)
+
+    def log(self) -> None:
+        for message in self.report.messages():
+            _log.warning("%s", printable(f"{self.report.name}: {message}"))
+
+    def _within_bounds(self) -> Iterator[Records]:
         first, last = self._selection.bounds
-        self.progress = 1.0
-        kept = (records["time"] >= first) & (records["time"] <= last)
-        yield Chunk(symbol or Path(self.report.name).stem, records[kept])
+        for rows in self._reader:
+            self._usable += len(rows)
+            if self._selection.is_timed:
+                rows = rows[(rows["time"] >= first) & (rows["time"] <= last)]
+            self._selected += len(rows)
+            if len(rows):
+                yield rows
+
+    @contextmanager
+    def _named_errors(self) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            raise InputError(printable(f"{self.report.name}: {error}")) from None
 
 
-def read(path: Path | str, settings: FileSettings, selection: Selection = EVERYTHING) -> Reading:
-    import pandas as pd
-
-    try:
-        return Reading(pd.read_csv(path, float_precision="round_trip"), str(path), selection)
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}") from None
+def read(
+    path: Path | str,
+    settings: FileSettings,
+    selection: Selection = EVERYTHING,
+    returns: bool = False,
+) -> Reading:
+    """``-`` is standard input. With ``returns``, a column named for returns is preferred."""
+    path = Path(path)
+    name = "standard input" if str(path) == "-" else str(path)
+    opener = partial(open_table, path, settings)
+    return Reading(name, stem_of(path), opener, settings, selection, returns)
 
 
 def read_frame(frame: Any, settings: FileSettings, selection: Selection = EVERYTHING) -> Reading:
-    return Reading(frame.reset_index(drop=frame.index.dtype.kind != "M"), "frame", selection)
-
-
-def read_merged(
-    paths: Iterable[Path | str], settings: FileSettings, selection: Selection = EVERYTHING
-) -> Iterator[Chunk]:
-    for path in paths:
-        yield from read(path, settings, selection)
+    """A pandas DataFrame or Series, with its times in the index or in a column."""
+    if not hasattr(frame, "iloc"):
+        raise InputError(f"expected a path, a DataFrame or a Series, not {type(frame).__name__}")
+    return Reading("frame", "frame", lambda _: FrameTable(frame, settings), settings, selection)
 
 
 def read_values(
@@ -75,4 +145,39 @@ def read_values(
     selection: Selection = EVERYTHING,
     returns: bool = False,
 ) -> Records:
-    return next(iter(read(path, settings, selection))).records
+    """One symbol's rows as bars, in memory. Undated rows have the time NEVER."""
+    reading = read(path, settings, selection, returns)
+    batches = list(reading.rows())
+    reading.log()
+    if not batches:
+        raise InputError(f"{reading.report.name}: no rows between --start and --end")
+    found = dict(reading.by_symbol(np.concatenate(batches)))
+    if len(found) > 1:
+        raise InputError(
+            f"{reading.report.name}: it holds {listing(list(found))}; choose one with --symbol"
+        )
+    return to_records(next(iter(found.values())), "bars")
+
+
+def to_records(rows: Records, kind: str) -> Records:
+    fields = rows.dtype.names or ()
+    if kind == "ticks":
+        records = np.empty(len(rows), TICK)
+        records["price"] = _main_price(rows)
+        records["id"] = rows["id"] if "id" in fields else NO_ID
+    else:
+        records = blank_bars(len(rows))
+        records["close"] = _main_price(rows)
+        for role in {"open", "high", "low", "adj_close"}.intersection(fields):
+            records[role] = rows[role]
+    records["time"] = rows["time"]
+    return records
+
+
+def _main_price(rows: Records) -> Floats:
+    fields = rows.dtype.names or ()
+    if "bid" not in fields:
+        return rows["close" if "close" in fields else "price"]
+    bid, ask = rows["bid"], rows["ask"]
+    # A side of zero means that there is none. Its mid would be half the price; the core rejects 0.
+    return np.where((bid > 0) & (ask > 0), (bid + ask) / 2, np.minimum(bid, ask))

@@ -1,0 +1,130 @@
+"""CSV and its relatives. Arrow parses each block; Python only mends the lines that it refuses."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from itertools import chain, islice
+
+import numpy as np
+import pyarrow as pa
+from pyarrow import csv
+
+from streamer.config.files import FileSettings
+from streamer.errors import InputError
+from streamer.files.arrays import Cells
+from streamer.files.decoding import Block, line_blocks
+from streamer.files.dialect import detect_dialect
+from streamer.files.header import find_header
+from streamer.files.kinds import count_values
+from streamer.files.source import Source
+from streamer.files.table import Batch, check_width
+
+_HEAD_LINES = (60, 2000)  # where the data are looked for: first near the top, then further down
+_SEPARATOR_NAMES = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", " ": "spaces"}
+
+
+class TextTable:
+    def __init__(self, source: Source, settings: FileSettings, encoding: str) -> None:
+        self._source, self._settings, self._encoding = source, settings, encoding
+        self.first_line = 1  # the number by which the user knows it
+        top = b"".join(block.text for block in islice(self._blocks(), 2))
+        for count in _HEAD_LINES:
+            lines = [line.decode() for line in top.split(b"\n", count)[:count]]
+            self._dialect = detect_dialect(lines)
+            rows = list(self._dialect.rows(lines))
+            check_width(max(map(len, rows)), settings)
+            header = find_header(rows)
+            if (header and header.lines < count / 2) or len(lines) < count:
+                break
+        if header is None:
+            raise InputError("it has no rows of data" if top.strip() else "it is empty")
+        self._header = header
+        self.names, self.symbols = header.names, header.symbols
+        self.separator = self._dialect.separator
+        self.quoted = any('"' in line for line in lines[header.lines :])
+        separators = _SEPARATOR_NAMES.get(self.separator, "one column")
+        self.description = f"text in {encoding}, {separators}, data from line {header.lines + 1}"
+
+    @property
+    def progress(self) -> float:
+        return self._source.progress
+
+    def batches(self, wanted: Sequence[int]) -> Iterator[Batch]:
+        width = max(self._header.usual_width, max(wanted) + 1)
+        plain = not self._dialect.wrapped and self.separator != " "
+        before = b""
+        for block in self._data_blocks():
+            first = block.first_line + self.first_line - 1
+            malformed: dict[str, list[int]] = defaultdict(list)
+            if self._is_cut_short(before, block.text):
+                malformed["cut short"].append(first + block.lines - 1)
+                block = block._replace(text=block.text[: block.text.rfind(b"\n") + 1] + b"\n")
+            before = block.text
+            columns = self._parse(block.text, block.lines, width, wanted) if plain else None
+            if columns is None:
+                mended = "".join(self._mend(block, width, first, malformed))
+                columns = self._parse(mended.encode(), block.lines, width, wanted)
+            if columns is None:
+                raise InputError(f"the lines from {first} on cannot be split into cells")
+            yield Batch(np.arange(first, first + block.lines), columns, malformed)
+
+    def _blocks(self) -> Iterator[Block]:
+        return line_blocks(self._source.pieces(), self._encoding, self._settings.max_line_bytes)
+
+    def _data_blocks(self) -> Iterator[Block]:
+        blocks = self._blocks()
+        for text, first_line, lines in blocks:
+            above = self._header.lines + 1 - first_line
+            if above < lines:
+                first = Block(text.split(b"\n", above)[-1], first_line + above, lines - above)
+                return chain([first], blocks)
+        return blocks
+
+    def _parse(
+        self, text: bytes, lines: int, width: int, wanted: Sequence[int]
+    ) -> dict[int, Cells] | None:
+        """None unless each line is one row of the right width."""
+        names = [str(at) for at in wanted]
+        try:
+            table = csv.read_csv(
+                pa.py_buffer(text),
+                csv.ReadOptions(
+                    use_threads=False,
+                    block_size=len(text) + 1,
+                    column_names=[str(at) for at in range(width)],
+                ),
+                csv.ParseOptions(delimiter=self.separator, ignore_empty_lines=False),
+                csv.ConvertOptions(
+                    check_utf8=False,
+                    column_types=dict.fromkeys(names, pa.string()),
+                    include_columns=names,
+                ),
+            )
+        except pa.ArrowInvalid:
+            return None
+        if len(table) != lines:
+            return None
+        columns = table.combine_chunks().columns
+        return {at: column.chunk(0) for at, column in zip(wanted, columns, strict=True)}
+
+    def _mend(
+        self, block: Block, width: int, first: int, malformed: dict[str, list[int]]
+    ) -> Iterator[str]:
+        """Each line with exactly ``width`` cells, or empty."""
+        lines = block.text.decode().split("\n")[: block.lines]
+        for at, row in enumerate(self._dialect.rows(lines)):
+            if len(row) != width:
+                if any(cell.strip() for cell in row[len(self.names) :]):
+                    malformed["too many cells"].append(first + at)
+                    row = []
+                row = (row + [""] * width)[:width]
+            if '"' in lines[at]:
+                row = ['"' + cell.replace('"', '""') + '"' for cell in row]
+            yield self.separator.join(row) + "\n"
+
+    def _is_cut_short(self, before: bytes, text: bytes) -> bool:
+        """Whether the file stops in the middle of a row, and so perhaps of a price."""
+        if text.endswith(b"\n"):
+            return False
+        lines = (before + text).rsplit(b"\n", 2)[-2:]
+        rows = [self._dialect.row_at([line.decode()], 0)[0] for line in lines]
+        return len(rows[-1]) < len(rows[0]) and count_values(rows[-1]) > 0

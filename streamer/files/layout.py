@@ -1,0 +1,161 @@
+"""Everything that is decided about a table before its rows are read."""
+
+from dataclasses import dataclass, field, replace
+from typing import Literal
+
+import numpy as np
+
+from streamer.config.files import FileSettings
+from streamer.core.records import NEVER
+from streamer.errors import InputError
+from streamer.files.arrays import is_text
+from streamer.files.cadence import Cadence
+from streamer.files.decimal_mark import DecimalMark
+from streamer.files.key_columns import codes_of, find_id_column, find_symbol_column
+from streamer.files.kinds import Kind
+from streamer.files.price_columns import PRICE_ROLES, find_prices, find_returns
+from streamer.files.report import Report
+from streamer.files.sample import Column, best, concatenate, find_column, take_sample
+from streamer.files.structure import Roles
+from streamer.files.table import Table
+from streamer.files.time_columns import TimeColumns, find_times
+
+
+@dataclass
+class Series:
+    """A wide table has one for each symbol. Any other has just one."""
+
+    symbol: str | None
+    prices: Roles
+    times: TimeColumns | None
+
+    @property
+    def main(self) -> Column:
+        return self.prices.get("close") or self.prices.get("price") or self.prices["bid"]
+
+
+@dataclass
+class Layout:
+    series: list[Series]
+    decimal: DecimalMark
+    keys: Roles = field(default_factory=dict)  # symbol, id, venue and volume, where they are used
+    kind: Literal["bars", "ticks"] = "bars"
+    newest_first: bool = False
+    shuffled: bool = False
+    day_shift: int | None = None  # None unless the bars are daily
+
+    @property
+    def is_dated(self) -> bool:
+        return self.series[0].times is not None
+
+    def columns(self, series: Series) -> Roles:
+        times = series.times.columns if series.times else []
+        roles = ("date", "time") if len(times) == 2 else ("time",)
+        return dict(zip(roles, times, strict=False)) | series.prices | self.keys
+
+
+def find_layout(table: Table, settings: FileSettings, report: Report, returns: bool) -> Layout:
+    columns = take_sample(table)
+    chosen: Roles = {
+        role: find_column(columns, role, name)
+        for role, name in settings.columns.items()
+        if name != ""
+    }
+    refused = {role for role, name in settings.columns.items() if name == ""}
+    free = [column for column in columns if column not in chosen.values()]
+    times = None
+    if "time" not in refused:
+        times = find_times(free, chosen, table, settings.date_order, report)
+    free = [column for column in free if not times or column not in times.columns]
+    wall = times.sample().wall if times else None
+
+    newest_first = settings.newest_first
+    if wall is not None:
+        newest_first = Cadence(wall, np.zeros_like(wall), np.zeros(len(wall))).newest_first
+    prices = {role: column for role, column in chosen.items() if role in PRICE_ROLES}
+    prices = prices or (find_returns(free) if returns else {})
+    found = find_prices([*free, *prices.values()], table.symbols, prices, newest_first)
+    series = [
+        Series(
+            symbol, {r: c for r, c in roles.items() if r in PRICE_ROLES and r not in refused}, times
+        )
+        for symbol, roles in found.items()
+    ]
+    _give_own_times(series, columns)
+    layout = Layout(series, _decimal_mark(table, series, free, settings), newest_first=newest_first)
+
+    first = next((each for each in series if len(each.main.numbers)), series[0])
+    if first.symbol is None and "symbol" not in refused:
+        symbol = chosen.get("symbol") or find_symbol_column(free, wall, first.main.values)
+        layout.keys |= {"symbol": symbol} if symbol else {}
+    if first.times:
+        _read_cadence(layout, first, free, chosen | found[first.symbol], "price" in chosen)
+    layout.keys = {role: column for role, column in layout.keys.items() if role not in refused}
+    return layout
+
+
+def _give_own_times(series: list[Series], columns: list[Column]) -> None:
+    """Tables that stand side by side repeat the time column, each with its own dates."""
+    times = series[0].times
+    if len(series) == 1 or times is None or times.clock:
+        return
+    twins = [
+        each for each in columns if (each.name, each.kind) == (times.date.name, times.date.kind)
+    ]
+    for each in series:
+        before = [twin for twin in twins if twin.index < each.main.index]
+        each.times = replace(times, date=before[-1]) if before else times
+
+
+def _decimal_mark(
+    table: Table, series: list[Series], columns: list[Column], settings: FileSettings
+) -> DecimalMark:
+    prices = [column for each in series for column in each.prices.values()]
+    used = {column.index for column in prices}
+    others = [each.cells for each in columns if each.index not in used and each.kind is Kind.NUMBER]
+    times = series[0].times
+    year_first = not times or times.date.kind is Kind.NUMBER or times.date.texts[0][:4].isdigit()
+    # Semicolons are there to leave the comma to the decimals. A locale that groups thousands with
+    # points would not write bare commas between cells, nor the year first.
+    if table.separator == ";":
+        customary = ","
+    else:
+        bare_commas = table.separator == "," and not table.quoted
+        customary = "." if bare_commas or (year_first and not table.quoted) else ""
+    decimal = DecimalMark(settings.decimal, others, customary)
+    if texts := [column.cells for column in prices if table.separator or is_text(column.cells)]:
+        decimal.settle(concatenate(texts))
+    return decimal
+
+
+def _read_cadence(
+    layout: Layout, series: Series, columns: list[Column], known: Roles, said_ticks: bool
+) -> None:
+    assert series.times is not None
+    wall, values = series.times.sample().wall, series.main.values
+    if (wall == NEVER).all():
+        return
+    symbols = codes_of(layout.keys["symbol"]) if "symbol" in layout.keys else np.zeros_like(wall)
+    cadence = Cadence(wall, symbols, values)
+    trade_id = known.get("id") or find_id_column(columns, [symbols, wall], values)
+    if (len(series.prices) > 1 and "close" in series.prices) or cadence.is_daily:
+        is_bars = True
+    elif "close" in series.prices:
+        is_bars = cadence.has_grid
+    else:
+        is_bars = cadence.is_slow_grid and not (said_ticks or trade_id or best(columns, "volume"))
+
+    layout.newest_first, layout.shuffled = cadence.newest_first, cadence.is_shuffled
+    if not is_bars:
+        layout.kind = "ticks"
+        layout.keys |= {"id": trade_id} if trade_id else {}
+        return
+    layout.day_shift = cadence.day_shift if cadence.is_daily else None
+    venue, volume = best(columns, "venue"), best(columns, "volume")
+    if venue and series.symbol is None:
+        layout.keys |= {"venue": venue} | ({"volume": volume} if volume else {})
+    elif cadence.has_clashes:
+        raise InputError(
+            "many rows share a time and differ in price; name the column that tells them apart "
+            "with --column symbol=NAME, or that has the time of day with --column time=NAME"
+        )

@@ -1,0 +1,60 @@
+"""Recognising a column by its name."""
+
+import re
+import unicodedata
+from functools import lru_cache
+from typing import NamedTuple
+
+from streamer.files.vocabulary import NAMES
+
+_UNDECOMPOSED = str.maketrans("łıđø", "lido")
+_DECORATION = re.compile(r"^\d+[a-z]?\. |(?<=\S)\s*[(\[].*[)\]]")  # "4. close", "Close (USD)"
+_PRICE_WORD = re.compile(r"^(price|px|prc|kurs|precode|preciode)|(price|pric|px|prc|usd|eur)$")
+_JOINT = re.compile(r"'?, '?|[\s_.:/|-]+")
+_NOT_A_SYMBOL = re.compile(r"prev.*|adj.*|.*52.*w.*|change|chg|time|date|interest|size|volume|qty")
+_FIELDS = ("open", "high", "low", "close", "adj_close", "price", "bid", "ask", "volume")
+
+
+class Meaning(NamedTuple):
+    role: str
+    rank: int  # the lower, the surer
+
+
+UNKNOWN = Meaning("", 0)
+
+
+def fold(text: str) -> str:
+    """Letters and digits alone, without case or accents."""
+    plain = unicodedata.normalize("NFKD", text.casefold()).translate(_UNDECOMPOSED)
+    return "".join(filter(str.isalnum, plain))
+
+
+_MEANINGS = {
+    fold(name): Meaning(role, rank)
+    for role, names in NAMES.items()
+    for rank, name in enumerate(names.split())
+}
+
+
+@lru_cache(maxsize=4096)
+def meaning(name: str) -> Meaning:
+    name = unicodedata.normalize("NFKC", name[:200]).strip()
+    key = fold(_DECORATION.sub("", name))
+    found = _MEANINGS.get(key) or _MEANINGS.get(_PRICE_WORD.sub("", key), UNKNOWN)
+    if "%" in name and found.role in ("open", "high", "low", "close"):
+        return _MEANINGS["change"]
+    return found
+
+
+def split_symbol(name: str) -> tuple[str, str] | None:
+    """The symbol and the field in a name such as AAPL.Close, Close_AAPL or ('Close', 'AAPL')."""
+    name = name[:200].strip("(') ")
+    splits = [
+        (symbol, field)
+        for joint in _JOINT.finditer(name)
+        for sides in [(name[: joint.start()], name[joint.end() :])]
+        for symbol, field in (sides, sides[::-1])
+        if meaning(field).role in _FIELDS and symbol and not _NOT_A_SYMBOL.fullmatch(fold(symbol))
+    ]
+    # The longest field, so that "Adj Close" is not taken for a close.
+    return max(splits, key=lambda split: len(split[1]), default=None)

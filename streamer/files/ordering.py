@@ -1,0 +1,87 @@
+"""Putting rows in time order without holding them in memory."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from tempfile import SpooledTemporaryFile
+from typing import IO, NamedTuple
+
+import numpy as np
+
+from streamer.core.records import Records
+
+_ROWS_IN_MEMORY = 1 << 16
+_BYTES_IN_MEMORY = 1 << 20
+
+
+class _Piece(NamedTuple):
+    """Rows in time order, somewhere in the temporary file."""
+
+    start: int
+    count: int
+    first: int
+    last: int
+
+
+def in_time_order(batches: Iterable[Records], newest_first: bool) -> Iterator[Records]:
+    """An external merge sort. Rows of one time keep their order, counted from the file's old end."""
+    with SpooledTemporaryFile(_BYTES_IN_MEMORY) as file:
+        pieces = []
+        for rows in batches:
+            rows = _sorted(rows[::-1] if newest_first else rows, "time")
+            pieces.append(_Piece(file.tell(), len(rows), rows["time"][0], rows["time"][-1]))
+            file.write(rows.tobytes())
+        runs: list[list[_Piece]] = []
+        for piece in reversed(pieces) if newest_first else pieces:
+            if not runs or piece.first < runs[-1][-1].last:
+                runs.append([])
+            runs[-1].append(piece)
+        step = max(256, _ROWS_IN_MEMORY // max(len(runs), 1))
+        yield from merge([_read_run(file, run, rows.dtype, step) for run in runs], "time")
+
+
+def merge(streams: Sequence[Iterator[Records]], key: str) -> Iterator[Records]:
+    """Streams that are each in order, as one. Among equals, the earlier stream comes first."""
+    if len(streams) == 1:
+        yield from streams[0]
+        return
+    held = {
+        at: rows for at, stream in enumerate(streams) if (rows := next(stream, None)) is not None
+    }
+    full = {at: len(rows) for at, rows in held.items()}
+    ready: list[Records] = []
+    while held:
+        # Nothing that is still unread can come before the end of what this stream holds.
+        horizon, limiting = min((rows[key][-1], at) for at, rows in held.items())
+        parts = []
+        for at, rows in list(held.items()):
+            if rows[key][0] > horizon:
+                continue
+            count = np.searchsorted(rows[key], horizon, "right" if at <= limiting else "left")
+            parts.append(rows[:count])
+            held[at] = rows = rows[count:]
+            if 2 * len(rows) < full[at] and (more := next(streams[at], None)) is not None:
+                held[at] = _joined([rows, more])
+            elif not len(rows):
+                del held[at]
+        ready.append(_sorted(_joined(parts), key))
+        if not held or 2 * sum(map(len, ready)) >= _ROWS_IN_MEMORY:
+            yield _joined(ready)
+            ready = []
+
+
+def _read_run(
+    file: IO[bytes], run: list[_Piece], dtype: np.dtype[np.void], step: int
+) -> Iterator[Records]:
+    for piece in run:
+        for done in range(0, piece.count, step):
+            file.seek(piece.start + done * dtype.itemsize)
+            yield np.frombuffer(file.read(min(step, piece.count - done) * dtype.itemsize), dtype)
+
+
+def _sorted(rows: Records, key: str) -> Records:
+    keys = rows[key]
+    return rows if (keys[1:] >= keys[:-1]).all() else rows.take(np.argsort(keys, kind="stable"))
+
+
+def _joined(parts: list[Records]) -> Records:
+    # Through bytes, because NumPy joins structured arrays field by field.
+    return np.frombuffer(b"".join(part.tobytes() for part in parts), parts[0].dtype)

@@ -1,0 +1,36 @@
+"""What every kind of file is brought to: named columns, read in batches."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple, Protocol
+
+from streamer.config.files import FileSettings
+from streamer.errors import InputError
+from streamer.files.arrays import Cells, Integers
+
+
+class Batch(NamedTuple):
+    lines: Integers  # each row's number in the file, from 1
+    columns: dict[int, Cells]
+    malformed: dict[str, list[int]]  # the lines left out, by reason
+
+
+class Table(Protocol):
+    names: list[str]  # empty texts where there is no header
+    symbols: list[str]  # for each column, where a header row gives them
+    separator: str  # empty unless the table is text
+    quoted: bool
+    description: str
+
+    @property
+    def progress(self) -> float: ...
+
+    def batches(self, wanted: Sequence[int]) -> Iterator[Batch]:
+        """Every call starts again from the top."""
+
+
+def check_width(columns: int, settings: FileSettings) -> None:
+    if columns > settings.max_columns:
+        raise InputError(
+            f"it has {columns:,} columns, more than {settings.max_columns:,}; "
+            "the limit is files.max_columns"
+        )
