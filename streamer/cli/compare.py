@@ -46,7 +46,7 @@ def compare(
     from streamer.config.loading import load_settings
     from streamer.offline.compare import comparison, terminal
     from streamer.offline.compare.tracks import HoldOut
-    from streamer.offline.replay_files import _with_progress
+    from streamer.offline.replay_files import read_with_progress
 
     settings = load_settings(
         config,
@@ -63,7 +63,7 @@ def compare(
         None if holdout is None else HoldOut.parse(holdout),
         skip,
     )
-    chunks = _with_progress(files, settings, file_options.selection)
+    chunks = read_with_progress(files, settings, file_options.selection)
     result = comparison.compare(chunks, settings, method)
     if as_json:
         print(json.dumps(result.to_dict(), indent=2))

@@ -7,6 +7,7 @@ from typing import Annotated
 
 import typer
 
+from streamer.cli import config
 from streamer.errors import InputError, ServiceError
 
 # Each is a function of that name in the module of that name.
@@ -43,6 +44,7 @@ def build_app() -> typer.Typer:
             app.command()(getattr(import_module(f"streamer.cli.{name}"), name))
         except ModuleNotFoundError:  # TEMPORARY until every command exists
             continue
+    app.add_typer(config.app, name="config")
     return app
 
 

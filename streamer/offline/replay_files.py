@@ -45,7 +45,7 @@ def replay_files(
 
             writer = stack.enter_context(OpenMetricsWriter(outputs.openmetrics))
             takers.append(lambda block: writer.write(block.symbol, models, block.series(models)))
-        for block in replay.run(_with_progress(paths, settings, selection)):
+        for block in replay.run(read_with_progress(paths, settings, selection)):
             for take in takers:
                 take(block)
     summary.show(replay.engine, Console(stderr=str(outputs.table) == "-", highlight=False))
@@ -56,7 +56,7 @@ def replay_files(
         plot_estimates(outputs.plot, series, models)
 
 
-def _with_progress(
+def read_with_progress(
     paths: Sequence[Path], settings: Settings, selection: Selection
 ) -> Iterator[Chunk]:
     with progress_bar() as progress:

@@ -1,0 +1,52 @@
+"""The demo's table of true against estimated volatility."""
+
+import math
+
+from rich.console import Group
+from rich.table import Table
+from rich.text import Text
+
+from streamer.core.records import SECOND
+from streamer.core.tracker import Tracker
+from streamer.demo.market import Market
+from streamer.health import Health
+from streamer.terminal import percent
+
+# An estimate is green within the first factor of the truth, and red beyond the second.
+_CLOSE, _FAR = 1.2, 1.6
+_REGIME_SHOWN_SECONDS = 30
+
+
+def screen(market: Market, health: Health) -> Group:
+    models = health.settings.models
+    trackers = {
+        symbol: tracker
+        for engine in health.engines.values()
+        for symbol, tracker in engine.trackers.items()
+    }
+    table = Table(box=None, pad_edge=False, padding=(0, 1, 0, 0), header_style="bold")
+    table.add_column("symbol")
+    for name in ("true", *models):
+        table.add_column(name, justify="right", min_width=6)
+    table.add_column(" regime")
+    for symbol, truth in market.truth.items():
+        tracker = trackers.get(symbol)
+        if tracker and (estimate := tracker.estimate()):
+            cells = (_against(estimate.volatility[spec], truth) for spec in models)
+            table.add_row(symbol, Text(percent(truth), "bold"), *cells, _regime(tracker, market))
+    ticks = sum(engine.counters.ticks for engine in health.engines.values())
+    caption = f"Second {market.second}: annualised volatility of 1 s bars, from {ticks:,} ticks."
+    return Group(Text(), table, Text(caption, "dim"))
+
+
+def _against(estimate: float, truth: float) -> Text:
+    miss = math.exp(abs(math.log(estimate / truth)))
+    return Text(percent(estimate), "green" if miss < _CLOSE else "yellow" if miss < _FAR else "red")
+
+
+def _regime(tracker: Tracker, market: Market) -> Text:
+    if tracker.regimes:
+        change = tracker.regimes[-1]
+        if market.now_ns - change.time_ns < _REGIME_SHOWN_SECONDS * SECOND:
+            return Text(f" {change.direction} x{change.after / change.before:.1f}", "bold magenta")
+    return Text()

@@ -1,0 +1,85 @@
+"""The demo: the real service on its embedded broker, fed over MQTT by the simulated market."""
+
+import asyncio
+import csv
+import math
+import tempfile
+import time
+from functools import partial
+from pathlib import Path
+
+from rich.console import Console
+from rich.live import Live
+
+from streamer.bus.address import parse_bus
+from streamer.bus.publish import open_publisher
+from streamer.bus.tasks import alongside, end
+from streamer.config.settings import Settings
+from streamer.core.encoding import encode_chunk
+from streamer.core.records import SECOND
+from streamer.core.warmup import compile_kernels
+from streamer.demo.market import SECONDS_A_YEAR, Market
+from streamer.demo.screen import screen
+from streamer.service.monitor import Running, serve
+from streamer.service.threads import in_abandonable_thread
+
+_HISTORY_SECONDS = 1200
+_PRINT_EVERY_SECONDS = 2
+
+
+def demo_settings(listen: str | None) -> Settings:
+    """The demo ignores the user's own configuration, so it cannot touch a real bus or state."""
+    settings = Settings(interval=1, grace=0.25, periods_per_year=SECONDS_A_YEAR, seasonal=False)
+    return settings.model_copy(update={"listen": listen}) if listen else settings
+
+
+async def run_demo(settings: Settings, duration: float | None, stop: asyncio.Event) -> None:
+    # Compiled first, so that the market's clock does not run on meanwhile.
+    compiling = asyncio.create_task(in_abandonable_thread(partial(compile_kernels, settings)))
+    stopping = asyncio.create_task(stop.wait())
+    await asyncio.wait((compiling, stopping), return_when=asyncio.FIRST_COMPLETED)
+    await end(compiling, stopping)
+    if stop.is_set():
+        return
+    compiling.result()
+    market = Market(time.time_ns() // SECOND * SECOND, _HISTORY_SECONDS)
+    ready: asyncio.Future[Running] = asyncio.get_running_loop().create_future()
+    with tempfile.TemporaryDirectory(prefix="volmon-demo-") as folder:
+        history = Path(folder, "history.csv")
+        _write_history(market, history)
+        primed = settings.model_copy(update={"history": (history,)})
+        async with alongside(_show(market, ready, duration or math.inf, stop)):
+            await serve(primed, stop, free_ports=True, on_ready=ready.set_result)
+
+
+def _write_history(market: Market, path: Path) -> None:
+    with path.open("w", newline="") as stream:
+        writer = csv.writer(stream)
+        writer.writerow(("time", "symbol", "price"))
+        while market.second < 0:
+            for symbol, ticks in market.advance():
+                writer.writerows((time_ns, symbol, price) for time_ns, price, _ in ticks.tolist())
+
+
+async def _show(
+    market: Market, ready: asyncio.Future[Running], duration: float, stop: asyncio.Event
+) -> None:
+    running = await ready
+    assert running.mqtt_url is not None
+    settings = running.health.settings
+    console = Console(highlight=False)
+    console.print(f"\nOpen {running.http_url}/ for the charts. Ctrl-C stops the demo.")
+    console.print("STORM's volatility triples in a few seconds, and calms down a minute later.")
+    deadline = time.monotonic() + duration
+    async with open_publisher(parse_bus(running.mqtt_url, settings.security), settings) as bus:
+        with Live(console=console, auto_refresh=False) as live:
+            while time.monotonic() < deadline:
+                await asyncio.sleep(max(market.now_ns + SECOND - time.time_ns(), 0) / SECOND)
+                for chunk in market.advance():
+                    for topic, payload in encode_chunk(chunk, settings.messages):
+                        await bus.send(topic, payload)
+                if console.is_terminal:
+                    live.update(screen(market, running.health), refresh=True)
+                elif market.second % _PRINT_EVERY_SECONDS == 0:
+                    console.print(screen(market, running.health))
+    stop.set()

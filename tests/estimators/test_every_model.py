@@ -1,0 +1,129 @@
+"""The checks that every registered model must pass."""
+
+from functools import cache
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+import estimators
+from estimators.ensemble import Ensemble, Schedule
+from estimators.observation import from_prices
+from estimators.registry import MODELS, build
+from tests.support.markets import random_bars
+
+SPECS = [*MODELS, "kalman(1)", "garch(2,2)", "gjr(1,1,dist=t)"]
+SCHEDULE = Schedule(window=300, refit_every=70, first_fit=250)
+BARS = random_bars(501)
+
+pytestmark = [pytest.mark.parametrize("spec", SPECS), pytest.mark.filterwarnings("error")]
+
+
+def observations(scale=1.0):
+    rows = from_prices(*(BARS[name] * scale for name in ("close", "open", "high", "low")))[1:]
+    rows["realised"] = (rows["high"] - rows["low"]) ** 2 / 2.8
+    rows["weekday"], rows["days"] = np.arange(len(rows)) % 7, 1
+    return rows
+
+
+def forecasts(spec, *parts, ensemble=None):
+    ensemble = ensemble or Ensemble([spec], SCHEDULE)
+    line = list(ensemble.models).index(spec)
+    return np.concatenate([ensemble.run_with_refits(part)[line] for part in parts])
+
+
+@cache
+def expected(spec):
+    return forecasts(spec, observations())
+
+
+def size_of(snapshot):
+    if isinstance(snapshot, dict):
+        return sum(map(size_of, snapshot.values()))
+    if isinstance(snapshot, list):
+        return sum(map(size_of, snapshot))
+    assert isinstance(snapshot, np.ndarray | int | float | str | None), "not plain data"
+    return np.size(snapshot)
+
+
+def test_is_silent_at_first_and_then_always_speaks(spec):
+    ready = np.isfinite(expected(spec))
+    assert not ready[0]
+    assert ready[ready.argmax() :].all()
+    assert ready[260:].all()
+    assert np.isnan(build(spec).forecast(1))
+
+
+def test_bar_by_bar_equals_the_batch(spec):
+    assert_array_equal(forecasts(spec, *observations().reshape(-1, 1)), expected(spec))
+
+
+def test_does_not_look_ahead(spec):
+    rows = observations()
+    rows[400:] = rows[:100]
+    assert_array_equal(forecasts(spec, rows)[:400], expected(spec)[:400])
+
+
+@pytest.mark.parametrize("scale", [2.0**-20, 2.0**20])
+def test_price_scale_does_not_matter(spec, scale):
+    assert_array_equal(forecasts(spec, observations(scale)), expected(spec))
+
+
+def test_forecast_follows_the_scale_of_returns(spec):
+    rows, scale = observations(), 2.0**-7
+    for name in ("ret", "open", "high", "low"):
+        rows[name] *= scale
+    rows["realised"] *= scale**2
+    power = 1 if build(spec).forecasts_return else 2
+    scaled = forecasts(spec, rows) / scale**power
+    assert_allclose(scaled, expected(spec), rtol=1e-4, atol=1e-4 * np.nanmean(abs(scaled)))
+
+
+@pytest.mark.parametrize("cut", [5, 250, 333])
+def test_carries_on_from_a_snapshot(spec, cut):
+    rows, first, second = observations(), Ensemble([spec], SCHEDULE), Ensemble([spec], SCHEDULE)
+    first.run_with_refits(rows[:cut])
+    snapshot = first.snapshot()
+    first.run_with_refits(rows[cut:])
+    second.restore(snapshot)
+    assert_array_equal(forecasts(spec, rows[cut:], ensemble=second), expected(spec)[cut:])
+
+
+def test_forecast_of_one_bar_is_the_last_output(spec):
+    ensemble = Ensemble([spec], SCHEDULE)
+    last = forecasts(spec, observations(), ensemble=ensemble)[-1]
+    assert ensemble.models[spec].forecast(1) == pytest.approx(last, rel=1e-12)
+    assert np.isfinite(ensemble.models[spec].forecast(250))
+
+
+@pytest.mark.parametrize("sign", [-1, 1])
+def test_survives_a_shock_of_fifty_deviations(spec, sign):
+    rows = observations()
+    rows["ret"][300] = rows["high" if sign > 0 else "low"][300] = sign * 50 * rows["ret"].std()
+    after = forecasts(spec, rows)[300:]
+    assert np.isfinite(after).all()
+    assert build(spec).forecasts_return or (after > 0).all()
+
+
+def test_flat_prices_give_no_fit_and_nothing_infinite(spec):
+    ensemble, flat = Ensemble([spec], SCHEDULE), np.full(400, 5.0)
+    result = forecasts(spec, from_prices(flat, flat, flat, flat)[1:], ensemble=ensemble)
+    assert not np.isinf(result).any()
+    assert not ensemble.fitted_at
+    assert np.isfinite(forecasts(spec, observations(), ensemble=ensemble)[-1])
+
+
+def test_memory_is_bounded(spec):
+    ensemble = Ensemble([spec], Schedule(window=300, refit_every=1000))
+    forecasts(spec, observations(), observations(), ensemble=ensemble)
+    before = size_of(ensemble.snapshot())
+    forecasts(spec, *[observations()] * 4, ensemble=ensemble)
+    assert size_of(ensemble.snapshot()) == before
+
+
+def test_the_public_model_gives_the_same_numbers(spec):
+    model = estimators.online(spec, window=300, refit_every=70)
+    bars = [estimators.Bar(*bar) for bar in BARS[["close", "open", "high", "low"]].tolist()]
+    streamed = np.array([model.update(bar) for bar in bars][1:], dtype=float)
+    batch = forecasts(spec, from_prices(*zip(*(bar[:4] for bar in bars), strict=True))[1:])
+    assert_allclose(streamed, batch if build(spec).forecasts_return else np.sqrt(batch), rtol=1e-12)
