@@ -21,7 +21,7 @@ def daily_rows(path: Path) -> Rows:
     """A row for each return of a ``date,open,high,low,close`` file."""
     bars = pd.read_csv(path, parse_dates=["date"])
     rows = from_prices(bars["close"], bars["open"], bars["high"], bars["low"])
-    rows["weekday"], rows["days"] = bars["date"].dt.weekday, bars["date"].diff().dt.days
+    rows["weekday"], rows["days"] = bars["date"].dt.day_of_week, bars["date"].diff().dt.days
     return rows[1:]
 
 

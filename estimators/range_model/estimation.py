@@ -31,8 +31,8 @@ from estimators.range_model.recursion import (
 )
 
 # In the order of NAMES. For c, all four are relative to the log of the window's deviation.
-PRIOR_MEAN = np.array([0.0, 0.99, 0.03, 0.85, 0.06, -0.03, 1.0])
-PRIOR_DEVIATION = np.array([0.5, 0.005, 0.015, 0.07, 0.03, 0.025, 0.1])
+PRIOR_MEAN = np.array([0.0, 0.99, 0.03, 0.88, 0.1, -0.03, 1.0])
+PRIOR_DEVIATION = np.array([0.25, 0.003, 0.008, 0.04, 0.02, 0.02, 0.06])
 LOWEST = np.array([-5.0, 0.9, 0.0, 0.0, 0.0, -0.3, 0.2])
 HIGHEST = np.array([5.0, 0.999, 0.2, 0.97, 0.4, 0.3, 2.0])
 

@@ -40,7 +40,7 @@ def fit_range(spec: Spec, rows: Rows, fix: Mapping[str, float]) -> FitResult:
     converged = maximise(theta, free, rows)
     analysis = RangeAnalysis(theta, free > 0, rows)
     sigma = analysis.series()["sigma"]
-    notes = ["The estimates lean on a weak prior, and their standard errors include it."]
+    notes = ["The estimates are shrunk towards a prior, and their standard errors include it."]
     if missing := int(np.isnan(rows["high"]).sum()):
         notes.append(f"{missing} of {len(rows)} bars have no range; their return stands in for it.")
     return FitResult(
