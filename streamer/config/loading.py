@@ -1,5 +1,6 @@
 """Merging flags, variables and the file, with errors that name the key."""
 
+import os
 import tomllib
 from difflib import get_close_matches
 from pathlib import Path
@@ -11,6 +12,9 @@ from pydantic_settings import BaseSettings, EnvSettingsSource, SettingsError
 
 from streamer.config.settings import Settings
 from streamer.errors import InputError
+
+_PREFIX = "VOLMON_"
+_VARIABLE_NAMES = tuple(_PREFIX + key.upper() for key in Settings.model_fields)
 
 
 class _Variables(Settings, BaseSettings):
@@ -29,8 +33,11 @@ def load_settings(config: Path | None = None, **flags: Any) -> Settings:
 
 
 def _variables() -> dict[str, Any]:
+    # Scanning every key takes as long as replaying years of daily bars.
+    if not any(name.upper().startswith(_VARIABLE_NAMES) for name in os.environ):
+        return {}
     source = EnvSettingsSource(
-        _Variables, env_prefix="VOLMON_", env_nested_delimiter="__", env_ignore_empty=True
+        _Variables, env_prefix=_PREFIX, env_nested_delimiter="__", env_ignore_empty=True
     )
     try:
         return source()
