@@ -25,17 +25,21 @@ class Health:
     estimates_dropped: int = 0  # not published, because the bus was down for too long
 
     def trackers(self) -> dict[str, Tracker]:
-        """Every symbol in order of name; none until ready, when they may be half restored."""
+        """Every symbol, in order of name."""
         found: dict[str, Tracker] = {}
-        for engine in self.engines.values() if self.ready else ():
+        for engine in self._restored_engines():
             found |= engine.trackers
         return {symbol: found[symbol] for symbol in sorted(found)}
 
     def tracker(self, symbol: str) -> Tracker | None:
-        for engine in reversed(self.engines.values()) if self.ready else ():
+        for engine in reversed(self._restored_engines()):
             if symbol in engine.trackers:
                 return engine.trackers[symbol]
         return None
+
+    def _restored_engines(self) -> list[Engine]:
+        """Until the bus first comes up, symbols may be half way through their log or history."""
+        return list(self.engines.values()) if self.ready or self.bus_up else []
 
     def hindrance(self) -> str | None:
         """Why input is not being taken, if it is not."""

@@ -13,8 +13,8 @@ from aiohttp import web
 from streamer.core.times import format_time
 from streamer.core.tracker import Tracker
 from streamer.core.view import Estimate
-from streamer.export.families import Status
 from streamer.export.payloads import estimate_fields, is_daily, regime_fields, strict_json
+from streamer.export.status import Status, status_of
 from streamer.export.survey import Survey
 from streamer.health import Health
 
@@ -67,7 +67,7 @@ class Api:
 
         now_ns = time.time_ns()
         rows, _ = await self._survey.take(
-            self._health.trackers(), lambda tracker: Status.of(tracker, now_ns)
+            self._health.trackers(), lambda tracker: status_of(tracker, now_ns)
         )
         found = [row for row in rows if search in row["symbol"].casefold()] if search else rows
         known = [row for row in found if row[key] is not None]
@@ -87,7 +87,7 @@ class Api:
         tracker = self._health.tracker(request.query["name"])
         if tracker is None:
             raise _refusal(web.HTTPNotFound, "this process does not follow that symbol")
-        return _json(_detail(tracker, Status.of(tracker, time.time_ns())))
+        return _json(_detail(tracker, status_of(tracker, time.time_ns())))
 
 
 def _state(estimate: Estimate | None, status: Status) -> str:

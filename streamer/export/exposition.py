@@ -1,17 +1,20 @@
 """Sample lines in Prometheus's text format.
 
-Written directly, because prometheus_client cannot keep a line from one scrape to the next and
-takes several times as long to make one.
+prometheus_client cannot keep a line from one scrape to the next, and makes each from scratch. Here
+all symbols of the same shape share one template, which a single call fills.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Hashable, Sequence
 from functools import lru_cache
-from math import isfinite
 from typing import Any
 
 from streamer.export.families import Family
+from streamer.export.payloads import strict_json
 
 _ESCAPES = str.maketrans({"\\": r"\\", '"': r"\"", "\n": r"\n"})
+# Marks in a template. These bytes never occur in UTF-8, so no user's text can be taken for one.
+_SYMBOL, _NEXT_FAMILY = b"\xfe", b"\xff"
+_UNKNOWN = b"null"
 
 
 def label(name: str, value: object) -> str:
@@ -20,32 +23,41 @@ def label(name: str, value: object) -> str:
     return f'{name}="{text.translate(_ESCAPES)}"'
 
 
-# Models, horizons and parameter names are few, and the same for most symbols.
-_common_label = lru_cache(maxsize=4096)(label)
+class Renderer:
+    def __init__(self, families: Sequence[Family]) -> None:
+        self._families = families
+        self._readers = [(family.read, bool(family.labels)) for family in families]
+        self._template = lru_cache(maxsize=1024)(self._make_template)
+
+    def render(self, source: object, symbol: str) -> list[bytes]:
+        """Each family's lines for one symbol. A value that is not known yet has no line."""
+        shape: list[tuple[Hashable, ...]] = []
+        values: list[float] = []
+        for read, labelled in self._readers:
+            found: Any = read(source)
+            if labelled:
+                shape.append(tuple(found))
+                values += found.values()
+            else:
+                values.append(found)
+        # The JSON writer gives the same shortest exact digits as repr, ten times as fast.
+        numbers = tuple(strict_json(values)[1:-1].split(b","))
+        template = self._template(tuple(shape), tuple([text != _UNKNOWN for text in numbers]))
+        symbol_label = label("symbol", symbol).encode()
+        return (template % numbers).replace(_SYMBOL, symbol_label).split(_NEXT_FAMILY)
+
+    def _make_template(self, shape: Sequence[Sequence[Hashable]], known: Sequence[bool]) -> bytes:
+        keys_of_next, next_is_known = iter(shape), iter(known)
+        return _NEXT_FAMILY.join(
+            b"".join(
+                _line(family, key) if next(next_is_known) else b"%.0s"
+                for key in (next(keys_of_next) if family.labels else [()])
+            )
+            for family in self._families
+        )
 
 
-def render(families: Iterable[Family], source: object, symbol_label: str) -> list[str]:
-    """Each family's lines for one symbol. A value that is not known yet has no line."""
-    return [
-        _lines(f"{family.name}{{{symbol_label}", family.labels, family.read(source))
-        for family in families
-    ]
-
-
-def _lines(start: str, labels: tuple[str, ...], values: Any) -> str:
-    if not labels:
-        return f"{start}}} {values}\n" if isfinite(values) else ""
-    name, inner = labels[0], labels[1:]
-    by_label: Mapping[object, Any] = values
-    if inner:
-        lines = [
-            _lines(f"{start},{_common_label(name, key)}", inner, nested)
-            for key, nested in by_label.items()
-        ]
-    else:
-        lines = [
-            f"{start},{_common_label(name, key)}}} {value}\n"
-            for key, value in by_label.items()
-            if isfinite(value)
-        ]
-    return "".join(lines)
+def _line(family: Family, key: Hashable) -> bytes:
+    pairs = zip(family.labels, key if isinstance(key, tuple) else (key,), strict=True)
+    labels = "".join(f",{label(*pair)}" for pair in pairs).replace("%", "%%")
+    return b"%s{%s%s} %%s\n" % (family.name.encode(), _SYMBOL, labels.encode())

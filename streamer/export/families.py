@@ -6,24 +6,17 @@ from typing import Any, NamedTuple
 
 from streamer.core.records import SECOND
 from streamer.core.tracker import Tracker
-from streamer.core.view import Diagnostics, Estimate, RegimeChange
+from streamer.core.view import Estimate
 from streamer.export.payloads import change_ratio
-
-
-class Facts(NamedTuple):
-    """What the core knows of a symbol that has had a bar."""
-
-    estimate: Estimate
-    diagnostics: Diagnostics
-    last_change: RegimeChange | None
+from streamer.export.status import Status
 
 
 class Family(NamedTuple):
-    """``read`` gives a number, or a mapping nested once for each of ``labels``."""
+    """``read`` gives a number, or numbers by label value: by a tuple, for several labels."""
 
     name: str
     help: str
-    read: Callable[[Any], float | Mapping[Any, Any]]
+    read: Callable[[Any], float | Mapping[Any, float]]
     labels: tuple[str, ...] = ()
 
     @property
@@ -32,39 +25,32 @@ class Family(NamedTuple):
         return f"# HELP {self.name} {self.help}\n# TYPE {self.name} {kind}\n"
 
 
-class Status(NamedTuple):
-    """What changes with the wall clock, even when no bar arrives."""
+class Facts(NamedTuple):
+    """A symbol that has had a bar."""
 
-    stale: bool
-    market_open: bool
-
-    @classmethod
-    def of(cls, tracker: Tracker, now_ns: int) -> "Status":
-        return cls(tracker.is_stale(now_ns), tracker.market_open(now_ns))
-
-
-class Summary(NamedTuple):
-    """The symbols that a scrape could not show in full."""
-
-    failed: int
-    omitted: int
+    tracker: Tracker
+    status: Status
+    estimate: Estimate
 
 
 def _lave_interval(facts: Facts) -> float:
-    for model, details in facts.diagnostics.details.items():
+    for model, details in facts.tracker.diagnostics().details.items():
         if model.lower().lstrip().startswith("lave"):
             return details.get("interval", nan)
     return nan
 
 
-def _kalman_factors(facts: Facts) -> dict[str, dict[str, float]]:
+def _flat(by_model: Mapping[str, Mapping[str, float]]) -> dict[tuple[str, str], float]:
     return {
-        model: {
-            name.removeprefix("factor"): value
-            for name, value in details.items()
-            if name in ("factor1", "factor2")
-        }
-        for model, details in facts.diagnostics.details.items()
+        (model, name): value for model, named in by_model.items() for name, value in named.items()
+    }
+
+
+def _factors(details: Mapping[str, Mapping[str, float]]) -> dict[tuple[str, str], float]:
+    return {
+        (model, name.removeprefix("factor")): value
+        for (model, name), value in _flat(details).items()
+        if name in ("factor1", "factor2")
     }
 
 
@@ -82,36 +68,18 @@ RETURN_FORECAST = Family(
 )
 CLOSE = Family("volmon_close_price", "Close of the last bar.", lambda facts: facts.estimate.close)
 
-# Read from a Summary, once a scrape.
-SUMMARY = (
-    Family(
-        "volmon_export_failed_symbols",
-        "Symbols missing from this scrape because of an error.",
-        lambda summary: summary.failed,
-    ),
-    Family(
-        "volmon_diagnostics_omitted_symbols",
-        "Symbols whose diagnostics are left out by http.diagnostics_limit.",
-        lambda summary: summary.omitted,
-    ),
-)
-
-# Read from a Status, for every symbol.
-STATUS = (
+# Read from Facts. These stay while a symbol is stale, so that no counter seems to start again.
+LASTING = (
     Family(
         "volmon_stale",
         "1 if nothing new has arrived for longer than stale_after.",
-        lambda status: int(status.stale),
+        lambda facts: int(facts.status.stale),
     ),
     Family(
         "volmon_market_open",
-        "1 if the symbol is expected to trade now.",
-        lambda status: int(status.market_open),
+        "1 if the symbol's market is open, so that data is expected.",
+        lambda facts: int(facts.status.market_open),
     ),
-)
-
-# These stay while a symbol is stale, so that no counter seems to start again.
-LASTING = (
     Family(
         "volmon_last_bar_timestamp_seconds",
         "Start of the last bar applied.",
@@ -120,7 +88,7 @@ LASTING = (
     Family(
         "volmon_regime_changes_total",
         "Changes of volatility regime.",
-        lambda facts: {"up": 0, "down": 0} | facts.diagnostics.regime_changes,
+        lambda facts: facts.tracker.diagnostics().regime_changes,
         ("direction",),
     ),
     Family(
@@ -140,7 +108,7 @@ LASTING = (
     ),
 )
 
-# These are withdrawn once a symbol is stale.
+# Read from Facts. These are withdrawn once a symbol is stale.
 CURRENT = (
     VOLATILITY,
     Family(
@@ -184,50 +152,50 @@ CURRENT = (
     Family(
         "volmon_regime_change_ratio",
         "Volatility after the latest change of regime over that before it.",
-        lambda facts: change_ratio(facts.last_change) if facts.last_change else nan,
+        lambda facts: change_ratio(facts.tracker.regimes[-1]) if facts.tracker.regimes else nan,
     ),
 )
 
-# As CURRENT, but only for the symbols that http.diagnostics and its limit choose.
+# Read from Diagnostics, for fresh symbols that http.diagnostics and its limit choose.
 DIAGNOSTIC = (
     Family(
         "volmon_qlike",
         "Running out-of-sample QLIKE loss; lower is better.",
-        lambda facts: facts.diagnostics.qlike,
+        lambda diagnostics: diagnostics.qlike,
         ("model",),
     ),
     Family(
         "volmon_blend_weight_ratio",
         "A model's share of the blend.",
-        lambda facts: facts.diagnostics.weights,
+        lambda diagnostics: diagnostics.weights,
         ("model",),
     ),
     Family(
         "volmon_kalman_factor",
         "A filtered factor of log volatility.",
-        _kalman_factors,
+        lambda diagnostics: _factors(diagnostics.details),
         ("model", "factor"),
     ),
     Family(
         "volmon_parameter",
         "A fitted parameter in force.",
-        lambda facts: facts.diagnostics.parameters,
+        lambda diagnostics: _flat(diagnostics.parameters),
         ("model", "name"),
     ),
     Family(
         "volmon_parameter_age_bars",
         "Bars since a model last took new parameters.",
-        lambda facts: facts.diagnostics.parameter_age_bars,
+        lambda diagnostics: diagnostics.parameter_age_bars,
         ("model",),
     ),
     Family(
         "volmon_seasonal_factor",
         "The next bar's variance over an average bar's.",
-        lambda facts: facts.diagnostics.seasonal_factor,
+        lambda diagnostics: diagnostics.seasonal_factor,
     ),
     Family(
         "volmon_periods_per_year",
         "Bars in a year, as used to annualise.",
-        lambda facts: facts.diagnostics.periods_per_year,
+        lambda diagnostics: diagnostics.periods_per_year,
     ),
 )

@@ -7,32 +7,45 @@ from itertools import zip_longest
 from typing import NamedTuple
 
 from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
+from prometheus_client.core import GaugeMetricFamily
 
 from streamer.core.tracker import Tracker
-from streamer.export.exposition import label, render
-from streamer.export.families import (
-    CURRENT,
-    DIAGNOSTIC,
-    LASTING,
-    STATUS,
-    SUMMARY,
-    Facts,
-    Status,
-    Summary,
-)
+from streamer.export.exposition import Renderer
+from streamer.export.families import CURRENT, DIAGNOSTIC, LASTING, Facts
 from streamer.export.service_metrics import ServiceCollector
+from streamer.export.status import Status, status_of
 from streamer.export.survey import Survey
 from streamer.health import Health
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 
 # A symbol's lines come in this order, and stop where it has no more to show.
-_FAMILIES = (*STATUS, *LASTING, *CURRENT, *DIAGNOSTIC)
+_FAMILIES = (*LASTING, *CURRENT, *DIAGNOSTIC)
+_STALE, _FRESH, _DETAILS = Renderer(LASTING), Renderer(LASTING + CURRENT), Renderer(DIAGNOSTIC)
 
 
 class _Wanted(NamedTuple):
     status: Status
     diagnostics: bool
+
+
+class _LeftOut(NamedTuple):
+    """A collector of the symbols that a scrape could not show in full."""
+
+    failed: int
+    omitted: int
+
+    def collect(self) -> Iterable[GaugeMetricFamily]:
+        yield GaugeMetricFamily(
+            "volmon_export_failed_symbols",
+            "Symbols missing from this scrape because of an error.",
+            self.failed,
+        )
+        yield GaugeMetricFamily(
+            "volmon_diagnostics_omitted_symbols",
+            "Symbols whose diagnostics are left out by http.diagnostics_limit.",
+            self.omitted,
+        )
 
 
 class Metrics:
@@ -52,12 +65,10 @@ class Metrics:
         detailed = set(matching[: http.diagnostics_limit])
 
         def wanted(tracker: Tracker) -> _Wanted:
-            return _Wanted(Status.of(tracker, now_ns), tracker.symbol in detailed)
+            return _Wanted(status_of(tracker, now_ns), tracker.symbol in detailed)
 
         by_symbol, failed = await self._survey.take(trackers, wanted)
-        summary = Summary(failed=len(failed), omitted=len(matching) - len(detailed))
-        for family in SUMMARY:
-            parts.append(f"{family.header}{family.name} {family.read(summary)}\n".encode())
+        parts.append(generate_latest(_LeftOut(len(failed), len(matching) - len(detailed))))
         for family, lines in zip(_FAMILIES, zip_longest(*by_symbol, fillvalue=b""), strict=False):
             if samples := b"".join(lines):
                 parts += family.header.encode(), samples
@@ -71,13 +82,14 @@ def _matching(symbols: Iterable[str], patterns: Sequence[str]) -> list[str]:
     return [symbol for symbol in symbols if matches(symbol) or symbol in patterns]
 
 
-def _symbol_lines(tracker: Tracker, wanted: _Wanted) -> tuple[bytes, ...]:
-    symbol = label("symbol", tracker.symbol)
-    lines = render(STATUS, wanted.status, symbol)
-    if (estimate := tracker.estimate()) is not None:
-        last_change = tracker.regimes[-1] if tracker.regimes else None
-        facts = Facts(estimate, tracker.diagnostics(), last_change)
-        lines += render(LASTING, facts, symbol)
-        if not wanted.status.stale:
-            lines += render(CURRENT + DIAGNOSTIC if wanted.diagnostics else CURRENT, facts, symbol)
-    return tuple([text.encode() for text in lines])
+def _symbol_lines(tracker: Tracker, wanted: _Wanted) -> list[bytes]:
+    estimate = tracker.estimate()
+    if estimate is None:
+        return []
+    facts = Facts(tracker, wanted.status, estimate)
+    if wanted.status.stale:
+        return _STALE.render(facts, tracker.symbol)
+    lines = _FRESH.render(facts, tracker.symbol)
+    if wanted.diagnostics:
+        lines += _DETAILS.render(tracker.diagnostics(), tracker.symbol)
+    return lines

@@ -11,7 +11,7 @@ from streamer.core.view import Estimate, RegimeChange
 
 def strict_json(value: object) -> bytes:
     """Numbers keep every digit; one that is not known becomes null, since JSON has no NaN."""
-    return to_json(value, inf_nan_mode="null")
+    return to_json(value, inf_nan_mode="null", fallback=float)
 
 
 def is_daily(time_ns: int, interval_ns: int) -> bool:

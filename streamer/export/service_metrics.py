@@ -17,6 +17,7 @@ from estimators.model import FittedModel
 from estimators.registry import model_class
 from estimators.spec import parse_spec
 from streamer.config.settings import Settings
+from streamer.core.problems import FLAGS, REJECTIONS
 from streamer.core.records import SECOND
 from streamer.health import Health
 
@@ -40,12 +41,12 @@ class ServiceCollector(Collector):
         yield _summed(
             CounterMetricFamily("volmon_rejected", "Input that was dropped.", labels=["reason"]),
             (t.rejected for t in totals),
-            from_zero=(),
+            from_zero=REJECTIONS,
         )
         yield _summed(
             CounterMetricFamily("volmon_flagged", "Input used, but suspect.", labels=["reason"]),
             (t.flagged for t in totals),
-            from_zero=(),
+            from_zero=FLAGS,
         )
         yield CounterMetricFamily(
             "volmon_evicted", "Long-dead symbols forgotten.", sum(t.evicted for t in totals)
@@ -114,10 +115,5 @@ def _summed(
 
 
 def _fitted_models(settings: Settings) -> set[str]:
-    overrides = [t.models for t in settings.symbols.values() if "models" in t.model_fields_set]
-    return {
-        spec
-        for models in (settings.models, *overrides)
-        for spec in models
-        if issubclass(model_class(parse_spec(spec).name), FittedModel)
-    }
+    specs = settings.across_symbols("models")
+    return {spec for spec in specs if issubclass(model_class(parse_spec(spec).name), FittedModel)}

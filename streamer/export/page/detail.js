@@ -1,0 +1,128 @@
+// The chosen symbol: its figures, its chart and its models.
+
+import { barAt, drawChart } from "./chart.js";
+import { announce, byId, element, keepChildren, setBadge, setText } from "./dom.js";
+import * as format from "./format.js";
+
+const COLOURS = 8;
+const NOTICES = {
+  warming: ({ diagnostics }) =>
+    `Warming up, with ${format.counted(diagnostics?.bars ?? 0, "bar")} so far. ` +
+    "Each model appears once it has enough.",
+  stale: () => "Nothing new has arrived for a while. These are the last estimates made.",
+  closed: () => "The market is closed. These are the last estimates made.",
+};
+
+const chart = byId("chart");
+const hiddenModels = new Set();
+let current = null;
+let pointerX = null;
+
+chart.onpointermove = (event) => pointAt(event.clientX);
+chart.onpointerleave = () => pointAt(null);
+new ResizeObserver(showHistory).observe(chart);
+
+function pointAt(clientX) {
+  pointerX = clientX;
+  showHistory();
+}
+
+/** `detail` is null if the service does not follow the symbol. */
+export function showDetail(symbol, detail) {
+  current = detail?.estimate ? detail : null;
+  byId("detail").hidden = symbol === null;
+  byId("detail").className = `card ${detail?.state ?? ""} ${current ? "" : "bare"}`;
+  setText(byId("name"), symbol ?? "");
+  setBadge(byId("state"), detail?.state ?? "", format.STATES[detail?.state] ?? "unknown");
+  const notice = detail ? NOTICES[detail.state]?.(detail) : "volmon does not follow this symbol.";
+  announce(byId("notice"), notice);
+  setText(byId("last-bar"), current ? lastBar(current.estimate) : "");
+  if (!current) return;
+  showFigures(current.estimate);
+  showOutlook(current);
+  showHistory();
+}
+
+function lastBar({ time, interval_seconds: seconds }) {
+  return `${seconds ? `${format.duration(seconds)} bars · ` : ""}last ${format.moment(time)}`;
+}
+
+function showPairs(parent, [outer, ...inner], pairs) {
+  const create = () => element(outer, {}, ...inner.map((tag) => element(tag)));
+  keepChildren(parent, pairs, create, (node, texts) =>
+    texts.forEach((text, index) => setText(node.children[index], text)),
+  );
+}
+
+function showFigures(estimate) {
+  showPairs(byId("figures"), ["div", "dt", "dd"], [
+    ["Volatility, next bar", format.percent(estimate.volatility[estimate.headline])],
+    ["Level, no daily pattern", format.percent(estimate.level)],
+    ["Normal level", format.percent(estimate.normal_level)],
+    ["Last return", format.sigmas(estimate.return_sigmas)],
+    ["Close", format.price(estimate.close)],
+  ]);
+}
+
+function showOutlook({ estimate, diagnostics }) {
+  const horizons = Object.entries(estimate.forecasts).map(([bars, value]) => [
+    `Volatility over ${format.counted(Number(bars), "bar")}`,
+    format.percent(value),
+  ]);
+  const risks = Object.entries(estimate.risk).flatMap(([confidence, tail]) => [
+    [`Value at risk, ${format.roundPercent(+confidence)}`, format.percent(tail.value_at_risk)],
+    ["Expected shortfall", format.percent(tail.expected_shortfall)],
+  ]);
+  const { up = 0, down = 0 } = diagnostics.regime_changes;
+  const regimes = ["Changes of regime", `${format.count(up)} up, ${format.count(down)} down`];
+  const shares = Object.entries(diagnostics.weights)
+    .filter(([, weight]) => weight >= 0.005)
+    .sort(([, a], [, b]) => b - a)
+    .map(([model, weight]) => `${model} ${format.share(weight)}`);
+  const blend = shares.length ? [["Blend", shares.join(", ")]] : [];
+  const pairs = [...horizons, ...risks, regimes, ...blend];
+  showPairs(byId("outlook").tBodies[0], ["tr", "td", "td"], pairs);
+}
+
+/** The chart and the table of models, which both follow the pointer. */
+function showHistory() {
+  if (!current) return;
+  const { estimate, diagnostics, recent, regimes } = current;
+  const pointer = pointerX === null ? null : barAt(chart, pointerX, recent.time.length);
+  const models = Object.entries(recent.volatility).map(([name, values], index) => ({
+    name,
+    values,
+    className: name === estimate.headline ? "headline" : `colour${index % COLOURS}`,
+  }));
+  // The headline is first in the table, and last to be drawn, so that it lies on top.
+  models.sort((a, b) => (b.name === estimate.headline) - (a.name === estimate.headline));
+  drawChart(chart, {
+    times: recent.time,
+    closes: recent.close,
+    lines: models.filter(({ name }) => !hiddenModels.has(name)).reverse(),
+    normal: estimate.normal_level,
+    regimes,
+    pointer,
+  });
+
+  setText(byId("moment"), pointer === null ? "Volatility" : format.moment(recent.time[pointer]));
+  const bestLoss = Math.min(...Object.values(diagnostics.qlike).filter(Number.isFinite));
+  keepChildren(byId("models").tBodies[0], models, newModelRow, (row, model) => {
+    const [name, volatility, loss] = row.cells;
+    const value = model.values.at(pointer ?? -1);
+    name.firstChild.className = model.className;
+    name.firstChild.ariaPressed = String(!hiddenModels.has(model.name));
+    setText(name.firstChild, model.name);
+    setText(volatility, value === null ? "warming up" : format.percent(value));
+    setText(loss, format.excess((diagnostics.qlike[model.name] ?? NaN) - bestLoss));
+  });
+}
+
+function newModelRow() {
+  const toggle = element("button", { title: "Show or hide this model's line" });
+  toggle.onclick = () => {
+    if (!hiddenModels.delete(toggle.textContent)) hiddenModels.add(toggle.textContent);
+    showHistory();
+  };
+  return element("tr", {}, element("td", {}, toggle), element("td"), element("td"));
+}

@@ -1,0 +1,214 @@
+import asyncio
+import math
+import re
+import subprocess
+import time
+from pathlib import Path
+
+import pytest
+
+from streamer.core.engine import Engine
+from streamer.core.records import DAY, HOUR, MINUTE, Chunk, Message
+from streamer.export.metrics import Metrics
+from tests.support.exporting import daily_bars, health_with, scrape, simulated_bars
+from tests.support.monitor import Metrics as Parsed
+from tests.support.processes import program
+
+GOLDEN = Path(__file__).with_name("metrics.golden")
+MODELS = "lave,garch(1,1),kalman,blend,arima-lave"
+ODD_SYMBOLS = ['say "hi"', "back\\slash", "two\nlines", "<b>&", "100%s", "null", "日経,{}", "ÿþ"]
+
+
+@pytest.fixture(scope="module")
+def complete():
+    """A service with something to show in every family."""
+    health = health_with({"SPX": daily_bars(400, stormy=30)}, models=MODELS)
+    health.last_snapshot_ns = time.time_ns()
+    return health
+
+
+def names(text):
+    return {sample.name for sample in Parsed(text).samples}
+
+
+def symbols_with(name, text):
+    return {sample.labels["symbol"] for sample in Parsed(text).samples if sample.name == name}
+
+
+def test_names_types_meanings_and_labels_match_the_golden_file(complete):
+    lines = [line for line in scrape(complete).splitlines() if "volmon_" in line]
+    without_values = [line if line.startswith("#") else line.rpartition(" ")[0] for line in lines]
+    masked = [re.sub(r'(model|name|version)="[^"]*"', r'\1="*"', line) for line in without_values]
+    assert list(dict.fromkeys(masked)) == GOLDEN.read_text().splitlines()
+
+
+def test_the_manual_lists_every_metric():
+    manual = (Path(__file__).parents[3] / "docs/metrics.md").read_text()
+    exported = set(re.findall(r"# TYPE (\w+)", GOLDEN.read_text()))
+    assert set(re.findall(r"`(volmon_\w+)", manual)) == exported
+
+
+def test_promtool_finds_nothing_whatever_the_symbols(complete):
+    odd = health_with(dict.fromkeys(ODD_SYMBOLS, daily_bars(30)), models="ewma")
+    for health in (complete, odd, health_with({})):
+        command = [program("promtool"), "check", "metrics"]
+        result = subprocess.run(command, input=scrape(health).encode(), capture_output=True)
+        assert (result.returncode, result.stdout + result.stderr) == (0, b"")
+    assert symbols_with("volmon_volatility_ratio", scrape(odd)) == set(ODD_SYMBOLS)
+
+
+def test_values_are_the_cores_to_the_last_bit(complete):
+    tracker = complete.tracker("SPX")
+    estimate, diagnostics = tracker.estimate(), tracker.diagnostics()
+    scraped = Parsed(scrape(complete))
+    assert scraped.volatility() == {("SPX", k): v for k, v in estimate.volatility.items()}
+    tail, change = estimate.tails[0.99], tracker.regimes[-1]
+    for name, labels, value in [
+        ("last_bar_timestamp_seconds", {}, 18_399 * 86400),
+        ("bars_total", {}, 400),
+        ("level_ratio", {}, estimate.level),
+        ("normal_level_ratio", {}, estimate.normal_level),
+        ("forecast_ratio", {"horizon": "22"}, estimate.forecasts[22]),
+        ("value_at_risk_ratio", {"confidence": "0.99"}, tail.value_at_risk),
+        ("expected_shortfall_ratio", {}, tail.expected_shortfall),
+        ("var_breaches_total", {}, tail.breaches),
+        ("var_expected_breaches_total", {}, pytest.approx(tail.trials / 100)),
+        ("return_sigmas", {}, estimate.return_sigmas),
+        ("return_forecast_ratio", {}, estimate.return_forecast["arima-lave"]),
+        ("regime_changes_total", {"direction": "up"}, diagnostics.regime_changes["up"]),
+        ("regime_change_ratio", {}, change.after / change.before),
+        ("lave_interval_bars", {}, diagnostics.details["lave"]["interval"]),
+        ("kalman_factor", {"factor": "2"}, diagnostics.details["kalman"]["factor2"]),
+        ("qlike", {"model": "blend"}, diagnostics.qlike["blend"]),
+        ("blend_weight_ratio", {}, pytest.approx(1)),
+    ]:
+        assert scraped.total(f"volmon_{name}", **labels) == value, name
+    parameters = {
+        sample.labels["name"]: sample.value
+        for sample in scraped.samples
+        if sample.name == "volmon_parameter" and sample.labels["model"] == "garch(1,1)"
+    }
+    assert parameters == diagnostics.parameters["garch(1,1)"]
+
+
+def test_a_model_is_absent_while_it_warms_up():
+    scraped = Parsed(scrape(health_with({"A": daily_bars(50)}, models="ewma,garch")))
+    assert set(scraped.volatility()) == {("A", "ewma")}
+    assert all(math.isfinite(sample.value) for sample in scraped.samples)
+
+
+def test_counters_that_alerts_watch_start_at_zero():
+    health = health_with({"A": daily_bars(1)}, models="ewma,garch")
+    series = {(s.name, *s.labels.values()): s.value for s in Parsed(scrape(health)).samples}
+    assert series["volmon_rejected_total", "late"] == 0
+    assert series["volmon_refit_failures_total", "garch"] == 0
+    assert ("volmon_refits_total", "ewma") not in series
+    assert {key[0] for key, value in series.items() if value == 0} >= {
+        "volmon_regime_changes_total",
+        "volmon_var_breaches_total",
+    }
+
+
+def test_a_stale_symbol_loses_its_estimates_and_keeps_its_counters(complete):
+    text = scrape(complete, time.time_ns() + 10 * DAY)
+    assert {sample.name for sample in Parsed(text).samples if "symbol" in sample.labels} == {
+        "volmon_stale",
+        "volmon_market_open",
+        "volmon_last_bar_timestamp_seconds",
+        "volmon_regime_changes_total",
+        "volmon_var_breaches_total",
+        "volmon_var_expected_breaches_total",
+    }
+    assert Parsed(text).total("volmon_stale") == 1
+
+
+def test_hourly_bars_are_not_expected_before_the_first_of_the_day_has_ended():
+    monday_open = 20_094 * DAY + 14 * HOUR + 30 * MINUTE  # 2025-01-06 in New York
+    health = health_with({}, models="ewma", calendar="XNYS")
+    bars = simulated_bars([monday_open + hour * HOUR for hour in range(6)], 0.004)
+    health.engines[0].take(Chunk("A", bars), monday_open + 6 * HOUR)
+    for since_open, expected in [(-HOUR, 0), (30 * MINUTE, 0), (70 * MINUTE, 1)]:
+        scraped = Parsed(scrape(health, monday_open + DAY + since_open))
+        assert (scraped.total("volmon_stale"), scraped.total("volmon_market_open")) == (1, expected)
+
+
+def test_kept_lines_follow_bars_the_clock_and_departures():
+    bars = daily_bars(41)
+    health = health_with({"A": bars[:40], "B": bars[:40]}, models="ewma")
+    engine, metrics = health.engines[0], Metrics(health)
+
+    def volatility(later=0):
+        return Parsed(asyncio.run(metrics.scrape(time.time_ns() + later)).decode()).volatility()
+
+    before, earlier_state = volatility(), engine.snapshot("A")
+    engine.take(Chunk("A", bars[40:]), time.time_ns())
+    assert volatility() == Parsed(scrape(health)).volatility() != before
+    assert volatility(later=10 * DAY) == {}
+    engine.restore("A", earlier_state)
+    assert volatility() == before
+    engine.forget("B")
+    assert set(volatility()) == {("A", "ewma")}
+
+
+def test_an_unchanged_symbol_is_not_described_again(monkeypatch):
+    health = health_with({"A": daily_bars(40)}, models="ewma")
+    metrics = Metrics(health)
+    asyncio.run(metrics.scrape(time.time_ns()))
+    monkeypatch.setattr(health.tracker("A"), "estimate", None)
+    assert b'volmon_volatility_ratio{symbol="A"' in asyncio.run(metrics.scrape(time.time_ns()))
+
+
+def test_ingest_gets_turns_during_a_scrape(monkeypatch):
+    monkeypatch.setattr("streamer.export.survey._SLICE_SECONDS", -1)
+    health = health_with(dict.fromkeys("ABCDEF", daily_bars(40)), models="ewma")
+
+    async def scrape_while_symbols_arrive():
+        scraping, turns = asyncio.create_task(Metrics(health).scrape(time.time_ns())), 0
+        while not scraping.done():
+            await asyncio.sleep(0)
+            turns += 1
+            health.engines[0].take(Chunk(f"new{turns}", daily_bars(2)), time.time_ns())
+        return turns, scraping.result().decode()
+
+    turns, text = asyncio.run(scrape_while_symbols_arrive())
+    assert turns >= 6
+    assert symbols_with("volmon_volatility_ratio", text) == set("ABCDEF")
+
+
+def test_one_symbols_failure_is_isolated_counted_and_logged_once(monkeypatch, caplog):
+    health = health_with(dict.fromkeys("ABC", daily_bars(40)), models="ewma")
+    monkeypatch.setattr(health.tracker("B"), "estimate", lambda: 1 / 0)
+    metrics = Metrics(health)
+    for _ in range(3):
+        text = asyncio.run(metrics.scrape(time.time_ns())).decode()
+    assert symbols_with("volmon_volatility_ratio", text) == {"A", "C"}
+    assert Parsed(text).total("volmon_export_failed_symbols") == 1
+    assert caplog.messages == ["cannot export the symbol 'B'"]
+
+
+def test_diagnostics_are_bounded_by_pattern_and_limit():
+    http = {"diagnostics": ["X*", "[A]"], "diagnostics_limit": 2}
+    symbols = ["X3", "X1", "A0", "X2", "[A]"]
+    text = scrape(health_with(dict.fromkeys(symbols, daily_bars(40)), models="ewma", http=http))
+    assert symbols_with("volmon_periods_per_year", text) == {"X1", "X2"}
+    assert symbols_with("volmon_volatility_ratio", text) == set(symbols)
+    assert Parsed(text).total("volmon_diagnostics_omitted_symbols") == 2
+
+
+def test_partitions_add_up():
+    health = health_with({"A": daily_bars(40)}, models="ewma")
+    health.engines[7] = Engine(health.settings)
+    health.engines[7].take(Chunk("B", daily_bars(30)), time.time_ns())
+    for engine in health.engines.values():
+        engine.consume([Message("market/bars/A", b"{", time.time_ns())])
+    scraped = Parsed(scrape(health))
+    assert scraped.total("volmon_bars_total") == 70
+    assert scraped.total("volmon_rejected_total", reason="invalid_json") == 2
+    assert set(scraped.volatility()) == {("A", "ewma"), ("B", "ewma")}
+
+
+def test_no_symbol_shows_before_the_state_is_restored():
+    health = health_with({"A": daily_bars(40)}, models="ewma")
+    health.ready = health.bus_up = False
+    assert "volmon_volatility_ratio" not in names(scrape(health))
+    assert "volmon_bus_up" in names(scrape(health))

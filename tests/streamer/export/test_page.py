@@ -1,0 +1,127 @@
+"""The built-in page in a real browser."""
+
+import time
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from streamer.core.records import DAY, Chunk
+from tests.support.exporting import Server, daily_bars, health_with
+from tests.support.processes import program
+
+TAG = '<img src=x onerror="document.title=1">#%'
+STORMY = daily_bars(301, stormy=31)
+OFFLINE = [
+    "--disable-gpu",
+    "--disable-quic",
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
+]
+
+
+@pytest.fixture(scope="module")
+def browser():
+    expect.set_options(timeout=60_000)
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=program("chromium"), args=OFFLINE)
+
+
+@pytest.fixture
+def visit(browser):
+    """Opens a server's page, and checks that it raised no error and asked no other host."""
+    errors, strays, contexts = [], [], []
+
+    def open_page(server, fragment="", **options):
+        contexts.append(browser.new_context(**options))
+        page = contexts[-1].new_page()
+        page.on("pageerror", lambda error: errors.append(error))
+        page.on("console", lambda line: "Security Policy" in line.text and errors.append(line.text))
+        page.on("request", lambda sent: sent.url.startswith(server.url) or strays.append(sent.url))
+        page.goto(f"{server.url}/{fragment}")
+        return page
+
+    yield open_page
+    for context in contexts:
+        context.close()
+    assert (errors, strays) == ([], [])
+
+
+@pytest.fixture
+def server():
+    bars = {"CALM": daily_bars(300), "STORMY": STORMY[:300], "NEW": daily_bars(3)}
+    health = health_with(bars | {TAG: daily_bars(60)}, models="ewma,garch,blend")
+    health.engines[0].take(Chunk("OLD", daily_bars(300, seed=1)), time.time_ns() - 30 * DAY)
+    with Server(health) as server:
+        yield server
+
+
+def names(page):
+    return page.locator("#symbols tbody a")
+
+
+def test_the_table_sorts_and_searches(visit, server):
+    page = visit(server)
+    expect(names(page)).to_have_text([TAG, "CALM", "NEW", "OLD", "STORMY"])
+    page.get_by_role("button", name="Volatility").click()
+    expect(names(page).first).to_have_text("STORMY")
+    page.get_by_role("button", name="Volatility").click()
+    expect(names(page).nth(3)).to_have_text("STORMY")
+    page.get_by_label("Search symbols").fill("cal")
+    expect(names(page)).to_have_text(["CALM"])
+    page.get_by_label("Search symbols").fill("nothing")
+    expect(page.locator("#empty")).to_have_text("No symbol matches.")
+
+
+def test_the_chart_shows_each_model_and_the_regime_and_follows_new_bars(visit, server):
+    page = visit(server, "#STORMY")
+    expect(page.locator("#chart .model")).to_have_count(3)
+    expect(page.locator("#chart .regime.up").first).to_be_visible()
+    page.get_by_role("button", name="garch").click()
+    expect(page.locator("#chart .model")).to_have_count(2)
+
+    server.call(server.health.engines[0].take, Chunk("STORMY", STORMY[300:]), time.time_ns())
+    estimate = server.call(server.health.tracker("STORMY").estimate)
+    expect(page.locator("#last-bar")).to_have_text("1 d bars · last 2020-02-08")
+    shown = float(page.locator("#figures dd").first.inner_text().removesuffix("%"))
+    assert shown == pytest.approx(100 * estimate.volatility["blend"], rel=0.005)
+    page.locator("#chart").hover()
+    expect(page.locator("#moment")).to_contain_text("2019-")
+
+
+def test_warming_up_stale_bus_down_and_disconnected_are_each_said(visit, server):
+    page = visit(server, "#NEW")
+    expect(page.locator("#notice")).to_contain_text("Warming up, with 3 bars so far")
+    page.get_by_role("link", name="OLD").click()
+    expect(page.locator("#state")).to_have_text("stale")
+    expect(page.locator("#connection")).to_have_text("connected")
+    server.health.bus_up = False
+    expect(page.get_by_role("alert")).to_contain_text("not connected to the bus")
+    server.close()
+    expect(page.locator("#connection")).to_have_text("disconnected")
+    with Server(health_with({}, listen=server.url.removeprefix("http://"))):
+        expect(page.locator("#connection")).to_have_text("connected")
+        expect(page.locator("#empty")).to_contain_text("Publish ticks to market/ticks/SYMBOL")
+        expect(page.locator("#notice")).to_contain_text("does not follow")
+
+
+def test_a_symbol_named_like_a_tag_stays_text(visit, server):
+    page = visit(server, "#CALM")
+    page.get_by_role("link", name=TAG).click()
+    expect(page.locator("#name")).to_have_text(TAG)
+    expect(page.locator("#state")).to_have_text("live")
+    assert page.locator("main img").count() == 0
+    assert page.title() == "volmon"
+
+
+def test_5000_symbols_come_a_page_at_a_time_behind_a_token(visit):
+    bars = dict.fromkeys((f"S{number:04}" for number in range(5000)), daily_bars(1))
+    with Server(health_with(bars, models="ewma", http={"token": "secret"})) as server:
+        page = visit(server, http_credentials={"username": "anyone", "password": "secret"})
+        expect(page.locator("#range")).to_have_text("1–50 of 5,000")
+        page.get_by_role("button", name="Next").click()
+        expect(names(page).first).to_have_text("S0050")
+        expect(names(page)).to_have_count(50)
+        page.get_by_label("Search symbols").fill("4999")
+        expect(names(page)).to_have_text(["S4999"])

@@ -1,0 +1,69 @@
+import json
+
+import pytest
+
+from streamer.core.records import DAY, HOUR, MINUTE
+from streamer.core.view import RegimeChange
+from streamer.export.payloads import estimate_payload, regime_payload
+from tests.support.exporting import daily_bars, health_with, simulated_bars
+
+
+def strict(payload):
+    return json.loads(payload, parse_constant=lambda word: pytest.fail(f"{word} is not JSON"))
+
+
+def published(symbol, bars, models):
+    estimate = health_with({symbol: bars}, models=models).tracker(symbol).estimate()
+    return estimate, strict(estimate_payload(estimate))
+
+
+def test_an_estimate_keeps_every_digit_and_any_symbol():
+    estimate, payload = published('a"\n€', daily_bars(400), "garch(1,1),arima-lave")
+    tail = estimate.tails[0.99]
+    assert payload == {
+        "symbol": 'a"\n€',
+        "time": "2020-05-17",
+        "interval_seconds": 86400,
+        "close": estimate.close,
+        "headline": "garch(1,1)",
+        "volatility": estimate.volatility,
+        "level": estimate.level,
+        "normal_level": estimate.normal_level,
+        "forecasts": {str(bars): estimate.forecasts[bars] for bars in (1, 5, 22)},
+        "return_sigmas": estimate.return_sigmas,
+        "risk": {
+            "0.99": {
+                "value_at_risk": tail.value_at_risk,
+                "expected_shortfall": tail.expected_shortfall,
+            }
+        },
+        "return_forecast": estimate.return_forecast,
+    }
+
+
+def test_what_is_not_known_yet_is_null():
+    _, payload = published("A", daily_bars(1), "ewma")
+    assert payload["time"] == "2019-04-14"
+    assert payload["volatility"] == {"ewma": None}
+    assert payload["interval_seconds"] is payload["level"] is None
+
+
+def test_an_intraday_bar_at_midnight_keeps_its_time():
+    times = [18_000 * DAY - minutes * MINUTE for minutes in (2, 1, 0)]
+    _, payload = published("A", simulated_bars(times, 0.001), "ewma")
+    assert payload["time"] == "2019-04-14T00:00:00Z"
+
+
+def test_a_change_of_regime():
+    change = RegimeChange(DAY + 3 * HOUR, DAY + HOUR, before=0.25, after=0.75)
+    assert strict(regime_payload("A", change, daily=False)) == {
+        "event": "regime_change",
+        "symbol": "A",
+        "time": "1970-01-02T03:00:00Z",
+        "start": "1970-01-02T01:00:00Z",
+        "direction": "up",
+        "before": 0.25,
+        "after": 0.75,
+        "ratio": 3,
+    }
+    assert strict(regime_payload("A", change._replace(before=0), daily=True))["ratio"] is None

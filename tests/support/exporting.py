@@ -1,0 +1,101 @@
+"""A real core fed with made-up bars, and the exporters around it."""
+
+import asyncio
+import contextlib
+import threading
+import time
+import urllib.error
+import urllib.request
+from pathlib import Path
+
+import numpy as np
+
+from streamer.config.settings import Settings
+from streamer.core.engine import Engine
+from streamer.core.records import DAY, Chunk, blank_bars
+from streamer.export.http import http_server
+from streamer.export.metrics import Metrics
+from streamer.health import Health
+
+DEPLOY = Path(__file__).parents[2] / "deploy"
+
+_STEPS_A_BAR = 30
+_FIRST_DAY = 18_000 * DAY
+
+
+def simulated_bars(times, sigmas, seed=0, gaps=0.0):
+    """Bars of a random walk. ``gaps`` is the deviation of the jump before each bar's open."""
+    random = np.random.default_rng(seed)
+    count = len(times)
+    steps = random.normal(size=(count, 1 + _STEPS_A_BAR))
+    steps[:, 0] *= gaps
+    steps[:, 1:] *= np.broadcast_to(sigmas, count)[:, None] / np.sqrt(_STEPS_A_BAR)
+    paths = 100 * np.exp(steps.cumsum().reshape(steps.shape))
+    bars = blank_bars(count)
+    bars["time"], bars["open"], bars["close"] = times, paths[:, 0], paths[:, -1]
+    bars["high"], bars["low"] = paths.max(axis=1), paths.min(axis=1)
+    return bars
+
+
+def daily_bars(count, seed=0, stormy=0):
+    """The last ``stormy`` of them are five times as volatile."""
+    sigmas = np.where(np.arange(count) < count - stormy, 0.01, 0.05)
+    return simulated_bars(_FIRST_DAY + np.arange(count) * DAY, sigmas, seed)
+
+
+def health_with(bars_by_symbol, **settings):
+    """A ready service whose one engine has just taken these bars."""
+    settings = Settings(**{"listen": "127.0.0.1:0"} | settings)
+    engine = Engine(settings)
+    for symbol, bars in bars_by_symbol.items():
+        engine.take(Chunk(symbol, bars), time.time_ns())
+    return Health(settings, {0: engine}, ready=True, bus_up=True)
+
+
+def scrape(health, now_ns=None):
+    return asyncio.run(Metrics(health).scrape(now_ns or time.time_ns())).decode()
+
+
+class Server(contextlib.ExitStack):
+    """The HTTP port on a loop of its own. ``call`` runs a function there, as the service would."""
+
+    def __init__(self, health, free_port=False):
+        super().__init__()
+        self.health = health
+        self._server = http_server(health, free_port)
+        self._loop = asyncio.new_event_loop()
+
+    def __enter__(self):
+        thread = threading.Thread(target=self._loop.run_forever)
+        thread.start()
+        self.callback(self._loop.close)
+        self.callback(thread.join)
+        self.callback(self._loop.call_soon_threadsafe, self._loop.stop)
+        try:
+            self.url = self._wait(self._server.__aenter__())
+        except BaseException:
+            self.close()
+            raise
+        self.callback(lambda: self._wait(self._server.__aexit__(None, None, None)))
+        return self
+
+    def call(self, function, *arguments):
+        async def called():
+            return function(*arguments)
+
+        return self._wait(called())
+
+    def _wait(self, coroutine):
+        return asyncio.run_coroutine_threadsafe(coroutine, self._loop).result(120)
+
+
+def fetch(url, headers=None, tls=None, method="GET"):
+    """The status and the body, whatever the status."""
+    handlers = urllib.request.ProxyHandler({}), urllib.request.HTTPSHandler(context=tls)
+    request = urllib.request.Request(url, headers=headers or {}, method=method)
+    try:
+        response = urllib.request.build_opener(*handlers).open(request, timeout=60)
+    except urllib.error.HTTPError as refusal:
+        response = refusal
+    with response:
+        return response.status, response.read().decode()
