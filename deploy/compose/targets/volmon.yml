@@ -1,0 +1,1 @@
+- targets: ["volmon:8790"]

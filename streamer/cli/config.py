@@ -1,0 +1,38 @@
+"""volmon config"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from streamer.cli import options
+from streamer.errors import InputError
+
+app = typer.Typer(help="Work with settings.", no_args_is_help=True, rich_markup_mode=None)
+
+
+@app.command()
+def check(
+    file: Annotated[Path | None, typer.Argument(metavar="[FILE]", help="As --config.")] = None,
+    config: options.Config = None,
+) -> None:
+    """Check a config file and the VOLMON_* variables, and print what they set. Starts nothing."""
+    from streamer.bus.address import parse_bus
+    from streamer.config.http import parse_listen
+    from streamer.config.loading import load_settings
+    from streamer.export.access import tls_context
+    from streamer.export.payloads import strict_json
+
+    file = file or config
+    settings = load_settings(file)
+    parse_listen(settings.listen)
+    tls_context(settings.http)
+    for path in settings.history:
+        if not path.exists():
+            raise InputError(f"history: {path} does not exist")
+    given = settings.model_dump(mode="json", exclude_unset=True)
+    if settings.bus:
+        given["bus"] = str(parse_bus(settings.bus.get_secret_value(), settings.security))
+    for key, value in given.items():
+        print(f"{key} = {strict_json(value).decode()}")
+    typer.echo(f"The settings are valid ({file or 'no config file'}).", err=True)

@@ -1,0 +1,191 @@
+"""A shock through Mosquitto, volmon, Prometheus and Alertmanager, all with the shipped configs.
+
+Only addresses and folders are changed, so the shipped hold times set this test's length.
+"""
+
+import contextlib
+import getpass
+import json
+import math
+import shutil
+import threading
+import time
+from http.server import BaseHTTPRequestHandler, HTTPServer
+from types import SimpleNamespace
+from urllib.parse import urlencode
+
+import numpy as np
+import pytest
+
+from streamer.config.messages import MessageSettings
+from streamer.core.encoding import encode_chunk
+from streamer.core.records import MINUTE, Chunk
+from tests.support.exporting import DEPLOY, fetch, simulated_bars
+from tests.support.monitor import Monitor
+from tests.support.mosquitto import publish
+from tests.support.processes import free_port, program, running, wait_for, wait_for_port
+
+CALM_BARS, LATER_BARS = 600, 30
+DASHBOARDS = sorted((DEPLOY / "grafana/dashboards").glob("*.json"))
+
+
+def adapted(name, folder, changes):
+    text = (DEPLOY / name).read_text()
+    for shipped, local in changes.items():
+        assert shipped in text
+        text = text.replace(shipped, local)
+    path = folder / name
+    path.parent.mkdir(exist_ok=True)
+    path.write_text(text)
+    return path
+
+
+@contextlib.contextmanager
+def serving(folder, port, name, *arguments):
+    with (
+        (folder / f"{name}.log").open("w") as log,
+        running([program(name), *arguments], stderr=log, cwd=folder),
+    ):
+        wait_for_port(port)
+        yield port
+
+
+def mosquitto(folder):
+    port = free_port()
+    changes = {
+        "listener 1883": f"user {getpass.getuser()}\nlistener {port} 127.0.0.1",
+        "/mosquitto/data": str(folder),
+        "/mosquitto/config/conf.d": str(DEPLOY / "mosquitto"),
+    }
+    config = adapted("compose/mosquitto.conf", folder, changes)
+    return serving(folder, port, "mosquitto", "-c", config)
+
+
+def alertmanager(folder, webhook_port):
+    port = free_port()
+    config = adapted("alertmanager/alertmanager.yml", folder, {":5001": f":{webhook_port}"})
+    name = "alertmanager" if shutil.which("alertmanager") else "prometheus-alertmanager"
+    flags = f"--web.listen-address=127.0.0.1:{port}", "--cluster.listen-address="
+    return serving(folder, port, name, f"--config.file={config}", "--storage.path=silences", *flags)
+
+
+def prometheus(folder, volmon_port, alertmanager_port):
+    port = free_port()
+    shutil.copytree(DEPLOY / "prometheus", folder / "prometheus")
+    adapted("prometheus/targets/volmon.yml", folder, {"8790": str(volmon_port)})
+    adapted("prometheus/targets/alertmanager.yml", folder, {"9093": str(alertmanager_port)})
+    flags = f"--web.listen-address=127.0.0.1:{port}", "--storage.tsdb.path=samples"
+    return serving(folder, port, "prometheus", "--config.file=prometheus/prometheus.yml", *flags)
+
+
+@contextlib.contextmanager
+def webhook(alerts):
+    class Receiver(BaseHTTPRequestHandler):
+        def do_POST(self):
+            body = self.rfile.read(int(self.headers["Content-Length"]))
+            alerts.extend(json.loads(body)["alerts"])
+            self.send_response(200)
+            self.end_headers()
+
+    with HTTPServer(("127.0.0.1", 0), Receiver) as server:
+        threading.Thread(target=server.serve_forever).start()
+        try:
+            yield server.server_port
+        finally:
+            server.shutdown()
+
+
+def market():
+    """Both symbols are calm at first. Then one grows six times as volatile, and ends in a crash."""
+    count = CALM_BARS + LATER_BARS
+    times = (time.time_ns() // MINUTE - count + np.arange(count)) * MINUTE
+    shocked = simulated_bars(times, np.where(np.arange(count) < CALM_BARS, 5e-4, 3e-3), seed=1)
+    shocked["low"][-1] = shocked["close"][-1] = shocked["close"][-2] * 0.88
+    return {"CALM": simulated_bars(times, 5e-4, seed=2), "SHOCKED": shocked}
+
+
+@pytest.fixture(scope="module")
+def chain(tmp_path_factory):
+    """Everything running, just after the first notification."""
+    folder, notified, bars = tmp_path_factory.mktemp("chain"), [], market()
+    with contextlib.ExitStack() as stack:
+        start = stack.enter_context
+        bus = start(mosquitto(folder))
+        monitor = Monitor(
+            folder,
+            *("--config", DEPLOY / "volmon.example.toml", "--state", folder / "state"),
+            *("--bus", f"mqtt://127.0.0.1:{bus}", "--refit-every", 25),
+            *("--models", "lave,garch,kalman,blend,arima-lave"),
+            env={"VOLMON_STORAGE__SNAPSHOT_EVERY": "1s"},
+        )
+        alerting = start(alertmanager(folder, start(webhook(notified))))
+        port = start(prometheus(folder, monitor.port, alerting))
+        start(monitor)
+
+        def ask(route, **parameters):
+            status, body = fetch(f"http://127.0.0.1:{port}/api/v1/{route}?{urlencode(parameters)}")
+            if status == 503:
+                raise ConnectionError("Prometheus is starting")
+            assert status == 200, body
+            return json.loads(body)["data"]
+
+        def send(part):
+            for symbol, records in bars.items():
+                publish(bus, encode_chunk(Chunk(symbol, records[part]), MessageSettings()))
+
+        send(slice(CALM_BARS))
+        calm = f"volmon_bars_total == {2 * CALM_BARS}"
+        monitor.wait_until(lambda: ask("query", query=calm)["result"], "a scrape of the calm bars")
+        send(slice(CALM_BARS, None))
+        monitor.wait_until(lambda: notified, "the webhook")
+        yield SimpleNamespace(ask=ask, notified=notified, monitor=monitor)
+
+
+def test_the_shock_reaches_the_webhook_and_the_calm_symbol_stays_quiet(chain):
+    [alert] = [each for each in chain.notified if each["labels"]["alertname"] == "ExtremeReturn"]
+    sigmas = chain.monitor.scrape().total("volmon_return_sigmas", symbol="SHOCKED")
+    assert (alert["status"], alert["labels"]["symbol"]) == ("firing", "SHOCKED")
+    assert alert["annotations"]["summary"].startswith(f"SHOCKED moved {sigmas:+.1f} standard")
+    assert chain.ask("query", query='ALERTS{symbol="CALM"}')["result"] == []
+
+
+def test_prometheus_stores_every_digit_and_evaluates_every_rule(chain):
+    stored = {
+        (each["metric"]["symbol"], each["metric"]["model"]): float(each["value"][1])
+        for each in chain.ask("query", query="volmon_volatility_ratio")["result"]
+    }
+    assert len(stored) == 8
+    assert stored == chain.monitor.scrape().volatility()
+    rules = [rule for group in chain.ask("rules")["groups"] for rule in group["rules"]]
+    assert [rule["name"] for rule in rules if rule["health"] == "err"] == []
+
+
+@pytest.mark.parametrize("path", DASHBOARDS, ids=lambda path: path.stem)
+def test_every_query_of_a_dashboard_has_data(chain, path):
+    dashboard = json.loads(path.read_text())
+    variables = {"$symbol": "SHOCKED", "$instance": f"127.0.0.1:{chain.monitor.port}"}
+    for variable in dashboard["templating"]["list"]:
+        series, label = variable["query"].removeprefix("label_values(")[:-1].rsplit(", ", 1)
+        assert variables[f"${label}"] in chain.ask(f"label/{label}/values", **{"match[]": series})
+
+    def has_data(target):
+        query, now = target["expr"].replace("$__rate_interval", "1m"), time.time()
+        for name, value in variables.items():
+            query = query.replace(name, value)
+        if target.get("instant"):
+            points = [each["value"] for each in chain.ask("query", query=query)["result"]]
+        else:
+            found = chain.ask("query_range", query=query, start=now - 300, end=now, step=1)
+            points = [point for each in found["result"] for point in each["values"]]
+        return any(math.isfinite(float(value)) for _, value in points)
+
+    targets = [target for panel in dashboard["panels"] for target in panel["targets"]]
+    targets += dashboard["annotations"]["list"]
+
+    def without_data():
+        return [target["expr"] for target in targets if not has_data(target)]
+
+    with contextlib.suppress(TimeoutError):
+        wait_for(lambda: not without_data(), "data in every panel", timeout=20)
+    assert len(targets) > 10
+    assert without_data() == []

@@ -1,0 +1,138 @@
+"""Each shipped file, checked by its own tool and against the others."""
+
+import json
+import os
+import re
+import subprocess
+import sys
+import tomllib
+from typing import get_args
+
+import pytest
+import yaml
+
+from streamer.config.loading import load_settings
+from streamer.config.section import Section
+from streamer.config.settings import Settings
+from tests.support.exporting import DEPLOY
+from tests.support.processes import program
+
+EXAMPLE = DEPLOY / "volmon.example.toml"
+RULES = [
+    rule
+    for group in yaml.safe_load((DEPLOY / "prometheus/alerts.yml").read_text())["groups"]
+    for rule in group["rules"]
+]
+ALERTS = [rule for rule in RULES if "alert" in rule]
+
+
+def run(name, *arguments, **options):
+    command = [program(name), *map(str, arguments)]
+    result = subprocess.run(command, cwd=DEPLOY, capture_output=True, text=True, **options)
+    return result.returncode, result.stdout + result.stderr
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "promtool check config prometheus/prometheus.yml",
+        "promtool test rules prometheus/alerts.test.yml",
+        "amtool check-config alertmanager/alertmanager.yml",
+        "hadolint Dockerfile",
+    ],
+)
+def test_the_files_own_tool_accepts_it(command):
+    code, output = run(*command.split())
+    assert code == 0, output
+
+
+@pytest.mark.parametrize("rule", ALERTS, ids=lambda rule: rule["alert"])
+def test_an_alert_has_a_hold_a_severity_a_runbook_entry_and_a_case_that_fires(rule):
+    name = rule["alert"]
+    assert rule["for"] and rule["annotations"]["summary"]
+    assert rule["labels"]["severity"] in ("info", "warning", "critical")
+    assert rule["annotations"]["runbook"] == f"docs/alerts.md#{name.lower()}"
+    assert f"\n### {name}\n" in (DEPLOY.parent / "docs/alerts.md").read_text()
+    cases = yaml.safe_load((DEPLOY / "prometheus/alerts.test.yml").read_text())["tests"]
+    checks = [check for case in cases for check in case["alert_rule_test"]]
+    assert any(check["alertname"] == name and "exp_alerts" in check for check in checks)
+
+
+def test_rules_read_only_metrics_that_exist():
+    golden = (DEPLOY.parent / "tests/streamer/export/metrics.golden").read_text()
+    used = {name for rule in RULES for name in re.findall(r"(?<!:)\bvolmon_\w+", rule["expr"])}
+    assert used <= set(re.findall(r"# TYPE (\w+)", golden))
+
+
+def test_dashboards_use_the_provisioned_data_source():
+    provisioned = (DEPLOY / "grafana/provisioning/datasources/volmon.yml").read_text()
+    [source] = yaml.safe_load(provisioned)["datasources"]
+    for path in (DEPLOY / "grafana/dashboards").iterdir():
+        panels = json.loads(path.read_text())["panels"]
+        assert {panel["datasource"]["uid"] for panel in panels} == {source["uid"]}
+        assert len({panel["id"] for panel in panels}) == len(panels)
+
+
+def test_compose_publishes_on_loopback_only_and_mounts_files_that_exist():
+    for service in yaml.safe_load((DEPLOY / "compose.yml").read_text())["services"].values():
+        assert all(port.startswith("127.0.0.1:") for port in service["ports"])
+        sources = [volume.partition(":")[0] for volume in service["volumes"]]
+        assert all((DEPLOY / source).exists() for source in sources if source.startswith("."))
+
+
+def test_compose_is_valid_only_once_a_password_is_chosen():
+    for password, valid in [("chosen", True), ("", False)]:
+        environment = os.environ | {"GRAFANA_PASSWORD": password}
+        code, output = run("docker-compose", "-f", "compose.yml", "config", "-q", env=environment)
+        assert (code == 0) == valid, output
+
+
+def test_what_the_dockerfile_copies_exists_and_its_warm_up_runs():
+    text = (DEPLOY / "Dockerfile").read_text()
+    for sources in re.findall(r"^COPY (?!--)(.*) \S+$", text, re.MULTILINE):
+        assert all((DEPLOY.parent / source).exists() for source in sources.split())
+    _, *arguments = json.loads(re.search(r"^RUN (\[.*)", text, re.MULTILINE)[1])
+    subprocess.run([sys.executable, *arguments], check=True)
+
+
+def test_systemd_accepts_the_unit(tmp_path):
+    unit = tmp_path / "volmon.service"
+    shipped = (DEPLOY / "systemd/volmon.service").read_text()
+    unit.write_text(shipped.replace("/opt/volmon/bin/volmon", sys.executable))
+    code, output = run("systemd-analyze", "verify", unit)
+    assert (code, [line for line in output.splitlines() if unit.name in line]) == (0, [])
+
+
+def uncommented(folder):
+    """The example with every setting switched on, its files made and its secrets filled in."""
+    text = re.sub(r"^#(?=[\w\[])", "", EXAMPLE.read_text(), flags=re.MULTILINE)
+    for name in re.findall(r'/etc/volmon/([^"]+)"', text):
+        (folder / name).touch()
+    path = folder / "volmon.toml"
+    path.write_text(text.replace("/etc/volmon", str(folder)).replace('= ""', '= "chosen"'))
+    return path
+
+
+def sections(settings):
+    """Each table by name, with the class that it is read into."""
+    yield "", Settings, settings
+    for name, field in Settings.model_fields.items():
+        for kind in (field.annotation, *get_args(field.annotation)):
+            if name != "symbols" and isinstance(kind, type) and issubclass(kind, Section):
+                value = getattr(settings, name)
+                yield name, kind, value[0] if isinstance(value, tuple) else value
+
+
+def test_the_example_config_changes_nothing_as_shipped():
+    assert load_settings(EXAMPLE).model_dump() == Settings().model_dump()
+
+
+def test_the_example_config_shows_every_setting_with_its_true_default(tmp_path):
+    path = uncommented(tmp_path)
+    assert tomllib.loads(path.read_text()).keys() == Settings.model_fields.keys()
+    for name, kind, section in sections(load_settings(path)):
+        assert section.model_fields_set == kind.model_fields.keys(), name
+        for key, field in kind.model_fields.items():
+            unset = field.is_required() or field.default in (None, (), {})
+            if not (unset or isinstance(field.default, Section)):
+                assert getattr(section, key) == field.default, f"{name}.{key}"
