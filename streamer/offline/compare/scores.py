@@ -13,10 +13,9 @@ from estimators.observation import Floats, from_returns
 from estimators.risk import TailRisk
 from streamer.core.times import format_time
 from streamer.errors import InputError
-from streamer.offline.compare.tracks import Track
+from streamer.offline.compare.tracks import FEWEST_SCORED, Track
 
 LAGS = 20
-_FEWEST_SCORED = 30
 
 
 @dataclass(frozen=True)
@@ -71,18 +70,18 @@ class Scores:
 def scored_bars(track: Track, skip: int) -> NDArray[np.bool_]:
     """The returns after the first ``skip`` for which every model has a forecast."""
     scored = np.arange(len(track.returns)) >= skip
-    if scored.sum() < _FEWEST_SCORED:
-        raise InputError(f"{scored.sum()} returns are left to score, and {_FEWEST_SCORED} needed")
+    if scored.sum() < FEWEST_SCORED:
+        raise InputError(f"{scored.sum()} returns are left to score, and {FEWEST_SCORED} needed")
     if not track.returns[scored].any():
         raise InputError("its prices never move")
     forecasts = track.variances | track.levels
     ready = {spec: scored & np.isfinite(values) for spec, values in forecasts.items()}
     common: NDArray[np.bool_] = np.logical_and.reduce(list(ready.values()))
-    if common.sum() < _FEWEST_SCORED:
+    if common.sum() < FEWEST_SCORED:
         latest = min(ready, key=lambda spec: ready[spec].sum())
         raise InputError(
             f"{latest} forecasts only {ready[latest].sum()} of its {len(scored)} returns, and "
-            f"{_FEWEST_SCORED} are needed; give more bars, or models that need no fit (lave,ewma)"
+            f"{FEWEST_SCORED} are needed; give more bars, or models that need no fit (lave,ewma)"
         )
     return common
 

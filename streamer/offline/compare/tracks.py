@@ -13,6 +13,7 @@ from streamer.core.times import parse_time
 from streamer.errors import InputError
 from streamer.offline.replay import Block, Replay, joined, replay_by_symbol
 
+FEWEST_SCORED = 30
 _NEVER_AGAIN = 10**15
 _FEWEST_TO_FIT = 50
 
@@ -38,7 +39,7 @@ class HoldOut:
 
     text: str
     share: float | None = None
-    start_ns: int | None = None
+    start_ns: int = 0
 
     @classmethod
     def parse(cls, text: str) -> "HoldOut":
@@ -74,7 +75,10 @@ def held_out_track(chunks: list[Chunk], settings: Settings, holdout: HoldOut) ->
     probe = Replay(plain.model_copy(update={"models": ("ewma",), "horizons": (1,)}), details=True)
     probe.engine.on_problem = None
     bars = joined(list(probe.run(chunks)))
-    count = holdout.returns_before(bars.times[np.isfinite(bars.column("return"))])
+    times = bars.times[np.isfinite(bars.column("return"))]
+    count = holdout.returns_before(times)
+    if len(times) - count <= FEWEST_SCORED:
+        raise InputError(f"only {len(times) - count} returns come after the hold-out's start")
     if count < _FEWEST_TO_FIT:
         raise InputError(f"{count} returns precede the hold-out, and a fit needs {_FEWEST_TO_FIT}")
     once = {"first_fit": count, "window": count, "refit_every": _NEVER_AGAIN}
