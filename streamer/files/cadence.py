@@ -1,10 +1,23 @@
 """What the spacing of a table's first times says about it."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from streamer.core.records import DAY, HOUR, MINUTE, NEVER, SECOND
 from streamer.files.arrays import Floats, Integers
 from streamer.files.stamps import is_weekend, weekday
+
+
+class Dating(NamedTuple):
+    """How daily bars get their dates."""
+
+    shift: int  # added to a time to reach its date
+    any_hour: bool  # else only midnights are dates, since shorter bars may follow the daily ones
+
+    def times(self, wall: Integers, offset: Integers) -> Integers:
+        dates = (wall + self.shift) // DAY * DAY
+        return dates if self.any_hour else np.where(dates == wall, dates, wall - offset)
 
 
 class Cadence:
@@ -26,9 +39,13 @@ class Cadence:
         return len(back) > len(self._steps) / 5 and bool(np.median(back) > 10 * SECOND)
 
     @property
+    def has_dates_only(self) -> bool:
+        return not (self._wall % DAY).any()
+
+    @property
     def is_daily(self) -> bool:
         """Or slower."""
-        if not (self._wall % DAY).any():
+        if self.has_dates_only:
             return True
         spacings = np.diff(np.unique(self._wall)) if self.is_shuffled else self._spacings
         return len(spacings) > 0 and bool(np.median(spacings) >= 20 * HOUR)
@@ -55,7 +72,15 @@ class Cadence:
         return len(priced) - len(set(keys)) > max(3, len(priced) / 3)
 
     @property
-    def day_shift(self) -> int:
+    def dating(self) -> Dating | None:
+        if not self.is_daily:
+            return None
+        turns_intraday = np.sum(self._spacings < 12 * HOUR) > 5
+        if self.has_dates_only or turns_intraday:
+            return Dating(0, any_hour=False)
+        return Dating(self._day_shift(), any_hour=True)
+
+    def _day_shift(self) -> int:
         """Half a day, if daily bars are stamped on the evening before their date.
 
         That is how a midnight in Asia, or the start of a currency's day, looks in UTC.

@@ -17,7 +17,7 @@ _BATCH_CELLS = 1 << 18
 
 class _TypedTable:
     separator = ""
-    quoted = False
+    quotes_numbers = False
 
     def __init__(self, names: list[str], rows: int, settings: FileSettings) -> None:
         check_width(len(names), settings)

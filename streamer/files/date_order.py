@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable
+from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
@@ -17,6 +18,7 @@ from streamer.files.stamps import TimeFormat, is_weekend, parse_stamps
 
 _ORDERS = ("dmy", "mdy", "ymd")
 _MOST_DATES = 20_000
+_DATES_OF_A_BATCH = 1000
 _STRAY_SHARE = 0.02  # of dates that may contradict an order and count as mere typing errors
 
 Readings = dict[str, Integers]  # the dates, in days, under each order that is still possible
@@ -49,7 +51,7 @@ def settle_date_order(
         return next(iter(readings))
 
     example = dates[int(np.argmax(np.ptp(list(readings.values()), axis=0) != 0))].as_py().strip()
-    for fault in (_turns, _outside(report.name), _irregular(intraday), _on_weekends):
+    for fault in (_turns, _outside(Path(report.name).name), _irregular(intraday), _on_weekends):
         faults = {order: fault(days[days != NEVER]) for order, days in readings.items()}
         least = min(faults.values())
         readings = {order: readings[order] for order in readings if faults[order] == least}
@@ -65,7 +67,7 @@ def settle_date_order(
         return "dmy"
     options = " or ".join(f"--date-order {order}" for order in readings)
     raise InputError(
-        f"the date {example!r} is ambiguous: nothing in the file tells day from month; "
+        f"the date {example!r} is ambiguous: nothing tells its order of day, month and year; "
         f"give {options}"
     )
 
@@ -91,7 +93,9 @@ def _each_day_once(cells: Cells, orders: Iterable[str]) -> Cells:
 def _gather(batches: Iterable[Cells], orders: list[str]) -> Cells:
     parts = []
     for cells in batches:
-        parts.append(_each_day_once(cells, orders))
+        # Only 144 dates a year are in doubt, so a long batch of them is full of repeats.
+        spaced = np.arange(0, len(cells), max(1, len(cells) // _DATES_OF_A_BATCH))
+        parts.append(_each_day_once(pc.take(cells, from_integers(spaced)), orders))
         dates = pa.concat_arrays(parts)
         if len(dates) > _MOST_DATES or len(_possible(dates, orders)) == 1:
             break
@@ -120,7 +124,7 @@ def _check_given(dates: Cells, order: str) -> None:
 
 
 def _check_not_half_converted(dates: Cells) -> None:
-    """A spreadsheet in another locale converts the dates that it can, wrongly, and leaves the rest."""
+    """A spreadsheet in another locale converts what dates it can, wrongly, and leaves the rest."""
     first, second = _days(dates, "dmy"), _days(dates, "mdy")
     converted = first[(first == second) & (first != NEVER)]
     left = np.sum((first == NEVER) != (second == NEVER))
@@ -165,8 +169,7 @@ def _irregular(intraday: bool) -> Callable[[Integers], bool]:
         daily_or_weekly = (gaps <= 5).all() or ((gaps >= 5) & (gaps <= 9)).all()
         if daily_or_weekly or intraday:
             return not daily_or_weekly
-        starts_month = _day_and_month(days)[0] <= 4
-        return not (starts_month.all() and gaps.min() > 20 and np.ptp(gaps) <= 9)
+        return not (gaps.min() > 20 and np.ptp(gaps) <= 9)
 
     return fault
 

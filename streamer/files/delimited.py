@@ -1,5 +1,6 @@
 """CSV and its relatives. Arrow parses each block; Python only mends the lines that it refuses."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from itertools import chain, islice
@@ -19,6 +20,7 @@ from streamer.files.source import Source
 from streamer.files.table import Batch, check_width
 
 _HEAD_LINES = (60, 2000)  # where the data are looked for: first near the top, then further down
+_QUOTED_NUMBER = re.compile(r'"[^":]{0,9}\d\.\d{3}"')
 _SEPARATOR_NAMES = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", " ": "spaces"}
 
 
@@ -40,7 +42,7 @@ class TextTable:
         self._header = header
         self.names, self.symbols = header.names, header.symbols
         self.separator = self._dialect.separator
-        self.quoted = any('"' in line for line in lines[header.lines :])
+        self.quotes_numbers = any(map(_QUOTED_NUMBER.search, lines[header.lines :]))
         separators = _SEPARATOR_NAMES.get(self.separator, "one column")
         self.description = f"text in {encoding}, {separators}, data from line {header.lines + 1}"
 

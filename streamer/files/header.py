@@ -10,6 +10,8 @@ from streamer.files.names import meaning
 
 Row = list[str]
 
+_PRICES = ("close", "adj_close", "price", "bid")
+
 
 class Header(NamedTuple):
     names: list[str]  # one for each column; all empty if the table has no header
@@ -45,6 +47,8 @@ def find_header(rows: list[Row]) -> Header | None:
     for at in below:  # pandas puts the index's name on a row of its own
         if _filled(rows[at]) == 1 and meaning(rows[at][0]).role == "time":
             names[0], last = rows[at][0], max(last, at)
+    while not rows[last + 1]:  # the further lines of a name that spans several
+        last += 1
     return Header(names, symbols, last + 1, usual_width)
 
 
@@ -114,9 +118,6 @@ def _symbols(row: Row, names: Row) -> list[str]:
     pairs = {(spread[at], names[at]) for at in prices if spread[at]}
     repeated = len({names[at] for at in prices}) < len(prices) == len(pairs)
     return spread if repeated or (labelled and prices and len(names) > 2) else []
-
-
-_PRICES = ("close", "adj_close", "price", "bid")
 
 
 def _filled(row: Row) -> int:

@@ -80,7 +80,7 @@ def _summary(reading: Reading, symbol: str, seen: _Seen) -> dict[str, Any]:
     for end, (row,) in (("first", seen.first), ("last", seen.last)):
         fields = row.dtype.names
         summary[f"{end}_time"] = (
-            _written_time(row, layout.day_shift is not None) if layout.is_dated else None
+            _written_time(row, layout.dating is not None) if layout.is_dated else None
         )
         main = next(role for role in ("close", "price", "bid") if role in fields)
         summary[f"{end}_close"] = float(row[main])

@@ -4,7 +4,7 @@ from collections import Counter
 
 import numpy as np
 
-from streamer.core.records import NEVER
+from streamer.core.records import MINUTE, NEVER
 from streamer.files.arrays import Floats, Integers, as_text, distinct
 from streamer.files.kinds import Kind
 from streamer.files.names import fold
@@ -65,7 +65,7 @@ def _repeats(column: Column) -> bool:
 
 
 def _separates(column: Column, times: Integers | None, prices: Floats) -> bool:
-    """Whether prices that jump about from row to row are smooth within each of its values."""
+    """Whether it tells apart the bars of one time, or makes prices smooth that jump about."""
     known = prices > 0
     if times is None or known.sum() < 4 or not _repeats(column):
         return False
@@ -73,5 +73,8 @@ def _separates(column: Column, times: Integers | None, prices: Floats) -> bool:
     order = np.argsort(codes, kind="stable")
     within = np.abs(np.diff(levels[order]))[np.diff(codes[order]) == 0]
     overall = np.abs(np.diff(levels)).mean()
-    is_key = len(set(zip(codes, times[known], strict=True))) > 1.5 * len(set(times[known]))
-    return len(within) > 0 and overall > 0.01 and within.mean() < overall / (2 if is_key else 5)
+    keys = set(zip(codes, times[known], strict=True))
+    are_bars = not (times[known] % MINUTE).any() and len(keys) == len(codes)
+    if are_bars and len(keys) > 1.5 * len(set(times[known])):
+        return True
+    return len(within) > 0 and overall > 0.01 and within.mean() < overall / 5

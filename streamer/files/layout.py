@@ -9,7 +9,7 @@ from streamer.config.files import FileSettings
 from streamer.core.records import NEVER
 from streamer.errors import InputError
 from streamer.files.arrays import is_text
-from streamer.files.cadence import Cadence
+from streamer.files.cadence import Cadence, Dating
 from streamer.files.decimal_mark import DecimalMark
 from streamer.files.key_columns import codes_of, find_id_column, find_symbol_column
 from streamer.files.kinds import Kind
@@ -42,16 +42,15 @@ class Layout:
     kind: Literal["bars", "ticks"] = "bars"
     newest_first: bool = False
     shuffled: bool = False
-    day_shift: int | None = None  # None unless the bars are daily
+    dating: Dating | None = None  # None unless the bars are daily
 
     @property
     def is_dated(self) -> bool:
         return self.series[0].times is not None
 
     def columns(self, series: Series) -> Roles:
-        times = series.times.columns if series.times else []
-        roles = ("date", "time") if len(times) == 2 else ("time",)
-        return dict(zip(roles, times, strict=False)) | series.prices | self.keys
+        times = series.times.roles if series.times else {}
+        return times | series.prices | self.keys
 
 
 def find_layout(table: Table, settings: FileSettings, report: Report, returns: bool) -> Layout:
@@ -89,7 +88,7 @@ def find_layout(table: Table, settings: FileSettings, report: Report, returns: b
         symbol = chosen.get("symbol") or find_symbol_column(free, wall, first.main.values)
         layout.keys |= {"symbol": symbol} if symbol else {}
     if first.times:
-        _read_cadence(layout, first, free, chosen | found[first.symbol], "price" in chosen)
+        _read_cadence(layout, first, free, chosen, found[first.symbol])
     layout.keys = {role: column for role, column in layout.keys.items() if role not in refused}
     return layout
 
@@ -115,13 +114,13 @@ def _decimal_mark(
     others = [each.cells for each in columns if each.index not in used and each.kind is Kind.NUMBER]
     times = series[0].times
     year_first = not times or times.date.kind is Kind.NUMBER or times.date.texts[0][:4].isdigit()
-    # Semicolons are there to leave the comma to the decimals. A locale that groups thousands with
-    # points would not write bare commas between cells, nor the year first.
+    # Semicolons are there to leave the comma to the decimals. Where points group thousands, people
+    # write neither bare commas between numbers nor the year first.
+    customary = None
     if table.separator == ";":
         customary = ","
-    else:
-        bare_commas = table.separator == "," and not table.quoted
-        customary = "." if bare_commas or (year_first and not table.quoted) else ""
+    elif not table.quotes_numbers and (table.separator == "," or year_first):
+        customary = "."
     decimal = DecimalMark(settings.decimal, others, customary)
     if texts := [column.cells for column in prices if table.separator or is_text(column.cells)]:
         decimal.settle(concatenate(texts))
@@ -129,7 +128,7 @@ def _decimal_mark(
 
 
 def _read_cadence(
-    layout: Layout, series: Series, columns: list[Column], known: Roles, said_ticks: bool
+    layout: Layout, series: Series, columns: list[Column], chosen: Roles, found: Roles
 ) -> None:
     assert series.times is not None
     wall, values = series.times.sample().wall, series.main.values
@@ -137,20 +136,23 @@ def _read_cadence(
         return
     symbols = codes_of(layout.keys["symbol"]) if "symbol" in layout.keys else np.zeros_like(wall)
     cadence = Cadence(wall, symbols, values)
-    trade_id = known.get("id") or find_id_column(columns, [symbols, wall], values)
-    if (len(series.prices) > 1 and "close" in series.prices) or cadence.is_daily:
-        is_bars = True
-    elif "close" in series.prices:
-        is_bars = cadence.has_grid
+    trade_id = (found | chosen).get("id") or find_id_column(columns, [symbols, wall], values)
+    if "close" in series.prices:
+        is_bars = (
+            len(series.prices) > 1 or "close" in chosen or cadence.has_grid or cadence.is_daily
+        )
+    elif cadence.is_daily:
+        is_bars = cadence.has_grid or cadence.has_dates_only
     else:
-        is_bars = cadence.is_slow_grid and not (said_ticks or trade_id or best(columns, "volume"))
+        traded = "price" in chosen or trade_id or best(columns, "volume")
+        is_bars = cadence.is_slow_grid and not traded
 
     layout.newest_first, layout.shuffled = cadence.newest_first, cadence.is_shuffled
     if not is_bars:
         layout.kind = "ticks"
         layout.keys |= {"id": trade_id} if trade_id else {}
         return
-    layout.day_shift = cadence.day_shift if cadence.is_daily else None
+    layout.dating = cadence.dating
     venue, volume = best(columns, "venue"), best(columns, "volume")
     if venue and series.symbol is None:
         layout.keys |= {"venue": venue} | ({"volume": volume} if volume else {})

@@ -22,7 +22,7 @@ class _Piece(NamedTuple):
 
 
 def in_time_order(batches: Iterable[Records], newest_first: bool) -> Iterator[Records]:
-    """An external merge sort. Rows of one time keep their order, counted from the file's old end."""
+    """An external merge sort. Rows of one time keep their order from the file's old end."""
     with SpooledTemporaryFile(_BYTES_IN_MEMORY) as file:
         pieces = []
         for rows in batches:

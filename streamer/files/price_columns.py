@@ -28,7 +28,7 @@ def find_prices(
         return grouped
     if named := _by_name(numeric):
         _check_one_close(named, numeric)
-        if "high" not in named:  # its name may be in a language that we do not know
+        if not named.keys() >= set(_RANGE_ROLES):  # a name may be in a language that we do not know
             bar = find_bar(_unnamed(numeric, *named.values()), newest_first, strict=True)
             named = named | bar if bar and bar["close"] in named.values() else named
         return {None: _finished(named | chosen)}

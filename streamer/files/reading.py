@@ -29,7 +29,7 @@ _log = logging.getLogger(__name__)
 
 
 class Reading:
-    """Iterate it once, for each symbol's records from old to new. What it skipped is then logged."""
+    """Iterate it once, for each symbol's records from old to new. It then logs what it skipped."""
 
     def __init__(
         self,
@@ -68,8 +68,8 @@ class Reading:
     def require_dates(self) -> None:
         if not self.layout.is_dated:
             raise InputError(
-                f"{self.report.name}: found no dates or times, so it cannot be replayed; name their "
-                "column with --column time=NAME, or use volmon fit, which takes undated files"
+                f"{self.report.name}: found no dates or times, so it cannot be replayed; name "
+                "their column with --column time=NAME, or use volmon fit, which needs none"
             )
 
     def rows(self, across_symbols: bool = False) -> Iterator[Records]:
@@ -105,6 +105,10 @@ class Reading:
         first, last = self._selection.bounds
         for rows in self._reader:
             self._usable += len(rows)
+            if self._sorts and self.layout.is_dated and not self.symbols.may_be_many:
+                steps = np.diff(rows["time"])
+                strays = rows["line"][1:][steps > 0 if self.layout.newest_first else steps < 0]
+                self.report.remark("rows out of order were sorted by time", strays)
             if self._selection.is_timed:
                 rows = rows[(rows["time"] >= first) & (rows["time"] <= last)]
             self._selected += len(rows)

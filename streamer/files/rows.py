@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from streamer.config.files import FileSettings
 from streamer.core.encoding import tick_id
-from streamer.core.records import DAY, NEVER, NO_ID, Records
+from streamer.core.records import NEVER, NO_ID, Records
 from streamer.files.arrays import (
     Cells,
     Integers,
@@ -55,7 +55,7 @@ class RowReader:
         self._zone: LocalTimes | None = None
         self._watch: ClockChangeWatch | None = None
         times = self._series[0].times
-        if times and layout.day_shift is None:
+        if times and not layout.dating:
             written = times.written_zone()
             zone = "UTC" if written == "UTC" else settings.timezone or written
             if zone is None and not layout.shuffled and "venue" not in layout.keys:
@@ -182,10 +182,8 @@ class RowReader:
                 skipped = np.flatnonzero(naive)[~exists]
                 self.skip("a time that the clocks skipped", rows[skipped])
                 rows = np.delete(rows, skipped)
-        if (shift := self._layout.day_shift) is None:
-            np.subtract(rows["wall"], rows["offset"], out=rows["time"])
-        else:
-            rows["time"] = (rows["wall"] + shift) // DAY * DAY
+        dating = self._layout.dating
+        rows["time"] = (dating.times if dating else np.subtract)(rows["wall"], rows["offset"])
         return rows
 
 

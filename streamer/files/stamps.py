@@ -1,5 +1,6 @@
 """Turning a column of dates, times or epochs into nanoseconds."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
@@ -42,7 +43,7 @@ class Stamps(NamedTuple):
 
 @dataclass(frozen=True)
 class TimeFormat:
-    kind: Literal["text", "epoch", "serial", "year", "month"] = "text"
+    kind: Literal["text", "epoch", "serial", "month", "parts"] = "text"
     order: str = "dmy"
     epoch_unit: int | None = None  # None: each number's size tells, as some files change unit
     clock_digits: int = 0  # of a separate time of day written as a number: 4 is HHMM, 1 a fraction
@@ -55,6 +56,19 @@ def parse_stamps(cells: Cells, form: TimeFormat, clocks: Cells | None = None) ->
     clock = parse_clocks(clocks, form.clock_digits)
     wall = np.where((stamps.wall == NEVER) | (clock.wall == NEVER), NEVER, stamps.wall + clock.wall)
     return Stamps(wall, np.where(clock.offset == NO_OFFSET, stamps.offset, clock.offset))
+
+
+def parse_parts(columns: Sequence[Cells]) -> Stamps:
+    """A column each for the year, month, day, hour, minute and second, as far as they go."""
+    values = np.array([parse_numbers(cells, ".").values for cells in columns])
+    valid = ((values >= 0) & (values < 10_000)).all(axis=0)
+    given = list(np.where(valid, values, 0))
+    ones, zeros = np.ones(len(valid)), np.zeros(len(valid))
+    *date, hour, minute, second = given + [ones, ones, ones, zeros, zeros, zeros][len(given) :]
+    midnights = _midnights(*(part.astype("i8") for part in date))
+    valid &= (midnights != NEVER) & (hour <= 24) & (minute < 60) & (second < 61)
+    clock = np.rint((3600 * hour + 60 * minute + second) * 1e6).astype("i8") * 1000
+    return _naive(np.where(valid, midnights + clock, NEVER))
 
 
 def parse_clocks(cells: Cells, digits: int) -> Stamps:
@@ -98,8 +112,7 @@ def _parse_dates(cells: Cells, form: TimeFormat) -> Stamps:
     if form.kind == "serial":
         milliseconds = np.rint((values - _SERIAL_OF_1970) * 86_400_000).astype("i8")
         return _naive(np.where((values > 60) & (values < 1e5), milliseconds * 10**6, NEVER))
-    year, month = np.divmod(values.astype("i8"), 100) if form.kind == "month" else (values, 1)
-    return _naive(_midnights(year.astype("i8"), month, 1))
+    return _naive(_midnights(*np.divmod(values.astype("i8"), 100), 1))
 
 
 def _naive(wall: Integers) -> Stamps:

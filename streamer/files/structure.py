@@ -25,11 +25,11 @@ def lies_within(price: Column, high: Column, low: Column) -> bool:
 def find_bar(columns: list[Column], newest_first: bool, strict: bool) -> Roles | None:
     """Four neighbouring columns of which two enclose the others.
 
-    Four yields of rising maturity do so too, so ``strict`` also wants each open near the last close.
+    Yields of rising maturity do so too, so ``strict`` also wants opens near the closes before.
     """
     for start in range(min(len(columns) - 3, 8)):
         four = columns[start : start + 4]
-        if not all(map(_moves_like_a_price, four)) or not _are_alike(four[0], *four[1:], within=1):
+        if not _are_alike(*four, within=1):
             continue
         # The usual order comes first, and wins where flat bars fit several.
         for first, high, low, second in permutations(four):
@@ -37,7 +37,7 @@ def find_bar(columns: list[Column], newest_first: bool, strict: bool) -> Roles |
                 continue
             forward = _gap(first, second, newest_first)
             backward = _gap(second, first, newest_first)
-            if backward < 0.6 * forward and len(first.values) >= 10:
+            if backward < (0.6 if len(first.values) >= 10 else 0.1) * forward:
                 return dict(zip(_OHLC, (second, high, low, first), strict=True))
             if forward < 0.6 * backward or not strict:
                 return dict(zip(_OHLC, (first, high, low, second), strict=True))
@@ -79,9 +79,9 @@ def _moves_like_a_price(column: Column) -> bool:
     return not len(moves) or bool(np.quantile(moves, 0.7) < _LARGEST_USUAL_MOVE)
 
 
-def _are_alike(first: Column, *others: Column, within: float) -> bool:
-    sizes = np.array([np.median(np.abs(column.numbers)) for column in (first, *others)])
-    return bool(sizes.max() <= sizes.min() * (1 + within))
+def _are_alike(*columns: Column, within: float) -> bool:
+    sizes = np.array([np.median(np.abs(column.numbers)) for column in columns])
+    return bool(0 < sizes.max() <= sizes.min() * (1 + within))
 
 
 def _gap(opens: Column, closes: Column, newest_first: bool) -> float:

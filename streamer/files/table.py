@@ -18,7 +18,7 @@ class Table(Protocol):
     names: list[str]  # empty texts where there is no header
     symbols: list[str]  # for each column, where a header row gives them
     separator: str  # empty unless the table is text
-    quoted: bool
+    quotes_numbers: bool
     description: str
 
     @property

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
@@ -18,9 +19,17 @@ from streamer.files.names import fold
 from streamer.files.report import Report
 from streamer.files.sample import Column
 from streamer.files.spelling import spelling
-from streamer.files.stamps import Stamps, TimeFormat, epoch_units, parse_clocks, parse_stamps
+from streamer.files.stamps import (
+    Stamps,
+    TimeFormat,
+    epoch_units,
+    parse_clocks,
+    parse_parts,
+    parse_stamps,
+)
 from streamer.files.table import Table
 
+_PARTS = ("month", "day", "hour", "minute", "second")
 _YEAR_1990, _YEAR_2100 = 631 * 10**15, 4102 * 10**15
 _COMPACT = re.compile(
     r"(1[89]|20)\d\d(0[1-9]|1[0-2])[0-3]\d(\.0|([0-2]\d[0-5]\d(\d\d(\.?\d+)?)?)?)"
@@ -33,12 +42,21 @@ class TimeColumns:
     date: Column
     form: TimeFormat
     clock: Column | None = None
+    parts: tuple[Column, ...] = ()  # the month, the day and so on, where ``date`` is just the year
+
+    @property
+    def roles(self) -> dict[str, Column]:
+        if self.parts:
+            return {"year": self.date} | dict(zip(_PARTS, self.parts, strict=False))
+        return {"date": self.date, "time": self.clock} if self.clock else {"time": self.date}
 
     @property
     def columns(self) -> list[Column]:
-        return [self.date, self.clock] if self.clock else [self.date]
+        return list(self.roles.values())
 
     def parse(self, cells: Mapping[int, Cells]) -> Stamps:
+        if self.form.kind == "parts":
+            return parse_parts([cells[column.index] for column in self.columns])
         return parse_stamps(
             cells[self.date.index], self.form, cells[self.clock.index] if self.clock else None
         )
@@ -134,7 +152,7 @@ def _format(column: Column, named: bool) -> TimeFormat | None:
     if not named or (column.is_counter and numbers.min() <= 1):
         return None
     if column.is_whole and _mostly((numbers >= 1700) & (numbers <= 2200)):
-        return TimeFormat("year")
+        return TimeFormat("parts")
     if fold(column.name) in ("time", "t", "day", "period"):  # too small to be more than a count
         return TimeFormat("serial") if _mostly((numbers > 2e4) & (numbers < 7e4)) else None
     if _mostly((numbers > 180_000) & (numbers < 210_000) & (numbers % 100 <= 12)) and (
@@ -157,6 +175,10 @@ def _epoch_format(column: Column, sizes: Integers, named: bool) -> TimeFormat | 
 
 
 def _with_clock(times: TimeColumns, columns: list[Column], clock: Column | None) -> TimeColumns:
+    if times.form.kind == "parts":
+        named = {fold(column.name): column for column in columns}
+        parts = takewhile(bool, map(named.get, _PARTS))
+        return replace(times, parts=tuple(filter(None, parts)))
     if clock is None:
         wall = times.sample().wall
         if times.form.kind == "epoch" or (wall[wall != NEVER] % DAY).any():
@@ -176,7 +198,7 @@ def _is_clock(column: Column, date: Column) -> bool:
         return True
     if column.kind is Kind.DATE:  # a spreadsheet's time of day, on its day zero
         return all(text.startswith(("1899-12-3", "1900-01-01")) for text in column.texts if text)
-    if column.kind is not Kind.NUMBER or fold(column.name) in ("day", "month", "year", "period"):
+    if column.kind is not Kind.NUMBER or fold(column.name) in ("year", "period", *_PARTS):
         return False
     if not column.role:
         widths = {len(text) if text.isdigit() else 0 for text in column.texts if text}
