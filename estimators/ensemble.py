@@ -139,7 +139,7 @@ class Ensemble:
             self.models[spec].restore(stored[spec])
         self.returns = snapshot["returns"]
         self.refit_due = snapshot["refit_due"] and bool(self.fitted)
-        rebuilt = dict.fromkeys(self.fitted_at.keys() - stored.keys(), self.returns)
+        rebuilt = {spec: self.returns for spec in self.fitted_at if spec not in stored}
         kept = {spec: at for spec, at in snapshot["fitted_at"].items() if spec in self.fitted}
         self.fitted_at = rebuilt | kept
         self.reschedule(self._schedule)

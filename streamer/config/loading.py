@@ -17,7 +17,7 @@ _PREFIX = "VOLMON_"
 _VARIABLE_NAMES = tuple(_PREFIX + key.upper() for key in Settings.model_fields)
 
 
-class _Variables(Settings, BaseSettings):
+class _Variables(Settings, BaseSettings):  # type: ignore[misc]
     """Tells pydantic-settings which VOLMON_* variables exist."""
 
 

@@ -24,6 +24,10 @@ _Name: TypeAlias = str | StrictInt | None
 Record: TypeAlias = tuple[Any, ...]
 
 
+def is_tick(record: Record) -> bool:
+    return len(record) == 3
+
+
 class TickMessage(TypedDict):
     time: _Time
     symbol: NotRequired[_Name]

@@ -11,7 +11,7 @@ import numpy as np
 from estimators.stateful import Snapshot
 from streamer.config.section import nanoseconds
 from streamer.config.settings import Settings
-from streamer.core.decoding import Decoder, Record
+from streamer.core.decoding import Decoder, Record, is_tick
 from streamer.core.intake import Intake
 from streamer.core.problems import Problem, Reporter
 from streamer.core.records import (
@@ -93,7 +93,7 @@ class Engine(Wiring):
             else:
                 for symbol, records in self._decoder.decode(entry):
                     if earlier := gathered.get(symbol):
-                        if len(earlier[0][0]) == len(records[0]):
+                        if is_tick(earlier[0][0]) == is_tick(records[0]):
                             earlier[0].extend(records)
                             records = earlier[0]
                         else:
@@ -189,7 +189,7 @@ class Engine(Wiring):
         """Only a bar that carries on a known series is used, and it does not make it fresh."""
         for symbol, records in self._decoder.decode(message):
             intake = self._intakes.get(symbol)
-            if intake is None or len(records[0]) == len(TICK):
+            if intake is None or is_tick(records[0]):
                 self.reporter.report("retained", symbol, times=len(records))
             else:
                 self._take(symbol, _as_array(records), intake.tracker.fresh_ns)
@@ -238,4 +238,4 @@ class Engine(Wiring):
 
 
 def _as_array(records: list[Record]) -> Records:
-    return np.array(records, TICK if len(records[0]) == len(TICK) else BAR)
+    return np.array(records, TICK if is_tick(records[0]) else BAR)

@@ -60,6 +60,6 @@ Entry: TypeAlias = Message | ClockMark
 
 
 def blank_bars(count: int) -> Records:
-    bars = np.full(count * len(BAR), np.nan).view(BAR)
+    bars = np.full(count * BAR.itemsize // 8, np.nan).view(BAR)
     bars["time"] = 0
     return bars

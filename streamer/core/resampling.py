@@ -72,7 +72,7 @@ def _push(
     tally: Times,
 ) -> tuple[int, int]:
     state = states[0]
-    count = used = np.int64(0)
+    count = used = int(np.int64(0))  # a plain 0 would compile _close twice
     for index in range(len(bars)):
         bar = bars[index]
         bar_time, bar_end = locate(bounds, index, bar["time"], interval_ns)
@@ -102,7 +102,7 @@ def _push(
         complete = not merging or bar["time"] + state["shortest"] >= bar_end
         if state["shortest"] != FOREVER and complete:
             count = _close(state, merged, merging, out, count)
-    return int(count), int(used)
+    return count, used
 
 
 @kernel

@@ -18,6 +18,10 @@ class SeenIds:
     A repeat of anything older is dropped anyway, as late.
     """
 
+    _seen: Times  # id and time, in order of arrival
+    _size: int
+    _table: NDArray[np.int32]
+
     def __init__(self, memory_ns: int, limit: int) -> None:
         self._memory_ns = memory_ns
         self._limit = limit
@@ -44,7 +48,7 @@ class SeenIds:
 
     def _lay_out(self, seen: Times, capacity: int) -> None:
         self._size = len(seen)
-        self._seen = np.empty((capacity, 2), np.int64)  # id and time, in order of arrival
+        self._seen = np.empty((capacity, 2), np.int64)
         self._seen[: self._size] = seen
         self._table = np.zeros(1 << (3 * capacity // 2).bit_length(), np.int32)
         if self._size:

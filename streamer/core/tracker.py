@@ -202,7 +202,7 @@ class Tracker:
 
     def _announce_revisions(self, series: Series) -> None:
         for t in range(len(series.times)):
-            self._announce(self, Series(*(column[..., t : t + 1] for column in series)))
+            self._announce(self, series.copied(slice(t, t + 1)))
         last_ns = series.times.item(-1)
         self._previewed = {time: shown for time, shown in self._previewed.items() if time > last_ns}
 

@@ -67,6 +67,11 @@ class Series(NamedTuple):
     closes: Floats
     values: Floats
 
+    def copied(self, bars: slice = slice(None)) -> "Series":
+        return Series(
+            self.times[bars].copy(), self.closes[bars].copy(), self.values[:, bars].copy()
+        )
+
 
 @dataclass
 class Counters:

@@ -120,7 +120,7 @@ class Replay:
             self._ready.append(gathered.take())
         gathered.interval_ns = tracker.interval_ns
         gathered.bars += len(series.times)
-        gathered.parts.append(Series(*(column.copy() for column in series)))
+        gathered.parts.append(series.copied())
         if self.engine.stepwise:
             gathered.details.append(_details(tracker))
         self._unsent[tracker.symbol] = gathered

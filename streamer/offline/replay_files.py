@@ -12,7 +12,7 @@ from streamer.core.records import Chunk
 from streamer.errors import InputError
 from streamer.files import Selection, read
 from streamer.offline.replay import Block, Replay, joined, output_columns
-from streamer.offline.replay_output import open_output
+from streamer.offline.replay_output import Write, open_output
 from streamer.offline.replay_summary import Summary
 from streamer.terminal import plain, progress_bar
 
@@ -34,7 +34,7 @@ def replay_files(
     replay, summary = Replay(settings, details), Summary(models)
     plotted: dict[str, list[Block]] = {}
     with ExitStack() as stack:
-        takers = [summary.add]
+        takers: list[Write] = [summary.add]
         if outputs.table:
             names = output_columns(settings, details)
             takers.append(stack.enter_context(open_output(outputs.table, names)))

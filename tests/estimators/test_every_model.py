@@ -10,7 +10,7 @@ import estimators
 from estimators.ensemble import Ensemble, Schedule
 from estimators.observation import from_prices
 from estimators.registry import MODELS, build
-from tests.support.markets import random_bars
+from tests.support.core import random_bars
 
 SPECS = [*MODELS, "kalman(1)", "garch(2,2)", "gjr(1,1,dist=t)"]
 SCHEDULE = Schedule(window=300, refit_every=70, first_fit=250)

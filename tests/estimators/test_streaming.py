@@ -7,7 +7,7 @@ import pytest
 import estimators
 from estimators.ensemble import Schedule
 from estimators.spec import parse_spec, split_specs
-from tests.support.markets import garch_returns
+from tests.support.core import garch_returns
 
 CLOSES = 100 * np.exp(garch_returns(400).cumsum())
 

@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import streamer
 from streamer.core.records import DAY, HOUR, MINUTE, SECOND
-from tests.support.markets import START, random_bars, recorded
+from tests.support.core import START, random_bars, recorded
 
 PRICES = ("open", "high", "low", "close")
 

@@ -10,7 +10,7 @@ from numpy.testing import assert_array_equal
 
 from streamer.core.records import DAY, MINUTE, Chunk
 from streamer.state.codec import decode, encode
-from tests.support.markets import Recorder, as_messages, random_bars, random_ticks, recorded
+from tests.support.core import Recorder, as_messages, random_bars, random_ticks, recorded
 
 QUICK = {"first_fit": 60, "window": 100, "refit_every": 30}
 

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.testing import assert_array_equal
 
 from streamer.core.records import DAY, HOUR, MINUTE, SECOND, ClockMark
-from tests.support.markets import (
+from tests.support.core import (
     NOW,
     START,
     Recorder,

@@ -13,7 +13,7 @@ from streamer.core.problems import Reporter
 from streamer.core.records import SECOND, Chunk, Message
 from streamer.core.times import parse_time
 from streamer.logs import ProblemLog
-from tests.support.markets import NOW, Recorder, as_messages, message, random_bars, random_ticks
+from tests.support.core import NOW, Recorder, as_messages, message, random_bars, random_ticks
 
 GOOD = {"time": 1766200000.25, "price": 5}
 

@@ -8,7 +8,7 @@ from streamer.core.problems import Reporter
 from streamer.core.records import DAY, FOREVER, MINUTE, SECOND, Chunk
 from streamer.core.tick_bars import TickBars
 from streamer.files import read
-from tests.support.markets import START, Recorder, random_bars, random_ticks, recorded, ticks_at
+from tests.support.core import START, Recorder, random_bars, random_ticks, recorded, ticks_at
 
 
 def build(ticks, interval_ns=MINUTE, **settings):

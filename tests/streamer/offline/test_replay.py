@@ -8,7 +8,7 @@ from arch.data import sp500
 from pandas.testing import assert_frame_equal
 
 import streamer
-from tests.support.markets import random_ticks
+from tests.support.core import random_ticks
 from tests.support.processes import volmon
 
 

@@ -1,0 +1,94 @@
+"""Made-up bars and ticks, and an engine that keeps what comes out."""
+
+import json
+
+import numpy as np
+
+from streamer.config.settings import Settings
+from streamer.core.encoding import encode_chunk
+from streamer.core.engine import Engine
+from streamer.core.records import DAY, NO_ID, SECOND, TICK, Chunk, Message, blank_bars
+from streamer.core.times import parse_time
+
+START = parse_time("2020-01-06")
+NOW = parse_time("2026-01-01")
+
+
+def garch_returns(count, seed=0, sigma=0.01):
+    random = np.random.default_rng(seed)
+    returns, variance = np.empty(count), sigma**2
+    for t, shock in enumerate(random.normal(size=count)):
+        returns[t] = np.sqrt(variance) * shock
+        variance = 0.03 * sigma**2 + 0.09 * returns[t] ** 2 + 0.88 * variance
+    return returns
+
+
+def random_bars(count, seed=0, interval_ns=DAY, start_ns=START):
+    random = np.random.default_rng([seed, 1])
+    returns = garch_returns(count, seed)
+    bars = blank_bars(count)
+    bars["time"] = start_ns + np.arange(count) * interval_ns
+    bars["close"] = 100 * np.exp(returns.cumsum())
+    bars["open"] = bars["close"] * np.exp(-0.8 * returns)
+    wicks = np.exp(random.exponential(0.003, (2, count)))
+    bars["high"] = np.maximum(bars["open"], bars["close"]) * wicks[0]
+    bars["low"] = np.minimum(bars["open"], bars["close"]) / wicks[1]
+    return bars
+
+
+def random_ticks(count, seed=0, mean_spacing_ns=6 * SECOND, ids=True):
+    random = np.random.default_rng([seed, 2])
+    ticks = np.empty(count, TICK)
+    spacings = 1 + random.exponential(mean_spacing_ns / 1e6, count).astype(np.int64)
+    ticks["time"] = START + spacings.cumsum() * 1_000_000
+    ticks["price"] = 100 * np.exp(garch_returns(count, seed, 2e-4).cumsum())
+    ticks["id"] = np.arange(count) if ids else NO_ID
+    return ticks
+
+
+def ticks_at(*seconds_and_prices):
+    rows = [(START + round(second * SECOND), price, NO_ID) for second, price in seconds_and_prices]
+    return np.array(rows, TICK)
+
+
+def as_messages(symbol, records, per_message=1, received_ns=NOW):
+    pairs = encode_chunk(Chunk(symbol, records), Settings().messages, per_message)
+    return [Message(topic, payload, received_ns) for topic, payload in pairs]
+
+
+def message(content, topic="market/ticks/X", received_ns=NOW, retained=False):
+    payload = content if isinstance(content, bytes) else json.dumps(content).encode()
+    return Message(topic, payload, received_ns, retained)
+
+
+class Recorder(Engine):
+    """``rows[symbol]`` lists (time, close, each model's value) for every announced bar."""
+
+    def __init__(self, stepwise=False, submit=None, **settings):
+        self.rows, self.problems, self.changes = {}, [], []
+        super().__init__(
+            Settings(**settings),
+            on_estimates=self._record,
+            on_regime=lambda symbol, change: self.changes.append((symbol, change)),
+            on_problem=self.problems.append,
+            stepwise=stepwise,
+            submit=submit,
+        )
+
+    def _record(self, tracker, series):
+        rows = zip(series.times.tolist(), series.closes, *series.values, strict=True)
+        self.rows.setdefault(tracker.symbol, []).extend(rows)
+
+    def table(self, symbol="X"):
+        """The rows without their times."""
+        return np.array([row[1:] for row in self.rows[symbol]])
+
+    def times(self, symbol="X"):
+        return [row[0] for row in self.rows.get(symbol, [])]
+
+
+def recorded(records, **settings):
+    engine = Recorder(**settings)
+    engine.take(Chunk("X", records))
+    engine.flush()
+    return engine
