@@ -114,8 +114,8 @@ def _column(name: str, values: ArrayLike) -> Floats:
         raise ModelError(f"{name} must be a sequence of numbers") from None
     if column.ndim != 1 and column.shape[1:] != (1,):
         raise ModelError(f"{name} must be one column of numbers, not of shape {column.shape}")
-    # A fresh array has the one type that the kernels are compiled for.
-    return column.flatten()
+    # The kernels are compiled for one type of array only: contiguous and writeable.
+    return column.ravel() if column.flags.writeable else column.flatten()
 
 
 def _returns(values: ArrayLike) -> Floats:

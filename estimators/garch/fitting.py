@@ -5,15 +5,15 @@ from collections.abc import Mapping
 
 from estimators.errors import ModelError
 from estimators.garch.analysis import GarchAnalysis
+from estimators.garch.climbing import Peak
 from estimators.garch.likelihood import UNCONDITIONAL
-from estimators.garch.recursion import ALPHA, LOGARITHM, variance_of
+from estimators.garch.recursion import ALPHA, variance_of
 from estimators.garch.restrictions import check
 from estimators.garch.sample import Presample, sample_for
 from estimators.garch.search import Search
 from estimators.garch.structure import Structure
 from estimators.inference import sample_notes
 from estimators.observation import Floats
-from estimators.optimise.limits import LOWER, UPPER
 from estimators.result import NOT_CONVERGED, FitResult
 
 LR_TESTS = ("refit", "manual")
@@ -42,36 +42,38 @@ def result_of(structure: Structure, search: Search, lr: str, notes: list[str]) -
     peak, sample = search.peak(structure), search.sample
     if not math.isfinite(peak.loglik):
         raise ModelError("the variance overflows or vanishes at these parameters")
-    ahead = sample.filtered(structure, peak.theta)[1]
     return FitResult(
         model=structure.label,
         n=len(sample.returns),
         converged=peak.converged,
         loglik=sample.natural(peak.loglik),
-        next_sigma=sample.scale * math.sqrt(variance_of(structure.form, ahead[0])),
+        next_sigma=sample.scale * math.sqrt(variance_of(structure.form, peak.following)),
         values={**structure.published(peak.theta, sample.scale), **search.fix},
         estimated=free_parameters(structure, search.fix),
         fixed=tuple(search.fix),
-        notes=(*notes, *_remarks(structure, search)),
+        notes=(*notes, *_remarks(structure, search, peak)),
         analysis=GarchAnalysis(structure, search, lr),
     )
 
 
-def _remarks(structure: Structure, search: Search) -> list[str]:
-    peak, remarks = search.peak(structure), []
+def _remarks(structure: Structure, search: Search, peak: Peak) -> list[str]:
+    remarks = []
     if not peak.converged:
         remarks.append(NOT_CONVERGED)
-        if structure.form == LOGARITHM:
-            remarks.append("A negative alpha can make EGARCH's likelihood jagged; try gjr.")
+    if peak.overlooked:
+        remarks.append(
+            "The likelihood is higher where EGARCH is unstable, but has no maximum there; "
+            "this is the best stable fit."
+        )
     if structure.mean == "zero" and abs(search.sample.average) > 0.7:
         remarks.append("The mean is far from zero: are these prices? If not, fit a constant mean.")
-    theta, bounds = peak.theta.tolist(), structure.limits[:, [LOWER, UPPER]].tolist()
+    theta = peak.theta.tolist()
     edges = [
         name
         for name, place in structure.places.items()
-        if theta[place] in bounds[place] and name not in search.fix
+        if theta[place] in structure.bounds[place] and name not in search.fix
     ]
-    if structure.family != "igarch" and structure.weights @ peak.theta > 1 - _ON_LIMIT:
+    if structure.family != "igarch" and structure.weights.dot(peak.theta) > 1 - _ON_LIMIT:
         remarks.append("Persistence is 1 or more: shocks never fade, and no long-run level exists.")
     if edges:
         remarks.append(f"On a limit, where errors and tests are only a guide: {', '.join(edges)}.")

@@ -1,6 +1,7 @@
 """The likelihood of any member of the family, with exact scores."""
 
 import math
+from typing import TypeAlias
 
 import numpy as np
 
@@ -30,6 +31,9 @@ from estimators.optimise.scoring import CONVERGED, LOGLIK, NUMBERS, SEARCHING, p
 # A presample rule is one of these, or else the variance itself.
 MEAN_SQUARE, UNCONDITIONAL = 0.0, -1.0
 
+# The end of a climb: its log-likelihood, whether it converged, and the rest of ``evaluate``.
+Summit: TypeAlias = tuple[float, bool, float, float, float]
+
 
 @kernel
 def presample_variance(rule: float, theta: Floats, returns: Floats, slopes: Floats) -> float:
@@ -55,8 +59,8 @@ def presample_variance(rule: float, theta: Floats, returns: Floats, slopes: Floa
 @kernel
 def _differentiate(
     form: int, rule: float, theta: Floats, returns: Floats, path: Floats, slopes: Floats
-) -> None:
-    """Run the recursion into ``path``; ``slopes[t]`` gets the gradient of ln hₜ."""
+) -> float:
+    """Fill ``path`` and return the next state; ``slopes[t]`` gets the gradient of ln hₜ."""
     count = len(theta)
     lags = (count - ALPHA) // PER_LAG
     ahead, ahead_slopes = np.zeros(lags + 1), np.zeros((lags + 1, count))
@@ -97,6 +101,7 @@ def _differentiate(
             ahead_slopes[lag, GAMMA + at] += sign
             ahead_slopes[lag, BETA + at] += state
         ahead_slopes[0, OMEGA] += 1
+    return float(ahead[0])
 
 
 @kernel
@@ -104,18 +109,18 @@ def evaluate(
     kind: tuple[int, int, float],
     theta: Floats,
     returns: Floats,
-    path: Floats,
     scores: Floats,
     gradient: Floats,
     information: Floats,
-) -> tuple[float, float, float]:
-    """The log-likelihood, its Gaussian gain over a variance of 1, and the largest z².
+) -> tuple[float, float, float, float]:
+    """The log-likelihood, its Gaussian gain over a variance of 1, the largest z², the next state.
 
-    ``kind`` is the form, the distribution and the presample rule. The last four arrays are filled.
+    ``kind`` is the form, the distribution and the presample rule. The last three arrays are filled.
     """
     form, dist, rule = kind
     count, length = len(theta), len(returns)
-    _differentiate(form, rule, theta, returns, path, scores)
+    path = np.empty((length, 3))
+    following = _differentiate(form, rule, theta, returns, path, scores)
     constants = prepare(dist, theta[SHAPE])
     totals, products = np.zeros(count), np.zeros((count, count))
     loglik = gain = largest = precision = 0.0
@@ -156,23 +161,20 @@ def evaluate(
         information[i, SHAPE] = information[SHAPE, i] = totals[i] * scale_shape / length
     information[SHAPE, SHAPE] = shape_shape
     information[MU, MU] += precision * mean_mean / length
-    return loglik, gain, largest
+    return loglik, gain, largest, following
 
 
 @kernel
-def climb(
-    kind: tuple[int, int, float], limits: Floats, returns: Floats, theta: Floats
-) -> tuple[float, bool, float, float]:
-    """Move ``theta`` to the nearest maximum.
-
-    Returns its log-likelihood, whether it was reached, and the gain and z² of ``evaluate``.
-    """
+def climb(kind: tuple[int, int, float], limits: Floats, returns: Floats, theta: Floats) -> Summit:
+    """Move ``theta`` to the nearest maximum."""
     count = len(theta)
-    path, scores = np.empty((len(returns), 3)), np.empty((len(returns), count))
+    scores = np.empty((len(returns), count))
     gradient, information = np.zeros(count), np.zeros((count, count))
     search, status = start_search(count), np.int64(SEARCHING)
-    gain = largest = 0.0
+    best = (0.0, 0.0, 0.0, 0.0)
     while status == SEARCHING:
-        loglik, gain, largest = evaluate(kind, theta, returns, path, scores, gradient, information)
-        status = propose(search, limits, theta, loglik, gradient, information)
-    return search[NUMBERS, LOGLIK], status == CONVERGED, gain, largest
+        found = evaluate(kind, theta, returns, scores, gradient, information)
+        status = propose(search, limits, theta, found[0], gradient, information)
+        if found[0] == search[NUMBERS, LOGLIK]:
+            best = found
+    return search[NUMBERS, LOGLIK], status == CONVERGED, best[1], best[2], best[3]

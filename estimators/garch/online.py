@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from estimators.compiling import kernel
-from estimators.garch.climbing import UNIT, climb, highest
+from estimators.garch.climbing import UNIT, climb, highest, steadiest
 from estimators.garch.forecasting import expect_variances, expected_variances
 from estimators.garch.likelihood import MEAN_SQUARE
 from estimators.garch.recursion import (
@@ -20,6 +20,7 @@ from estimators.garch.recursion import (
     prime,
     variance_of,
 )
+from estimators.garch.sample import Sample
 from estimators.garch.structure import SMALLEST_OMEGA, structure_of
 from estimators.model import FittedModel
 from estimators.observation import VARIANCE_FLOOR, Floats, Rows
@@ -28,6 +29,7 @@ from estimators.spec import Spec
 # The model's state is one array: these, then the parameters, then the recursion's memory.
 _FORM, _LAGS, _SCALE, _THETA = range(4)
 _MOVES_PER_PARAMETER = 5
+_CLEAR_ENOUGH = 1.0  # below it, fresh starts keep a refit from sticking to a lesser peak
 
 
 class OnlineGarch(FittedModel):
@@ -71,14 +73,18 @@ class OnlineGarch(FittedModel):
         if moves < _MOVES_PER_PARAMETER * len(structure.places) or not 1e-14 < scale < math.inf:
             return None
         # Climbing from the parameters in force cannot end below them.
-        starts = [*self._in_force(scale), *structure.starts[:3]]
+        in_force = self._in_force(scale)
         rule = UNIT if structure.mean == "zero" else MEAN_SQUARE
         peaks = []
-        for start in starts:
+        for start in in_force + structure.starts[:3]:
             peaks.append(climb(structure, structure.limits, returns, start, rule))
-            if peaks[-1].clear:
+            if peaks[-1].clarity > _CLEAR_ENOUGH:
                 break
         best = highest(peaks)
+        if not best.converged:
+            sample = Sample(returns, scale, 0.0, rule)
+            floor = max((sample.scored(structure, theta)[0] for theta in in_force), default=-np.inf)
+            best = steadiest(structure, returns, rule, peaks, floor)
         return np.array([scale, *best.theta.tolist()]) if best.converged else None
 
     def adopt(self, parameters: Floats, window: Rows) -> None:

@@ -31,15 +31,13 @@ class Sample(NamedTuple):
         length, count = len(self.returns), len(theta)
         scores, gradient = np.empty((length, count)), np.empty(count)
         kind = (structure.form, DISTRIBUTIONS[structure.dist], self.rule)
-        path, information = np.empty((length, 3)), np.empty((count, count))
-        loglik = evaluate(kind, theta, self.returns, path, scores, gradient, information)[0]
+        information = np.empty((count, count))
+        loglik = evaluate(kind, theta, self.returns, scores, gradient, information)[0]
         return loglik, gradient, scores
 
     def filtered(self, structure: Structure, theta: Floats) -> tuple[Floats, Floats]:
         """The variance that met each return, and the recursion's memory after the last."""
-        variance = self.rule
-        if variance <= 0:
-            variance = presample_variance(self.rule, theta, self.returns, np.zeros(len(theta)))
+        variance = presample_variance(self.rule, theta, self.returns, np.zeros(len(theta)))
         path, ahead = np.empty((len(self.returns), 3)), np.zeros(structure.lags + 1)
         prime(structure.form, theta, variance, ahead)
         advance(structure.form, theta, self.returns, ahead, path)

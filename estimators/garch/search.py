@@ -1,9 +1,10 @@
 """Finding the highest maximum: from several starts, and from every model nested inside."""
 
+import math
 import threading
 from collections.abc import Callable, Iterable, Mapping
 
-from estimators.garch.climbing import Peak, climb, highest
+from estimators.garch.climbing import Peak, climb, highest, steadiest
 from estimators.garch.likelihood import UNCONDITIONAL
 from estimators.garch.recursion import ALPHA, MU
 from estimators.garch.restrictions import Restriction
@@ -14,6 +15,8 @@ from estimators.optimise.limits import UPPER
 
 # The unconditional variance needs a persistence below 1.
 _MOST_STATIONARY = 1 - 1e-7
+# A peak of this clarity is taken as the only one.
+_UNRIVALLED = 4.0
 
 
 class Search:
@@ -44,14 +47,20 @@ class Search:
         climb_from = self._climber(structure, self.fix)
         starts = iter(self._starts(structure))
         first = climb_from(next(starts))
-        if first.clear and structure.lags == 1:
+        clear = first.clarity > _UNRIVALLED
+        if clear and structure.lags == 1:
             return first
         peaks = [first]
-        if structure.lags == 1 or not first.clear:
+        if structure.lags == 1 or not clear:
             peaks += map(climb_from, starts)
+        floor = -math.inf
         for inner in filter(self._reachable, structure.nested):
-            peaks.append(climb_from(structure.widen(inner, self.peak(inner).theta)))
-        return highest(peaks)
+            nested = self.peak(inner)
+            peaks.append(climb_from(structure.widen(inner, nested.theta)))
+            floor = max(floor, nested.loglik)
+        if self.fix:
+            return highest(peaks)
+        return steadiest(structure, self.sample.returns, self.sample.rule, peaks, floor)
 
     def _reachable(self, inner: Structure) -> bool:
         """Whether a nested model can be had with the fixed values and the presample rule."""

@@ -22,7 +22,7 @@ from estimators.garch.recursion import (
     VARIANCE,
 )
 from estimators.observation import Floats
-from estimators.optimise.limits import box_limits
+from estimators.optimise.limits import COEFFICIENTS, box_limits
 from estimators.spec import Spec
 
 MAX_ORDER = 7
@@ -123,6 +123,10 @@ class Structure:
                 rows.append([0, np.inf, *pair])
         rows.append([1 if self.family == "igarch" else -1, 1, *self.weights])
         return np.vstack([box_limits(lower, upper), *rows])
+
+    @cached_property
+    def bounds(self) -> list[list[float]]:
+        return [row[:COEFFICIENTS] for row in self.limits.tolist()]
 
     @cached_property
     def starts(self) -> list[Floats]:

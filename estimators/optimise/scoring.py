@@ -27,6 +27,7 @@ NUMBERS, _BEST, _GRADIENT, _STEP, _WORK, _HISTORY = range(6)
 LOGLIK, PASSES, _FRACTION, _SLOPE, _MOVES = range(5)
 
 _MEMORY = 4
+_QUICK_PASSES = 8
 _MAX_PASSES = 500
 _ROUNDING = 1e-14
 _TOLERANCE = 1e-9  # log-likelihood left to gain, which is 5e-5 standard errors from the maximum
@@ -39,6 +40,13 @@ def start_search(size: int) -> Floats:
 
 
 @kernel
+def wants_information(search: Floats) -> bool:
+    """False if the last step was so short that the information given before will mostly do."""
+    passes = search[NUMBERS, PASSES]
+    return bool(passes == 0 or passes > _QUICK_PASSES or search[NUMBERS, _SLOPE] > 1)
+
+
+@kernel
 def propose(
     search: Floats,
     limits: Floats,
@@ -47,7 +55,7 @@ def propose(
     gradient: Floats,
     information: Floats,
 ) -> int:
-    """Take in the likelihood at ``point`` and move it on. Overwrites ``information``."""
+    """Take in the likelihood at ``point`` and move it on."""
     numbers, size, status = search[NUMBERS], len(point), SEARCHING
     numbers[PASSES] += 1
     promised = numbers[_FRACTION] * numbers[_SLOPE]
@@ -60,8 +68,8 @@ def propose(
             search[_BEST, i], search[_GRADIENT, i] = point[i], gradient[i]
         numbers[_MOVES] += numbers[PASSES] > 1
         numbers[LOGLIK], numbers[_FRACTION] = loglik, 1.0
-        _learn_curvature(search, information)
-        numbers[_SLOPE] = bounded_step(information, gradient, limits, point, search[_STEP])
+        curvature = _learned_curvature(search, information)
+        numbers[_SLOPE] = bounded_step(curvature, gradient, limits, point, search[_STEP])
         if not math.isfinite(loglik + numbers[_SLOPE]):
             status = STALLED
         elif numbers[_SLOPE] < 2 * _TOLERANCE:
@@ -85,9 +93,13 @@ def propose(
 
 
 @kernel
-def _learn_curvature(search: Floats, curvature: Floats) -> None:
+def _learned_curvature(search: Floats, information: Floats) -> Floats:
     """BFGS updates over the last few moves, which turn linear convergence into superlinear."""
-    size, moves = len(curvature), int(search[NUMBERS, _MOVES])
+    size, moves = len(information), int(search[NUMBERS, _MOVES])
+    curvature = np.zeros((size, size))
+    for i in range(size):
+        for j in range(size):
+            curvature[i, j] = information[i, j]
     for move in range(max(0, moves - _MEMORY), moves):
         slot = _HISTORY + 2 * (move % _MEMORY)
         expected = seen = 0.0
@@ -105,3 +117,4 @@ def _learn_curvature(search: Floats, curvature: Floats) -> None:
             for j in range(size):
                 curvature[i, j] += search[slot + 1, i] * search[slot + 1, j] / seen
                 curvature[i, j] -= search[_WORK, i] * search[_WORK, j] / expected
+    return curvature
