@@ -1,1 +1,5 @@
-"""Exchanges' trade websockets, bridged onto the bus."""
+"""Exchanges' live trades onto the bus."""
+
+from streamer.feeds.running import run_feeds
+
+__all__ = ["run_feeds"]

@@ -1,0 +1,175 @@
+"""The adapters alone. Nothing here opens a connection."""
+
+import contextlib
+import json
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from streamer.config.feeds import FeedSettings
+from streamer.config.loading import load_settings
+from streamer.errors import InputError
+from streamer.feeds.feed import Feed
+from streamer.feeds.reading import read_frame
+from streamer.feeds.venue import Interrupted, Refused, Trade
+from tests.support.exchanges import PROTOCOLS, Alpaca, Finnhub, trades
+
+
+def feed_of(venue, *symbols, **settings):
+    feed = Feed(FeedSettings(venue=venue, symbols=symbols, **settings))
+    feed.venue.begin()
+    return feed
+
+
+def read(feed, *frames):
+    texts = [frame if isinstance(frame, bytes) else json.dumps(frame).encode() for frame in frames]
+    return [result for text in texts for result in read_frame(feed, text)]
+
+
+@pytest.mark.parametrize("capture", ["aggtrade", "futures_aggtrade", "us_aggtrade"])
+def test_binance_captures(market_data, capture):
+    lines = (market_data / "feeds" / f"binance_{capture}.jsonl").read_bytes().splitlines()
+    events = [json.loads(line)["data"] for line in lines]
+    expected = [Trade(e["s"], e["T"] * 10**6, float(e["p"]), e["a"]) for e in events]
+    assert read(feed_of("binance", "BTCUSDT"), *lines) == expected
+
+
+def test_the_coinbase_capture_gives_its_matches_and_no_old_trade(market_data, caplog):
+    lines = (market_data / "feeds" / "coinbase_matches.jsonl").read_bytes().splitlines()
+    matches = [event for event in map(json.loads, lines) if event["type"] == "match"]
+    found = read(feed_of("coinbase", "SKL-USD"), *lines)
+    assert len(found) == 97
+    assert [(t.symbol, t.price, t.id) for t in found] == [
+        (match["product_id"], float(match["price"]), match["trade_id"]) for match in matches
+    ]
+    assert not caplog.records
+
+
+def test_the_kraken_example(market_data):
+    frame = (market_data / "feeds" / "kraken_v2_trade_example.json").read_bytes()
+    first, second = read(feed_of("kraken", "BTC/USD"), frame)
+    assert first == Trade("BTC/USD", 1696613755_440295000, 105944.2, 10218208)
+    assert second.id == 10218209
+
+
+def test_binance_single_trades_in_microseconds():
+    event = {"e": "trade", "s": "ETHBTC", "t": 7, "a": 99, "p": "0.05", "T": 1700000000_123456}
+    assert read(feed_of("binance", "ethbtc"), event) == [
+        Trade("ETHBTC", 1700000000_123456000, 0.05, 7)
+    ]
+
+
+def test_binance_subscribes_in_parts():
+    requests = feed_of("binance", *(f"S{n}" for n in range(450))).venue.begin()
+    assert [len(request["params"]) for request in requests] == [200, 200, 50]
+    assert len({request["id"] for request in requests}) == 3
+
+
+def test_alpaca_ids_differ_by_exchange_and_by_day():
+    ((event,),) = trades(Alpaca(), [1])
+    frame = [event, event | {"x": "D"}, event | {"t": "2023-11-15T15:00:00Z"}]
+    assert len({trade.id for trade in read(feed_of("alpaca", "AAPL"), frame)}) == 3
+
+
+def test_alpaca_leaves_out_reports_that_are_not_at_the_present_price():
+    ((event,),) = trades(Alpaca(), [1])
+    frame = [event | {"c": ["@", code], "p": n} for n, code in enumerate("IPTWZ", 1)]
+    frame += [event | {"T": "c"}, event | {"T": "x"}]
+    assert [trade.price for trade in read(feed_of("alpaca", "AAPL"), frame)] == [1, 3]
+
+
+def test_alpaca_may_be_silent_only_once_subscribed():
+    feed = feed_of("alpaca", "AAPL")
+    assert feed.venue.silence
+    read(feed, [{"T": "subscription", "trades": ["AAPL"]}])
+    assert feed.venue.silence is None
+    feed.venue.begin()
+    assert feed.venue.silence
+
+
+def test_alpaca_pairs_use_the_crypto_stream():
+    assert "crypto" in feed_of("alpaca", "BTC/USD").url
+    assert feed_of("alpaca", "AAPL").url.endswith("/v2/iex")
+
+
+def test_equal_finnhub_trades_all_count_and_keep_their_ids_on_the_next_connection():
+    feed, frames = feed_of("finnhub", Finnhub.symbol), trades(Finnhub(), [1, 1]) * 2
+    first = read(feed, *frames)
+    assert len({trade.id for trade in first}) == 4
+    feed.venue.begin()
+    assert read(feed, *frames) == first
+
+
+def test_a_faulty_trade_costs_no_other_and_is_logged_once(caplog):
+    (frame,) = trades(Finnhub(), [1, 2, 3, 4])
+    del frame["data"][1]["p"]
+    frame["data"][2]["t"] = None
+    found = read(feed_of("finnhub", Finnhub.symbol), frame, b"\xff", b"[" * 10_000)
+    assert len(found) == 2
+    assert caplog.messages == ["finnhub: skipped an unreadable message: it has no field 'p'"]
+
+
+JSON = st.recursive(
+    st.none() | st.booleans() | st.integers() | st.floats() | st.text(max_size=8),
+    lambda inner: st.lists(inner, max_size=3) | st.dictionaries(st.text(max_size=4), inner),
+    max_leaves=4,
+)
+
+
+def damaged(frame, draw):
+    """The frame with one part, at any depth, replaced."""
+    if not isinstance(frame, dict | list) or not draw(st.integers(0, 5)):
+        return draw(JSON)
+    key = draw(st.sampled_from(list(frame) if isinstance(frame, dict) else range(len(frame))))
+    copy = frame.copy()
+    copy[key] = damaged(frame[key], draw)
+    return copy
+
+
+@pytest.mark.parametrize("protocol", PROTOCOLS, ids=lambda each: each.name)
+@given(data=st.data())
+def test_a_damaged_frame_gives_sound_trades_or_none(protocol, data):
+    frames = [*trades(protocol, [1, 2]), json.loads(json.dumps(protocol.hiccup))]
+    frame = damaged(data.draw(st.sampled_from(frames)), data.draw)
+    with contextlib.suppress(Interrupted, Refused):
+        for trade in read(feed_of(protocol.name, protocol.symbol), frame):
+            assert tuple(map(type, trade)) == (str, int, float, int)
+            assert abs(trade.time_ns) < 2**63
+            assert abs(trade.id) < 2**63
+
+
+@pytest.mark.parametrize(
+    ("venue", "symbols", "settings", "cause"),
+    [
+        ("binance", ["BTC-USD"], {}, "write it like BTCUSDT"),
+        ("binance", [f"S{n}" for n in range(1025)], {}, "1024 symbols"),
+        ("alpaca", ["AAPL", "BTC/USD"], {}, "different streams"),
+        ("finnhub", ["AAPL"], {"url": "ws://relay.invalid"}, "in the clear"),
+    ],
+)
+def test_a_feed_that_cannot_work_is_refused_before_connecting(venue, symbols, settings, cause):
+    with pytest.raises(InputError, match=cause):
+        feed_of(venue, *symbols, **settings)
+
+
+def test_a_missing_key_is_named(monkeypatch):
+    monkeypatch.delenv("APCA_API_SECRET_KEY")
+    with pytest.raises(InputError, match="APCA_API_SECRET_KEY"):
+        feed_of("alpaca", "AAPL")
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        ({"venue": "nyse"}, "'kraken'"),
+        ({"symbols": []}, "at least 1"),
+        ({"symbols": [" "]}, "empty"),
+        ({"url": "https://127.0.0.1/?token=hidden"}, "wss://"),
+        ({"url": "ws://127.0.0.1:hidden"}, "wss://"),
+    ],
+)
+def test_bad_settings_name_the_cause_and_not_the_url(change, cause):
+    with pytest.raises(InputError, match=cause) as raised:
+        load_settings(feeds=[{"venue": "kraken", "symbols": ["BTC/USD"]} | change])
+    assert "hidden" not in str(raised.value)
