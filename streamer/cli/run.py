@@ -1,13 +1,12 @@
 """volmon run"""
 
-import os
-import signal
 from pathlib import Path
 from typing import Annotated
 
 from typer import Option
 
 from streamer.cli import options
+from streamer.cli.signals import exit_quietly_on_signals
 
 
 def run(
@@ -29,9 +28,7 @@ def run(
     periods_per_year: options.PeriodsPerYear = None,
 ) -> None:
     """Run the monitor. Without --bus it starts a broker of its own."""
-    # Until the service takes the signals over, nothing is open that would need closing.
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, lambda *_: os._exit(0))
+    exit_quietly_on_signals()
 
     from streamer.config.loading import load_settings
     from streamer.service.process import run_process

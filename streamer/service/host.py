@@ -16,8 +16,8 @@ from streamer.core.view import RegimeChange, Series
 from streamer.export.payloads import estimate_payload, is_daily, regime_payload
 from streamer.health import Health
 from streamer.logs import ProblemLog
+from streamer.service.history import History
 from streamer.service.refits import RefitPool
-from streamer.service.threads import in_abandonable_thread
 
 logger = logging.getLogger(__name__)
 
@@ -34,6 +34,7 @@ class EngineHost:
         self.health = health
         self.outbox = Outbox(health)
         self._topics = health.settings.messages
+        self._history = History(health.settings)
         self._refits = RefitPool(health)
         self._problems = ProblemLog()
 
@@ -50,17 +51,12 @@ class EngineHost:
 
     async def prime(self, engine: Engine, owns: Callable[[str], bool]) -> None:
         """The last bar of a tick history stays open, for live ticks to carry on."""
-        settings = self.health.settings
-        if not settings.history:
-            return
-        from streamer.files import read_merged
-
         restored = set(engine.symbols())
-        chunks = read_merged(settings.history, settings.files)
         with _unpublished(engine):
-            while chunk := await in_abandonable_thread(lambda: next(chunks, None)):
-                if chunk.symbol not in restored and owns(chunk.symbol):
-                    await self._take(engine, chunk)
+            async for chunk in self._history.chunks(
+                lambda name: name not in restored and owns(name)
+            ):
+                await self._take(engine, chunk)
             await self._refits.settle(engine)
         if primed := len(engine.symbols()) - len(restored):
             logger.info("symbols primed from history: %d", primed)

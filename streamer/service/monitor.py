@@ -68,7 +68,10 @@ async def _serve(
             raise InputError(f"the history file {path} does not exist")
     async with contextlib.AsyncExitStack() as stack:
         folder = _open_folder(stack, settings, given)
-        http_url = await stack.enter_async_context(http_server(health, free_ports))
+        # So that a second worker starts on the same machine with no further option.
+        is_worker = given is not None and given.is_nats
+        any_port = free_ports or (is_worker and "listen" not in settings.model_fields_set)
+        http_url = await stack.enter_async_context(http_server(health, any_port))
         if given:
             address = given
             mqtt_url, nats_url = (None, str(given)) if given.is_nats else (str(given), None)
@@ -83,8 +86,9 @@ async def _serve(
             mqtt_url, nats_url = broker.mqtt_url, broker.nats_url
         await in_abandonable_thread(partial(compile_kernels, settings))
         host = stack.enter_context(contextlib.closing(EngineHost(health)))
-        is_forgetful = not (folder or (given and given.is_nats))
-        running = Running(health, http_url, mqtt_url, nats_url, is_forgetful)
+        running = Running(
+            health, http_url, mqtt_url, nats_url, is_forgetful=not (folder or is_worker)
+        )
         async with alongside(_once_ready(running, address, stop, on_ready)):
             if address.is_nats:
                 from streamer.bus import nats

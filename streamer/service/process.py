@@ -6,6 +6,8 @@ import logging
 import os
 import signal
 import sys
+from collections.abc import Awaitable, Callable
+from functools import partial
 
 from streamer import logs
 from streamer.config.settings import Settings
@@ -17,13 +19,16 @@ logger = logging.getLogger(__name__)
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
 
-def run_process(settings: Settings) -> None:
+def run_process(
+    settings: Settings, job: Callable[[asyncio.Event], Awaitable[None]] | None = None
+) -> None:
+    """Run the job, by default the service, with an event that Ctrl-C and SIGTERM set."""
     logs.configure(settings)
     _tune_interpreter()
-    asyncio.run(_serve_until_signalled(settings))
+    asyncio.run(_until_signalled(job or partial(_serve_aloud, settings)))
     if any_abandoned():
         # Shutting the interpreter down under a running compiler can crash it.
-        logging.shutdown()
+        sys.stdout.flush()
         os._exit(0)
 
 
@@ -35,17 +40,21 @@ def _tune_interpreter() -> None:
     gc.set_threshold(50_000, 20, 20)
 
 
-async def _serve_until_signalled(settings: Settings) -> None:
+async def _until_signalled(job: Callable[[asyncio.Event], Awaitable[None]]) -> None:
     loop, stop = asyncio.get_running_loop(), asyncio.Event()
     for number in _STOP_SIGNALS:
         loop.add_signal_handler(number, stop.set)
     try:
-        await serve(settings, stop, on_ready=lambda running: _announce(settings, running))
+        await job(stop)
     finally:
         # A second Ctrl-C must not turn the last steps of a clean stop into a traceback.
         for number in _STOP_SIGNALS:
             loop.remove_signal_handler(number)
             signal.signal(number, signal.SIG_IGN)
+
+
+async def _serve_aloud(settings: Settings, stop: asyncio.Event) -> None:
+    await serve(settings, stop, on_ready=partial(_announce, settings))
     logger.info("stopped")
 
 

@@ -12,8 +12,8 @@ EAGER_SNAPSHOTS = 'storage.snapshot_every = "50ms"\n'
 def kill_repeatedly(monitor, port, messages, kills, rng, broker_survives=True):
     """Send the messages in rounds, with a kill -9 in each.
 
-    A broker that survives gets messages during the kill and while the monitor is down. One that dies
-    with the monitor has confirmed the round first, since a publisher's retry would be a new message.
+    A broker that survives gets messages during the kill and while the monitor is down. One that
+    dies with the monitor confirms the round first, since a publisher's retry is a new message.
     """
     for turn in range(kills):
         share = messages[turn * len(messages) // kills : (turn + 1) * len(messages) // kills]

@@ -104,7 +104,7 @@ def test_a_full_disk_holds_input_at_the_broker(tmp_path, broker, market):
             publish(broker.port, part)
             monitor.wait_until(lambda: "cannot write the log" in hindrance(), "a complaint")
             assert taken(monitor) == before
-            assert monitor.scrape().total("volmon_queue_depth") <= 100
+            assert monitor.scrape().total("volmon_queue_messages") <= 100
 
         def hindrance():
             try:

@@ -1,6 +1,7 @@
 import asyncio
 import shutil
 import sqlite3
+from collections import deque
 
 import pytest
 
@@ -24,11 +25,6 @@ def batches(tmp_path_factory):
     markets += [ticks(folder, f"T{seed}", 600, seed) for seed in range(3)]
     entries = entries_of([*interleaved(*markets), ("market/bars/B0", "junk")], NOW)
     return [entries[start : start + 40] for start in range(0, len(entries), 40)]
-
-
-@pytest.fixture
-def one_symbol_a_slice(monkeypatch):
-    monkeypatch.setattr(snapshotter, "_MOST_IN_SLICE", 1)
 
 
 def outcome(engine):
@@ -60,20 +56,29 @@ def recovered(folder, rest=(), **settings):
 
 
 def write(folder, batches, snapshot_after=(), **settings):
-    """Snapshots begin after the given batches, and run while the next ones arrive."""
+    """A snapshot begins after each given batch. It takes one symbol a slice, between batches."""
+    waiting = deque(enumerate(batches))
+    copy_slice = snapshotter.Snapshotter._copy_slice
 
-    async def run():
+    async def run(patch):
         async with journal_in(folder, **QUICK | settings) as (journal, feed):
-            running = asyncio.create_task(journal.snapshot())
-            await running
-            for index, batch in enumerate(batches):
+
+            async def batch_then_slice(*arguments):
+                if waiting:
+                    await feed(waiting.popleft()[1])
+                return await copy_slice(*arguments)
+
+            patch.setattr(snapshotter, "_MOST_IN_SLICE", 1)
+            patch.setattr(snapshotter.Snapshotter, "_copy_slice", batch_then_slice)
+            await journal.snapshot()
+            while waiting:
+                index, batch = waiting.popleft()
                 await feed(batch)
                 if index in snapshot_after:
-                    await running
-                    running = asyncio.create_task(journal.snapshot())
-            await running
+                    await journal.snapshot()
 
-    asyncio.run(run())
+    with pytest.MonkeyPatch.context() as patch:
+        asyncio.run(run(patch))
 
 
 def manifest(path):
@@ -90,16 +95,14 @@ def overwrite_middle(path):
     path.write_bytes(data)
 
 
-@pytest.mark.parametrize("crash_after", [3, 25, 45])
-@pytest.mark.usefixtures("one_symbol_a_slice")
+@pytest.mark.parametrize("crash_after", [10, 30, 45])
 def test_a_snapshot_taken_while_entries_arrive_recovers_exactly(tmp_path, batches, crash_after):
-    write(tmp_path, batches[:crash_after], {crash_after - 20, crash_after - 12, crash_after - 3})
+    write(tmp_path, batches[:crash_after], {crash_after - 29, crash_after - 19, crash_after - 9})
     latest = manifest(snapshot_paths(tmp_path)[0])
     assert len(set(latest["positions"].values())) > 1
     assert recovered(tmp_path, batches[crash_after:]) == uninterrupted(batches)
 
 
-@pytest.mark.usefixtures("one_symbol_a_slice")
 def test_recovery_admits_no_symbol_that_the_limit_kept_out(tmp_path, batches):
     limits = {"limits": {"symbols": 4}}
     reordered = [batch[:: 1 if index < 5 else -1] for index, batch in enumerate(batches)]
@@ -107,7 +110,6 @@ def test_recovery_admits_no_symbol_that_the_limit_kept_out(tmp_path, batches):
     assert recovered(tmp_path, **limits) == uninterrupted(reordered, **limits)
 
 
-@pytest.mark.usefixtures("one_symbol_a_slice")
 def test_a_symbol_evicted_during_a_snapshot_stays_gone(tmp_path, batches):
     limits = {"limits": {"evict_after": "1h"}}
     marks = [[ClockMark(NOW + hours * DAY // 24)] for hours in (0, 2)]
@@ -121,7 +123,7 @@ def test_a_symbol_evicted_during_a_snapshot_stays_gone(tmp_path, batches):
 def test_only_changed_symbols_are_written_again(tmp_path, batches):
     only_b0 = [[each for each in batch if each.topic.endswith("B0")] for batch in batches[20:]]
     entries = batches[:20] + only_b0
-    write(tmp_path, entries, {19, 25, 31, 37})
+    write(tmp_path, entries, {19, 27, 35, 43})
     latest = manifest(snapshot_paths(tmp_path)[0])
     rewritten = [name for name, at in latest["positions"].items() if at >= latest["start"]]
     assert rewritten == ["B0"]
