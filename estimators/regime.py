@@ -19,6 +19,8 @@ _LEAST_BEFORE = 20
 _NORMAL_DISPERSION = normal_moment(1.0) / normal_moment(0.5) ** 2 - 1
 _CRITICAL = 3.8  # LAVE's λ, chosen with benchmarks/regimes.py
 _CAP = 3.5  # standard deviations of √|r|: one jump, however large, is not a regime
+_CLUSTERED = 4.0
+_LASTING = 0.5
 _LEAST_RATIO = 2.0  # of the variances
 
 _STATE = np.dtype(
@@ -113,19 +115,26 @@ def _cap(state: Any) -> float:
 def _rejected_split(state: Any, cap: float) -> tuple[int, bool]:
     """The length of the recent part that differs most from the rest, and whether it is higher.
 
-    The length is 0 if the test accepts, or if that part is still too short to be a regime.
+    The length is 0 if the test accepts, or if that part does not look like a regime yet.
     """
     mean, variance = _moments(state, cap)
+    # Where most returns are zero, moves come in clusters and their mean is far from normal.
+    sparseness = max(variance / (mean * mean), 1.0)
     length = state.older + state.held
-    excess, largest, best, rose = 0.0, _CRITICAL**2 * variance / length, 0, False
+    largest = _CRITICAL**2 * max(sparseness / _CLUSTERED, 1.0) * variance / length
+    excess, best, best_excess = 0.0, 0, 0.0
     for recent in range(1, min(state.held, int(length) - _LEAST_BEFORE) + 1):
         excess += min(_root(state, recent - 1), cap) - mean
         weight = recent * (length - recent)
         if excess * excess > largest * weight:
-            largest, best, rose = excess * excess / weight, recent, excess > 0
-    # Where most returns are zero, it takes more bars for their mean to be near normal.
-    shortest = _SHORTEST * min(max(variance / (mean * mean), 1.0), 8.0)
-    return best if best >= shortest else 0, rose
+            largest, best, best_excess = excess * excess / weight, recent, excess / recent
+    if not best or best < _SHORTEST * min(sparseness, _RECENT / 2 / _SHORTEST):
+        return 0, False
+    # A burst that is already over is not a regime: the later half has to show the change too.
+    later = 0.0
+    for age in range(best // 2):
+        later += (min(_root(state, age), cap) - mean) / (best // 2)
+    return best if later / best_excess > _LASTING else 0, best_excess > 0
 
 
 @kernel

@@ -5,6 +5,7 @@ so a change of level leaves the pattern alone. The days' mean is then smoothed f
 and each scale keeps only the detail that stands out from its noise.
 """
 
+import math
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -122,7 +123,9 @@ def _smooth(profile: Profile) -> None:
                 most_days = max(most_days, days[near])
             if mass:
                 departure[slot] = ratio / mass - 1
-                noise[slot] = _BAR_NOISE * thinness / (mass * mass) + _DAY_NOISE / most_days
+                # The guess at a day's noise fades, as the days' disagreement comes to measure it.
+                day_noise = _DAY_NOISE / (most_days * math.sqrt(most_days))
+                noise[slot] = _BAR_NOISE * thinness / (mass * mass) + day_noise
                 contrast = signed_ratio - signed_mass * ratio / mass
                 balance = max(mass * mass - signed_mass * signed_mass, 1e-3 * mass * mass)
                 spread += days[slot] * departure[slot] * departure[slot]

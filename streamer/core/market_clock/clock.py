@@ -40,7 +40,7 @@ class MarketClock(Stateful):
         """Rewrite ``rows`` in place to the scale of an average ordinary bar.
 
         ``factor[t]`` becomes the variance of the bar after ``rows[t]`` over an average bar's, and
-        ``periods[t]`` a year's variance over an average bar's. An interval of 0 means not yet known.
+        ``periods[t]`` a year's variance over an average bar's. An interval of 0 is not known yet.
         """
         if not len(times):
             return

@@ -31,7 +31,7 @@ HOURS = np.dtype(
 
 UNSEEN = 100
 SHUT = -2  # this score or less
-_LOWEST, _HIGHEST = -5, 4
+_LOWEST, _HIGHEST = -5, 3
 _SATURDAY, _MONDAY = 2 * DAY_MINUTES, 4 * DAY_MINUTES
 # In whichever zone it is stamped, a round-the-clock market's weekend lies within these.
 _FRIDAY_NOON, _MONDAY_MORNING = _SATURDAY - 12 * 60, _MONDAY + 8 * 60
@@ -98,7 +98,7 @@ def saw_silence(hours: Hours, start: int, end: int) -> None:
 
 @kernel
 def hour_off(hours: Hours, minute: int) -> int:
-    """What would make ``minute`` a usual opening time: 60, −60, or 0 if it is one or neither does."""
+    """60 or −60 if adding that makes ``minute`` a usual opening time and it is none; else 0."""
     for correction in (0, 60, -60):
         for delay in range(_LATE_START + 1):
             opening = minute + correction - delay

@@ -1,0 +1,30 @@
+"""Running a MarketClock by itself."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from estimators.observation import from_returns
+from streamer.config.symbols import SymbolSettings
+from streamer.core.market_clock import MarketClock
+
+
+class Clocked(NamedTuple):
+    clock: MarketClock
+    rows: np.ndarray
+    factor: np.ndarray
+    periods: np.ndarray
+
+
+def clocked(times, rows, interval, clock=None, **settings):
+    """``rows`` may be plain returns. They are left as they were."""
+    rows = rows.copy() if rows.dtype.names else from_returns(rows)
+    clock = clock or MarketClock(SymbolSettings(**settings))
+    factor, periods = np.empty((2, len(times)))
+    clock.run(pd.Timedelta(interval).value, np.array(times), rows, factor, periods)
+    return Clocked(clock, rows, factor, periods)
+
+
+def at(text, zone="UTC"):
+    return pd.Timestamp(text, tz=zone).value
