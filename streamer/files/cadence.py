@@ -35,7 +35,7 @@ class Cadence:
     @property
     def is_shuffled(self) -> bool:
         """Out of order by far more than a feed's jitter."""
-        back = -self._steps[self._steps < 0]
+        back = np.abs(self._steps[self._steps > 0 if self.newest_first else self._steps < 0])
         return len(back) > len(self._steps) / 5 and bool(np.median(back) > 10 * SECOND)
 
     @property

@@ -10,6 +10,7 @@ from streamer.files.arrays import Cells, as_text, by_shape, holds_any
 from streamer.files.numbers import Numbers, parse_numbers, possible_marks
 
 _OTHER = {".": ",", ",": "."}
+_STRAY_SHARE = 0.03  # so few cells, a row of totals for one, do not outvote the other columns
 
 
 def votes(cells: Cells) -> Counter[str]:
@@ -51,9 +52,9 @@ class DecimalMark:
             return
         seen = "." if counts["?."] >= counts["?,"] else ","
         self.mark = (
-            _majority(counts)
+            _majority(counts, least=_STRAY_SHARE * counts.total())
+            or _majority(sum(map(votes, self._others), counts))
             or _by_continuity(prices, seen)
-            or _majority(sum(map(votes, self._others), Counter()))
             or (seen if seen == self._customary else None)
         )
         if self.mark is None:
@@ -63,8 +64,8 @@ class DecimalMark:
             )
 
 
-def _majority(counts: Counter[str]) -> str | None:
-    if counts["."] == counts[","]:
+def _majority(counts: Counter[str], least: float = 0) -> str | None:
+    if abs(counts["."] - counts[","]) <= least:
         return None
     return "." if counts["."] > counts[","] else ","
 

@@ -13,7 +13,7 @@ from streamer.files.transcribing import cell_text
 
 _LARGEST_DOCUMENT = 64 << 20  # bytes; unlike JSON Lines, it is held in memory
 _HEAD_RECORDS = 1000  # where the keys are collected
-_START = re.compile(r'\s*(\{\s*"|\[\s*[\[{]|\[\s*["\d][^\n]*,[^\n]*\]\s*\n)')
+_START = re.compile(r'((#|//|```).*\n)*\s*(\{\s*"|\[\s*[\[{]|\[\s*["\d][^\n]*,[^\n]*\]\s*\n)')
 _INVALID = object()
 
 
@@ -40,7 +40,7 @@ def json_rows(blocks: Iterable[Block], report: Report) -> Iterator[list[str]]:
 
 def _records(lines: Iterator[bytes]) -> Iterator[Any]:
     head = list(islice(lines, 10))
-    filled = [line for line in head if line.strip()]
+    filled = [line for line in head if line.strip() and not line.startswith((b"#", b"//", b"`"))]
     whole = sum(isinstance(_parse(line), dict | list) for line in filled)
     if len(filled) > 1 and 2 * whole >= len(filled) and filled[0].strip() != b"[":
         return (_parse(line) if line.strip() else None for line in chain(head, lines))

@@ -1,5 +1,6 @@
 """From batches of cells to rows of numbers, with a reason for each row left out."""
 
+import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -31,6 +32,7 @@ from streamer.files.symbols import Symbols
 from streamer.files.table import Batch, Table
 from streamer.files.zones import ClockChangeWatch, LocalTimes
 
+_DIGIT_GROUPING = re.compile(r"[.,]0$|(?<=\d)[.,\s](?=\d{3})")
 _KEY_TYPES = {"id": "i8", "venue": "i8", "volume": "f8"}
 
 
@@ -198,5 +200,5 @@ def _ids(cells: Cells) -> Integers:
     if (whole := try_cast(cells, pa.int64())) is not None:
         return to_numpy(whole, np.int64, NO_ID)
     texts, codes = distinct(as_text(cells))
-    ids = [tick_id(text.strip().removesuffix(".0")) for text in texts]
+    ids = [tick_id(_DIGIT_GROUPING.sub("", text.strip())) for text in texts]
     return np.array(ids, "i8")[codes]

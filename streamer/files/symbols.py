@@ -55,7 +55,7 @@ class Symbols:
 
 
 def _clean(text: str) -> str:
-    return text.strip().strip('"')
+    return text.strip().strip('"\0')
 
 
 def _tidy(texts: Iterable[str]) -> list[str]:
