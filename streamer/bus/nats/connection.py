@@ -9,14 +9,14 @@ from collections.abc import AsyncIterator
 from typing import Any
 
 import nats.errors
-from nats.aio.client import Client
+from nats.aio.client import Client, RawCredentials
 from nats.aio.msg import Msg
 
 from streamer.bus.address import BusAddress
 from streamer.bus.tasks import alongside
 from streamer.bus.transport import Backoff
 from streamer.config.settings import Settings
-from streamer.errors import ServiceError
+from streamer.errors import InputError, ServiceError
 
 log = logging.getLogger(__name__)
 
@@ -24,6 +24,9 @@ log = logging.getLogger(__name__)
 BUS_ERRORS = (nats.errors.Error, OSError)
 REQUEST_SECONDS = 5.0
 _OLDEST_SERVER = (2, 11)
+_CREDENTIALS = re.compile(
+    r"BEGIN NATS USER JWT.*BEGIN USER NKEY SEED-*\nSU[A-Z2-7]{56}\n", re.DOTALL
+)
 
 
 class UnreachableError(ServiceError):
@@ -133,8 +136,15 @@ async def _connect_once(client: Client, address: BusAddress, settings: Settings)
 
 
 def _credentials(address: BusAddress, settings: Settings) -> dict[str, Any]:
-    if settings.nats.credentials_file:
-        return {"user_credentials": str(settings.nats.credentials_file)}
+    if path := settings.nats.credentials_file:
+        try:
+            text = path.read_text(errors="replace")
+        except OSError as error:
+            raise InputError(f"nats.credentials_file: {path}: {error.strerror}") from None
+        # The library would search a file of another kind for ever.
+        if not _CREDENTIALS.search(text):
+            raise InputError(f"nats.credentials_file: {path} does not hold a user's JWT and seed")
+        return {"user_credentials": RawCredentials(text)}
     if address.password is None:
         return {"token": address.username}
     return {"user": address.username, "password": address.password}

@@ -17,6 +17,7 @@ from streamer.bus.transport import Host, pause
 log = logging.getLogger(__name__)
 
 _BEATS_A_LEASE = 10
+_LONGEST_BEAT_SECONDS = 0.5
 _TRUSTED_SHARE_OF_LEASE = 0.9
 _HANDOVER_SECONDS = 60.0
 
@@ -52,7 +53,7 @@ class SharingWorker(Worker):
         super().__init__(store, host)
         self.has_its_share = False
         self._leases = leases
-        self._beat_seconds = leases.seconds / _BEATS_A_LEASE
+        self._beat_seconds = min(leases.seconds / _BEATS_A_LEASE, _LONGEST_BEAT_SECONDS)
         self._tenures: dict[int, asyncio.Task[None]] = {}
         self._leaving: set[int] = set()
 

@@ -9,7 +9,6 @@ from collections.abc import AsyncIterator
 from urllib.parse import quote
 
 from nats.aio.client import Client
-from nats.errors import MaxPayloadError
 from nats.js.api import Header
 
 from streamer.bus.address import BusAddress
@@ -25,6 +24,7 @@ from streamer.errors import InputError
 _WINDOW = 1000
 _TOPICS_AT_ONCE = 64
 _CONFIRM_SECONDS = 2.0
+_HEADER_BYTES = 128
 
 
 class JetStreamPublisher(Publisher):
@@ -45,6 +45,11 @@ class JetStreamPublisher(Publisher):
         self._turns: asyncio.Queue[str] = asyncio.Queue()
 
     def _queue(self, topic: str, payload: bytes) -> None:
+        # The library leaves the headers out of its own check, and the server would hang up.
+        if len(payload) + _HEADER_BYTES + len(quote(topic)) > self._client.max_payload:
+            raise InputError(
+                f"a message of {len(payload)} bytes is more than {self._address} takes"
+            )
         if topic not in self._lanes:
             self._lanes[topic] = deque()
             self._turns.put_nowait(topic)
@@ -73,10 +78,6 @@ class JetStreamPublisher(Publisher):
                     await self._js.publish(subject, payload, headers=headers)
                     return
                 self._failed("not connected")
-            except MaxPayloadError:
-                raise InputError(
-                    f"a message of {len(payload)} bytes is more than {self._address} takes"
-                ) from None
             except BUS_ERRORS as error:
                 self._failed(explained(error))
             await backoff.wait()

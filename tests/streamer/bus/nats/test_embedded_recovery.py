@@ -1,0 +1,58 @@
+"""The embedded broker under faults: the numbers stay those of a replay."""
+
+import os
+import random
+import signal
+
+import pytest
+
+from tests.support.monitor import assert_reaches
+from tests.support.nats import EmbeddedMonitor, Flow, has_ended, publish, stream_info
+from tests.support.processes import wait_for
+
+OFTEN = "[storage]\nsnapshot_every = 0.2"
+
+
+@pytest.mark.parametrize("door", ["mqtt_url", "nats_url"])
+def test_kill_9_at_random_moments_is_exact_and_leaves_no_broker(tmp_path, session, door):
+    chance = random.Random(door)
+    with EmbeddedMonitor(tmp_path, config=OFTEN) as monitor:
+        with Flow(getattr(monitor, door), session.messages, shares=3) as flow:
+            for _ in range(3):
+                broker = monitor.broker_pids()
+                flow.surge(chance.uniform(0.3, 0.7))
+                monitor.kill()
+                monitor.start()
+                assert all(map(has_ended, broker))
+        assert_reaches(session.expected, monitor)
+        assert monitor.scrape().total("volmon_ticks_total") == session.tick_count
+
+        wait_for(lambda: stream_info(monitor.nats_url).state.first_seq > 1000, "a trimmed log")
+        broker = monitor.broker_pids()
+        monitor.kill()
+        wait_for(lambda: all(map(has_ended, broker)), "the broker to follow its monitor")
+
+
+def test_a_killed_broker_or_keeper_is_started_again(tmp_path, session):
+    with EmbeddedMonitor(tmp_path, config=OFTEN) as monitor:
+        with Flow(monitor.nats_url, session.messages, shares=3) as flow:
+            for victim in (0, 1):
+                flow.surge()
+                broker = monitor.broker_pids()
+                os.kill(broker[victim], signal.SIGKILL)
+                wait_for(lambda pids=broker: all(map(has_ended, pids)), "the old broker to end")
+        assert_reaches(session.expected, monitor)
+        assert "the embedded broker died" in monitor.log()
+
+
+def test_a_clean_stop_saves_and_takes_the_broker_along(tmp_path, session):
+    with EmbeddedMonitor(tmp_path) as monitor:
+        publish(monitor.mqtt_url, session.messages)
+        assert_reaches(session.expected, monitor)
+        broker = monitor.broker_pids()
+        assert monitor.stop() == 0
+        assert all(map(has_ended, broker))
+        monitor.start()
+        assert stream_info(monitor.nats_url, "OBJ_VOLMON_SNAPSHOTS").state.messages
+        assert_reaches(session.expected, monitor)
+        assert "Traceback" not in monitor.log()

@@ -1,0 +1,126 @@
+"""Workers on a NATS server or cluster under faults: the numbers stay those of a replay."""
+
+import contextlib
+import signal
+
+from tests.support.markets import daily_bars, ticks
+from tests.support.monitor import Monitor, assert_reaches, replayed
+from tests.support.nats import Flow, cluster_servers, publish, stream_info
+from tests.support.processes import wait_for
+from tests.support.proxy import Proxy
+
+OFTEN = "[storage]\nsnapshot_every = 0.5\n"
+QUICK = OFTEN + "[nats]\nlease = 3\n"
+
+
+def symbols(monitor):
+    samples = monitor.scrape().samples
+    return {s.labels["symbol"] for s in samples if s.name == "volmon_last_bar_timestamp_seconds"}
+
+
+def wait_until_shared(count, *monitors):
+    """Each has some of the symbols, and no symbol is missing or shown twice."""
+
+    def shared():
+        parts = [symbols(monitor) for monitor in monitors]
+        return all(parts) and sum(map(len, parts)) == len(set().union(*parts)) == count
+
+    monitors[0].wait_until(shared, "the symbols to be shared")
+
+
+def test_workers_join_freeze_die_and_leave(tmp_path, server, session):
+    def worker():
+        return Monitor(tmp_path, "--bus", server.url, config=QUICK)
+
+    with contextlib.ExitStack() as stack:
+        with Flow(server.url, session.messages, shares=6) as flow:
+            flow.surge(1)  # the publisher comes first, and sets up the stream
+            first = stack.enter_context(worker())
+            wait_until_shared(8, first)
+
+            flow.surge(0)
+            second = stack.enter_context(worker())
+            wait_until_shared(8, first, second)
+
+            flow.surge()
+            first.process.send_signal(signal.SIGSTOP)
+            try:
+                wait_until_shared(8, second)
+            finally:
+                first.process.send_signal(signal.SIGCONT)
+            assert symbols(first) == set()
+            flow.surge()
+            wait_until_shared(8, first, second)
+
+            flow.surge()
+            second.kill()
+            wait_until_shared(8, first)
+            second.start()
+        assert_reaches(session.expected, first, second)
+        wait_until_shared(8, first, second)
+
+        assert first.stop() == 0
+        assert_reaches(session.expected, second)
+        assert second.scrape().total("volmon_ticks_total") == session.tick_count
+        assert "Traceback" not in first.log() + second.log()
+
+
+def test_a_cut_connection_and_a_restarted_broker(tmp_path, server, session):
+    with Proxy(server.port) as proxy:
+        url = f"nats://127.0.0.1:{proxy.port}"
+        with Monitor(tmp_path, "--bus", url, config=OFTEN) as monitor:
+            with Flow(url, session.messages, shares=4) as flow:
+                for lost in ("losing_downstream", "losing_upstream"):
+                    flow.surge(0.2)
+                    setattr(proxy, lost, True)
+                    wait_for(lambda sent=flow.sent: flow.sent > sent + 100, "bytes to be lost")
+                    proxy.cut()
+                flow.surge()
+                server.kill()
+                monitor.wait_until(lambda: not monitor.scrape().total("volmon_bus_up"), "the loss")
+                server.start()
+            assert_reaches(session.expected, monitor)
+            assert monitor.scrape().total("volmon_ticks_total") == session.tick_count
+
+
+def test_a_killed_stream_leader_in_the_example_cluster(tmp_path, session):
+    servers = cluster_servers(tmp_path)
+    with contextlib.ExitStack() as stack:
+        urls = [stack.enter_context(server).url for server in servers.values()]
+        workers = [
+            stack.enter_context(Monitor(tmp_path, "--bus", url, config=OFTEN, wait=False))
+            for url in urls[:2]
+        ]
+        for worker in workers:
+            worker.wait_ready()
+        streams = ("VOLMON", "OBJ_VOLMON_SNAPSHOTS", "KV_VOLMON_POINTERS", "KV_VOLMON_LEASES")
+        assert [stream_info(urls[0], name).config.num_replicas for name in streams] == [3] * 4
+
+        leader = servers[stream_info(urls[0]).cluster.leader]
+        with Flow(leader.url, session.messages, shares=2) as flow:
+            flow.surge(0.7)
+            leader.kill()
+        assert_reaches(session.expected, *workers, timeout=180)
+        wait_until_shared(8, *workers)
+
+
+def test_history_is_primed_where_the_live_input_arrives(tmp_path, server):
+    """Whatever the symbol, and although history comes as bars and live input as ticks."""
+    names = ["AAPL", "BRK.B", "^SPX", "S&P 500", "ÖL"]
+    markets = [daily_bars(tmp_path, name, 320, seed) for seed, name in enumerate(names)]
+    expected = replayed(tmp_path, *(market.path for market in markets))
+    arguments = ["--bus", server.url]
+    for market in markets:
+        market.path.write_text("\n".join(market.path.read_text().splitlines()[:291]))
+        arguments += ["--history", market.path]
+    with Monitor(tmp_path, *arguments) as first, Monitor(tmp_path, *arguments) as second:
+        wait_until_shared(len(names), first, second)
+        publish(server.url, [message for market in markets for message in market.messages[290:]])
+        assert_reaches(expected, first, second)
+
+        publish(server.url, [ticks(tmp_path, name, 1).messages[0] for name in names])
+        wait_for(
+            lambda: sum(m.scrape().total("volmon_ticks_total") for m in (first, second)) == 5,
+            "the ticks",
+        )
+        assert sum(m.scrape().total("volmon_symbols") for m in (first, second)) == len(names)
