@@ -65,14 +65,15 @@ def compare(
     )
     chunks = read_with_progress(files, settings, file_options.selection)
     result = comparison.compare(chunks, settings, method)
-    if as_json:
-        print(json.dumps(result.to_dict(), indent=2))
-    else:
-        terminal.show(result)
+    # The report comes first, so that a reader who closes the pipe early still gets it.
     if report:
         from streamer.offline.report.page import write_report
 
         write_report(report, result)
+    if as_json:
+        print(json.dumps(result.to_dict(), indent=2))
+    else:
+        terminal.show(result)
 
 
 def _check_report(report: Path, files: list[Path]) -> None:

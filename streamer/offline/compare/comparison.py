@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from estimators.registry import build
-from estimators.result import plain_data
+from estimators.result import plain
 from estimators.spec import parse_spec
 from streamer.config.settings import Settings
 from streamer.core.records import Chunk
@@ -89,7 +89,7 @@ class Comparison:
             "skipped": self.skipped,
             "pooled": pooled,
         }
-        return dict(plain_data(whole))
+        return dict(plain(whole))
 
 
 def choose_baseline(models: Sequence[str], wanted: str | None) -> str | None:
