@@ -56,12 +56,20 @@ tests:
               summary: loud is 5.0 times as volatile as normal
               runbook: docs/alerts.md#volatilityveryhigh
 
-  - name: a change of regime fires for a while, and an old one does not
+  - name: a change of regime fires for a while, unless it is old or the level denies it
     interval: 1m
     input_series:
       - {series: 'volmon_regime_changes_total{symbol="loud",direction="up"}', values: 0x3 1x25}
       - {series: 'volmon_regime_changes_total{symbol="loud",direction="down"}', values: 0x29}
       - {series: 'volmon_regime_change_ratio{symbol="loud"}', values: _x4 3.1x25}
+      - {series: 'volmon_level_ratio{symbol="loud"}', values: 0.2x3 0.4x25}
+      - {series: 'volmon_normal_level_ratio{symbol="loud"}', values: 0.2x29}
+      - {series: 'volmon_regime_changes_total{symbol="fluke",direction="up"}', values: 0x3 1x25}
+      - {series: 'volmon_regime_change_ratio{symbol="fluke"}', values: _x4 2.2x25}
+      - {series: 'volmon_level_ratio{symbol="fluke"}', values: 0.2x3 0.25x25}
+      - {series: 'volmon_normal_level_ratio{symbol="fluke"}', values: 0.2x29}
+      - {series: 'volmon_level_ratio{symbol="restored"}', values: _x4 0.4x25}
+      - {series: 'volmon_normal_level_ratio{symbol="restored"}', values: _x4 0.2x25}
       - {series: 'volmon_regime_changes_total{symbol="restored",direction="up"}', values: _x4 7x25}
       - {series: 'volmon_regime_change_ratio{symbol="restored"}', values: _x4 2x25}
     alert_rule_test:

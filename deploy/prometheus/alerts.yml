@@ -35,12 +35,14 @@ groups:
           summary: '{{ $labels.symbol }} is {{ printf "%.1f" $value }} times as volatile as normal'
           runbook: docs/alerts.md#volatilityveryhigh
 
+      # The level must bear the change out, which weeds out the detector's false alarms.
       - alert: RegimeChanged
         expr: >-
           max without (instance) (
             volmon_regime_change_ratio and ignoring (direction)
             increase(volmon_regime_changes_total[15m]) > 0
           )
+          and (symbol:volmon_relative_level:ratio > 1.5 or symbol:volmon_relative_level:ratio < 1 / 1.5)
         for: 1m
         labels: {severity: info}
         annotations:

@@ -11,7 +11,7 @@ from streamer.core.tracker import Tracker
 _log = logging.getLogger(__name__)
 
 # Long enough that a survey finishes briskly beside a busy ingest, short enough not to be felt.
-_SLICE_SECONDS = 0.02
+_SLICE_SECONDS = 0.05
 
 Key = TypeVar("Key", bound=Hashable)
 View = TypeVar("View")

@@ -109,7 +109,7 @@ def uncommented(folder):
     for name in re.findall(r'/etc/volmon/([^"]+)"', text):
         (folder / name).touch()
     path = folder / "volmon.toml"
-    path.write_text(text.replace("/etc/volmon", str(folder)).replace('= ""', '= "chosen"'))
+    path.write_text(text.replace("/etc/volmon", str(folder)).replace("<choose one>", "chosen"))
     return path
 
 

@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+import re
 import subprocess
 from collections import defaultdict
 
@@ -12,6 +13,8 @@ from streamer.export.metrics import Metrics
 from tests.support.exporting import DEPLOY, health_with, simulated_bars
 from tests.support.processes import program
 
+RULES = DEPLOY / "prometheus/alerts.yml"
+NEEDED = ("volmon_volatility_ratio", *set(re.findall(r"volmon_\w+", RULES.read_text())))
 SESSION = 390
 FIRST_OPEN = 20_094 * DAY + 14 * HOUR + 30 * MINUTE  # a Monday
 DAYS = [day for day in range(31) if day % 7 < 5]
@@ -40,7 +43,7 @@ async def scrapes(markets):
             engine.take(Chunk(symbol, bars[sent[symbol] : ended]), now_ns)
             sent[symbol] = ended
         for line in (await metrics.scrape(now_ns)).decode().splitlines():
-            if line.startswith("volmon_"):
+            if line.startswith(NEEDED):
                 name, _, value = line.rpartition(" ")
                 series[name][step] = value
     series['up{job="volmon"}'] = dict.fromkeys(range(len(WATCHED)), "1")
@@ -77,8 +80,7 @@ def test_an_ordinary_open_raises_no_alert_and_a_wild_one_does(tmp_path):
         ],
     }
     path = tmp_path / "open.test.yml"
-    rules = str(DEPLOY / "prometheus/alerts.yml")
-    path.write_text(json.dumps({"rule_files": [rules], "tests": [case]}))
+    path.write_text(json.dumps({"rule_files": [str(RULES)], "tests": [case]}))
     command = [program("promtool"), "test", "rules", path]
     result = subprocess.run(command, capture_output=True, text=True)
     assert result.returncode == 0, result.stdout + result.stderr

@@ -32,7 +32,7 @@ def listed(server, **parameters):
 
 def test_status(server):
     status = get(server, "status")
-    assert (status["problem"], status["bars"], status["ticks"]) == (None, 303 + 300, 0)
+    assert (status["problem"], status["bars"], status["ticks"]) == (None, 3 * 300 + 3, 0)
 
 
 def test_symbols_are_counted_by_state_whatever_the_search(server):
