@@ -40,10 +40,7 @@ def build_app() -> typer.Typer:
     )
     app.callback()(_root)
     for name in _COMMANDS:
-        try:
-            app.command()(getattr(import_module(f"streamer.cli.{name}"), name))
-        except ModuleNotFoundError:  # TEMPORARY until every command exists
-            continue
+        app.command()(getattr(import_module(f"streamer.cli.{name}"), name))
     app.add_typer(config.app, name="config")
     return app
 

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from estimators.ensemble import Ensemble, Forecasts, Schedule
+from estimators.lave import Lave
 from estimators.model import Combination
 from estimators.observation import OBSERVATION
 from estimators.regime import RegimeDetector
@@ -67,6 +68,8 @@ class Pipeline:
         models = self.ensemble.models
         self.lines = {spec: line for line, spec in enumerate(models)}
         self.variances = sum(not model.forecasts_return for model in models.values())
+        laves = (models[spec] for spec in self.specs if isinstance(models[spec], Lave))
+        self.lave = next(laves, None)
         self.clock = MarketClock(settings)
         self.scorecard = Scorecard(self.variances)
         self.risk = TailRisk(settings.confidence)

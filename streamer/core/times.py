@@ -40,6 +40,11 @@ def _from_epoch(number: int | float) -> int:
     raise ValueError(f"the time {number} is out of range")
 
 
+def is_daily(time_ns: int, interval_ns: int) -> bool:
+    """Whether a bar is named by its date. A first bar has no interval yet: midnight decides."""
+    return interval_ns >= DAY if interval_ns else time_ns % DAY == 0
+
+
 def format_time(time_ns: int, daily: bool = False) -> str:
     moment = _NAIVE_EPOCH + timedelta(microseconds=time_ns // 1000)
     return moment.date().isoformat() if daily else moment.isoformat() + "Z"

@@ -1,5 +1,6 @@
 """One symbol's bars through cleaning and the models, pausing where a refit is not done."""
 
+import math
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Future
@@ -60,6 +61,15 @@ class Tracker:
     @property
     def regimes(self) -> list[RegimeChange]:
         return self._pipeline.regimes
+
+    @property
+    def regime_counts(self) -> dict[str, int]:
+        return self._pipeline.regime_counts
+
+    def lave_interval(self) -> float:
+        """The homogeneous interval of the first LAVE listed; NaN if there is none."""
+        lave = self._pipeline.lave
+        return lave.details().get("interval", math.nan) if lave else math.nan
 
     def estimate(self) -> Estimate | None:
         if self.last_bar_ns is None:

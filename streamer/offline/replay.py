@@ -10,8 +10,9 @@ import numpy as np
 from estimators.observation import Floats
 from streamer.config.settings import Settings
 from streamer.core.engine import Engine
-from streamer.core.records import DAY, Chunk, Times
+from streamer.core.records import Chunk, Times
 from streamer.core.spacing import SPACINGS
+from streamer.core.times import is_daily
 from streamer.core.tracker import Tracker
 from streamer.core.view import Series
 from streamer.errors import InputError
@@ -28,7 +29,7 @@ class Block(NamedTuple):
 
     @property
     def daily(self) -> bool:
-        return self.interval_ns >= DAY or (not self.interval_ns and not self.times[0] % DAY)
+        return is_daily(int(self.times[0]), self.interval_ns)
 
     def column(self, name: str) -> Floats:
         return self.columns.get(name, np.full(len(self.times), np.nan))
