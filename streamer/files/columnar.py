@@ -10,7 +10,7 @@ from streamer.config.files import FileSettings
 from streamer.errors import InputError
 from streamer.files.arrays import Cells, as_text, strings
 from streamer.files.source import Source
-from streamer.files.table import Batch, check_width
+from streamer.files.table import Batch, Types, check_width
 
 _BATCH_CELLS = 1 << 18
 
@@ -46,7 +46,7 @@ class ParquetTable(_TypedTable):
             source.check_size(sum(group.total_byte_size for group in groups))
             super().__init__(file.schema_arrow.names, file.metadata.num_rows, settings)
 
-    def batches(self, wanted: Sequence[int]) -> Iterator[Batch]:
+    def batches(self, wanted: Sequence[int], types: Types = ()) -> Iterator[Batch]:
         names = [self.names[at] for at in wanted]
         start = 0
         with self._source.raw() as stream:
@@ -75,7 +75,7 @@ class FrameTable(_TypedTable):
             names[:0] = [str(name or "index") for name in index.names]
         super().__init__(names, len(frame), settings)
 
-    def batches(self, wanted: Sequence[int]) -> Iterator[Batch]:
+    def batches(self, wanted: Sequence[int], types: Types = ()) -> Iterator[Batch]:
         step = _batch_rows(wanted)
         for start in range(0, self._rows, step):
             parts = [self._columns[at].array[start : start + step] for at in wanted]

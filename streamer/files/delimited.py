@@ -4,6 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from itertools import chain, islice
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -17,7 +18,7 @@ from streamer.files.dialect import detect_dialect
 from streamer.files.header import find_header
 from streamer.files.kinds import count_values
 from streamer.files.source import Source
-from streamer.files.table import Batch, check_width
+from streamer.files.table import Batch, Types, check_width
 
 _HEAD_LINES = (60, 2000)  # where the data are looked for: first near the top, then further down
 _QUOTED_NUMBER = re.compile(r'"[^":]{0,9}\d\.\d{3}"')
@@ -50,9 +51,10 @@ class TextTable:
     def progress(self) -> float:
         return self._source.progress
 
-    def batches(self, wanted: Sequence[int]) -> Iterator[Batch]:
+    def batches(self, wanted: Sequence[int], types: Types = ()) -> Iterator[Batch]:
         width = max(self._header.usual_width, max(wanted) + 1)
         plain = not self._dialect.wrapped and self.separator != " "
+        as_text = dict.fromkeys(wanted, pa.string())
         before = b""
         for block in self._data_blocks():
             first = block.first_line + self.first_line - 1
@@ -61,10 +63,14 @@ class TextTable:
                 malformed["cut short"].append(first + block.lines - 1)
                 block = block._replace(text=block.text[: block.text.rfind(b"\n") + 1] + b"\n")
             before = block.text
-            columns = self._parse(block.text, block.lines, width, wanted) if plain else None
+            columns = None
+            if plain and types:
+                columns = self._parse(block.text, block.lines, width, as_text | dict(types))
+            if plain and columns is None:
+                columns = self._parse(block.text, block.lines, width, as_text)
             if columns is None:
                 mended = "".join(self._mend(block, width, first, malformed))
-                columns = self._parse(mended.encode(), block.lines, width, wanted)
+                columns = self._parse(mended.encode(), block.lines, width, as_text)
             if columns is None:
                 raise InputError(f"the lines from {first} on cannot be split into cells")
             yield Batch(np.arange(first, first + block.lines), columns, malformed)
@@ -82,10 +88,10 @@ class TextTable:
         return blocks
 
     def _parse(
-        self, text: bytes, lines: int, width: int, wanted: Sequence[int]
+        self, text: bytes, lines: int, width: int, types: dict[int, Any]
     ) -> dict[int, Cells] | None:
-        """None unless each line is one row of the right width."""
-        names = [str(at) for at in wanted]
+        """None unless each line is one row of the right width and types."""
+        named = {str(at): kind for at, kind in types.items()}
         try:
             table = csv.read_csv(
                 pa.py_buffer(text),
@@ -97,8 +103,9 @@ class TextTable:
                 csv.ParseOptions(delimiter=self.separator, ignore_empty_lines=False),
                 csv.ConvertOptions(
                     check_utf8=False,
-                    column_types=dict.fromkeys(names, pa.string()),
-                    include_columns=names,
+                    column_types=named,
+                    include_columns=list(named),
+                    null_values=[""],
                 ),
             )
         except pa.ArrowInvalid:
@@ -106,7 +113,7 @@ class TextTable:
         if len(table) != lines:
             return None
         columns = table.combine_chunks().columns
-        return {at: column.chunk(0) for at, column in zip(wanted, columns, strict=True)}
+        return {at: column.chunk(0) for at, column in zip(types, columns, strict=True)}
 
     def _mend(
         self, block: Block, width: int, first: int, malformed: dict[str, list[int]]

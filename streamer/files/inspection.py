@@ -1,5 +1,6 @@
 """What the reader understood of a file, symbol by symbol."""
 
+import inspect
 from collections import Counter
 from datetime import datetime, timedelta, timezone
 from typing import Any
@@ -31,7 +32,7 @@ class _Seen:
     def interval(self) -> str | None:
         spacings = np.diff(np.unique(self.times)).tolist()
         # Uncompiled, since a few calls take less time than loading the compiler.
-        usual = Counter(map(usual_interval.py_func, sorted(spacings))).most_common(1)
+        usual = Counter(map(inspect.unwrap(usual_interval), sorted(spacings))).most_common(1)
         return format_interval(usual[0][0]) if usual else None
 
 

@@ -78,7 +78,7 @@ def _fields(record: Any) -> dict[str, Any]:
     """An object's values, with those of the objects inside it."""
     if not isinstance(record, dict):
         return {}
-    fields = {}
+    fields: dict[str, Any] = {}
     for key, value in record.items():
         if isinstance(value, dict):
             prefix = f"{key}_" if key in ("bid", "ask", "mid") else ""

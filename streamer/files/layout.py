@@ -4,11 +4,12 @@ from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
+import pyarrow as pa
 
 from streamer.config.files import FileSettings
 from streamer.core.records import NEVER
 from streamer.errors import InputError
-from streamer.files.arrays import is_text
+from streamer.files.arrays import is_text, try_cast
 from streamer.files.cadence import Cadence, Dating
 from streamer.files.decimal_mark import DecimalMark
 from streamer.files.key_columns import codes_of, find_id_column, find_symbol_column
@@ -17,7 +18,7 @@ from streamer.files.price_columns import PRICE_ROLES, find_prices, find_returns
 from streamer.files.report import Report
 from streamer.files.sample import Column, best, concatenate, find_column, take_sample
 from streamer.files.structure import Roles
-from streamer.files.table import Table
+from streamer.files.table import Table, Types
 from streamer.files.time_columns import TimeColumns, find_times
 
 
@@ -48,6 +49,17 @@ class Layout:
     def is_dated(self) -> bool:
         return self.series[0].times is not None
 
+    def plain_types(self) -> Types:
+        """The columns that Arrow can convert as it parses, which is quicker than afterwards."""
+        types = [(column, pa.int64()) for role, column in self.keys.items() if role == "id"]
+        for series in self.series:
+            if self.decimal.mark == ".":
+                types += [(column, pa.float64()) for column in series.prices.values()]
+            if series.times and series.times.form.kind == "epoch":
+                types.append((series.times.date, pa.int64()))
+        fitting = (each for each in types if try_cast(each[0].cells, each[1]) is not None)
+        return [(column.index, kind) for column, kind in fitting]
+
     def columns(self, series: Series) -> Roles:
         times = series.times.roles if series.times else {}
         return times | series.prices | self.keys
@@ -61,6 +73,8 @@ def find_layout(table: Table, settings: FileSettings, report: Report, returns: b
         if name != ""
     }
     refused = {role for role, name in settings.columns.items() if name == ""}
+    if needed := refused & {"close", "price", "bid", "ask"}:
+        raise InputError(f"--column {min(needed)}= needs a column's name or number")
     free = [column for column in columns if column not in chosen.values()]
     times = None
     if "time" not in refused:

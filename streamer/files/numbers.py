@@ -21,6 +21,7 @@ from streamer.files.arrays import (
 
 LONGEST_VALUE = 80  # characters; anything longer is neither a number nor a time
 
+_LARGEST = 1e150  # past this, squares overflow
 _MISSING = re.compile(
     r"[-–—.?*]*|#.*|n[./]?[adc]\.?|nan|nat|null|none|nil|<na>|\\n|missing|n/a n/a", re.IGNORECASE
 )
@@ -79,9 +80,9 @@ def parse_numbers(cells: Cells, mark: str) -> Numbers:
                 values[rows] = -sizes if form.negative else sizes
             elif not is_missing(shape):
                 unreadable[rows] = True
-    infinite = np.isinf(values)
-    if infinite.any():
-        return Numbers(np.where(infinite, np.nan, values), unreadable | infinite)
+    absurd = np.abs(values) > _LARGEST
+    if absurd.any():
+        return Numbers(np.where(absurd, np.nan, values), unreadable | absurd)
     return Numbers(values, unreadable)
 
 

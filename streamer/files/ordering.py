@@ -16,7 +16,7 @@ class _Piece(NamedTuple):
     """Rows in time order, somewhere in the temporary file."""
 
     start: int
-    count: int
+    rows: int
     first: int
     last: int
 
@@ -72,9 +72,9 @@ def _read_run(
     file: IO[bytes], run: list[_Piece], dtype: np.dtype[np.void], step: int
 ) -> Iterator[Records]:
     for piece in run:
-        for done in range(0, piece.count, step):
+        for done in range(0, piece.rows, step):
             file.seek(piece.start + done * dtype.itemsize)
-            yield np.frombuffer(file.read(min(step, piece.count - done) * dtype.itemsize), dtype)
+            yield np.frombuffer(file.read(min(step, piece.rows - done) * dtype.itemsize), dtype)
 
 
 def _sorted(rows: Records, key: str) -> Records:

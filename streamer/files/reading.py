@@ -148,8 +148,8 @@ def read_values(
     settings: FileSettings,
     selection: Selection = EVERYTHING,
     returns: bool = False,
-) -> Records:
-    """One symbol's rows as bars, in memory. Undated rows have the time NEVER."""
+) -> Chunk:
+    """One symbol's records, in memory. Returns are the closes of bars; no date is the time NEVER."""
     reading = read(path, settings, selection, returns)
     batches = list(reading.rows())
     reading.log()
@@ -160,7 +160,8 @@ def read_values(
         raise InputError(
             f"{reading.report.name}: it holds {listing(list(found))}; choose one with --symbol"
         )
-    return to_records(next(iter(found.values())), "bars")
+    ((symbol, rows),) = found.items()
+    return Chunk(symbol, to_records(rows, "bars" if returns else reading.layout.kind))
 
 
 def to_records(rows: Records, kind: str) -> Records:
@@ -184,4 +185,5 @@ def _main_price(rows: Records) -> Floats:
         return rows["close" if "close" in fields else "price"]
     bid, ask = rows["bid"], rows["ask"]
     # A side of zero means that there is none. Its mid would be half the price; the core rejects 0.
-    return np.where((bid > 0) & (ask > 0), (bid + ask) / 2, np.minimum(bid, ask))
+    lower = np.minimum(bid, ask)
+    return np.asarray(np.where(lower > 0, (bid + ask) / 2, lower))

@@ -29,7 +29,7 @@ from streamer.files.report import Report
 from streamer.files.sample import concatenate
 from streamer.files.stamps import NO_OFFSET, Stamps
 from streamer.files.symbols import Symbols
-from streamer.files.table import Batch, Table
+from streamer.files.table import Batch, Table, read_ahead
 from streamer.files.zones import ClockChangeWatch, LocalTimes
 
 _DIGIT_GROUPING = re.compile(r"[.,]0$|(?<=\d)[.,\s](?=\d{3})")
@@ -67,7 +67,8 @@ class RowReader:
 
     def __iter__(self) -> Iterator[Records]:
         columns = (self._layout.columns(series).values() for series in self._series)
-        for batch in self._table.batches(sorted({each.index for some in columns for each in some})):
+        wanted = sorted({each.index for some in columns for each in some})
+        for batch in read_ahead(self._table.batches(wanted, self._layout.plain_types())):
             for reason, lines in batch.malformed.items():
                 self._report.skip(reason, lines)
             if len(rows := self._read(batch)):

@@ -106,11 +106,11 @@ def spelling(shape: str) -> Spelling | None:
         numbers = _split_compact(numbers, date)
     widths = "".join(str(min(stop - start, 9)) for start, stop in numbers)
     if month:
-        fits = re.fullmatch(r"[12][24]|4[12]|[24]", widths)
+        fits = bool(re.fullmatch(r"[12][24]|4[12]|[24]", widths))
     elif len(numbers) == 2:  # a month, unless it is a number with decimals
-        fits = re.fullmatch(r"4[12]|[12]4", widths) and not re.search(r"[., ']0", date.strip())
+        fits = widths in ("41", "42", "14", "24") and not re.search(r"[., ']0", date.strip())
     else:
-        fits = re.fullmatch(r"4[12][12]|[12][12][24]", widths) and "0,0" not in date
+        fits = bool(re.fullmatch(r"4[12][12]|[12][12][24]", widths)) and "0,0" not in date
     return Spelling(tuple(numbers), month, clock, "0.0" in date) if fits else None
 
 

@@ -63,7 +63,7 @@ def parse_parts(columns: Sequence[Cells]) -> Stamps:
     values = np.array([parse_numbers(cells, ".").values for cells in columns])
     valid = ((values >= 0) & (values < 10_000)).all(axis=0)
     given = list(np.where(valid, values, 0))
-    ones, zeros = np.ones(len(valid)), np.zeros(len(valid))
+    ones, zeros = np.ones_like(given[0]), np.zeros_like(given[0])
     *date, hour, minute, second = given + [ones, ones, ones, zeros, zeros, zeros][len(given) :]
     midnights = _midnights(*(part.astype("i8") for part in date))
     valid &= (midnights != NEVER) & (hour <= 24) & (minute < 60) & (second < 61)

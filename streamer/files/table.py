@@ -1,11 +1,14 @@
 """What every kind of file is brought to: named columns, read in batches."""
 
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple, Protocol
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, NamedTuple, Protocol, TypeAlias
 
 from streamer.config.files import FileSettings
 from streamer.errors import InputError
 from streamer.files.arrays import Cells, Integers
+
+Types: TypeAlias = Sequence[tuple[int, Any]]  # columns and their Arrow types
 
 
 class Batch(NamedTuple):
@@ -24,8 +27,17 @@ class Table(Protocol):
     @property
     def progress(self) -> float: ...
 
-    def batches(self, wanted: Sequence[int]) -> Iterator[Batch]:
-        """Every call starts again from the top."""
+    def batches(self, wanted: Sequence[int], types: Types = ()) -> Iterator[Batch]:
+        """Every call starts again from the top. Text comes as ``types`` only where it fits them."""
+
+
+def read_ahead(batches: Iterator[Batch]) -> Iterator[Batch]:
+    """Unpacking and parsing release the GIL, so the next batch is made while this one is used."""
+    with ThreadPoolExecutor(1, thread_name_prefix="read-ahead") as pool:
+        coming = pool.submit(next, batches, None)
+        while batch := coming.result():
+            coming = pool.submit(next, batches, None)
+            yield batch
 
 
 def check_width(columns: int, settings: FileSettings) -> None:

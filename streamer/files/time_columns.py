@@ -14,7 +14,7 @@ from streamer.core.times import format_time
 from streamer.errors import InputError
 from streamer.files.arrays import Cells, Floats, Integers, as_text, by_shape, distinct, is_text
 from streamer.files.date_order import settle_date_order
-from streamer.files.kinds import Kind
+from streamer.files.kinds import Kind, kind_of
 from streamer.files.names import fold
 from streamer.files.report import Report
 from streamer.files.sample import Column
@@ -212,11 +212,13 @@ def _is_clock(column: Column, date: Column) -> bool:
 
 
 def _clock_digits(column: Column) -> int:
-    if column.kind is not Kind.NUMBER:
+    if not len(column.numbers):
         return 0
     if column.numbers.max() < 1 and not column.is_whole:
         return 1
-    longest = max(len(text.partition(".")[0]) for text in column.texts if text[:1].isdigit())
+    longest = max(
+        len(text.partition(".")[0]) for text in column.texts if kind_of(text) is Kind.NUMBER
+    )
     return 4 if longest <= 4 else 6 if longest <= 6 else 9
 
 

@@ -13,7 +13,9 @@ def busiest_venues(
     """Of the bars that several venues give for one time, the one with the most volume."""
     for rows in _whole_times(batches):
         volumes = (
-            np.nan_to_num(rows["volume"]) if "volume" in rows.dtype.fields else rows["line"] * 0
+            np.nan_to_num(rows["volume"])
+            if "volume" in (rows.dtype.names or ())
+            else rows["line"] * 0
         )
         rows = rows[np.lexsort((-volumes, rows["code"], rows["time"]))]
         leads = np.ones(len(rows), bool)

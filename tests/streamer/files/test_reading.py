@@ -127,7 +127,7 @@ def test_files_merge_by_time(tmp_path):
     ],
 )
 def test_undated_values(tmp_path, text, options, values):
-    bars = read_values(saved(tmp_path, text), FileSettings(**options), Selection(), returns=True)
+    _, bars = read_values(saved(tmp_path, text), FileSettings(**options), Selection(), returns=True)
     assert prices_of(bars) == values
     assert (bars["time"] == NEVER).all()
 
