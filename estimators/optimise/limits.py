@@ -74,7 +74,7 @@ def _solve_held(
 
     They are left in the column of ``system`` whose index is returned.
     """
-    size = last = len(step)
+    size = last = len(gradient)
     for row in range(len(limits)):
         if held[row] != _FREE:
             for i in range(size):
