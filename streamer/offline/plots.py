@@ -14,10 +14,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import PercentFormatter
+from numpy.typing import NDArray
 
 from estimators.observation import Floats
 from estimators.registry import build
-from streamer.core.records import Times
+from streamer.core.records import DAY, Times
 from streamer.core.view import Series
 from streamer.errors import InputError
 
@@ -69,12 +70,24 @@ def colour(index: int) -> str:
 
 
 def draw_line(axes: Axes, times: Times, values: Floats, **style: Any) -> None:
-    """A long series is cut down to the extremes of each stretch, which looks the same."""
+    """Against the calendar or, if nights and weekends would fill it, against the count of bars."""
+    places: NDArray[Any] = times.astype("datetime64[ns]")
+    if _mostly_closed(times):
+        labels, places = places.astype("datetime64[m]"), np.arange(len(times))
+        axes.xaxis.set_major_formatter(
+            lambda at, _: str(labels[int(at)]).replace("T", "\n") if 0 <= at < len(labels) else ""
+        )
     if len(values) > _MOST_POINTS:
+        # The extremes of each stretch look the same as all its points.
         starts = np.linspace(0, len(values), _MOST_POINTS // 2, endpoint=False, dtype=int)
         extremes = [np.fmin.reduceat(values, starts), np.fmax.reduceat(values, starts)]
-        times, values = times[starts].repeat(2), np.column_stack(extremes).ravel()
-    axes.plot(times.astype("datetime64[ns]"), values, **style)
+        places, values = places[starts].repeat(2), np.column_stack(extremes).ravel()
+    axes.plot(places, values, **style)
+
+
+def _mostly_closed(times: Times) -> bool:
+    steps = np.diff(times)
+    return bool(len(steps) and np.median(steps) < min(DAY, 0.8 * steps.mean()))
 
 
 def plot_estimates(

@@ -9,7 +9,7 @@ import pytest
 from matplotlib.image import imread
 
 from streamer.config.loading import load_settings
-from streamer.core.records import DAY
+from streamer.core.records import DAY, HOUR
 from streamer.core.view import Series
 from streamer.errors import InputError
 from streamer.files import Selection, read
@@ -99,3 +99,12 @@ def test_a_long_line_keeps_its_extremes():
     drawn = axes.lines[0].get_ydata()
     assert len(drawn) < 10_000
     assert (drawn.min(), drawn.max()) == (values.min(), values.max())
+
+
+def test_nights_take_no_room_on_an_intraday_axis():
+    times = (DAY * np.arange(3)[:, None] + HOUR * np.arange(9, 17)).ravel()
+    with styled_figure(4, 3) as figure:
+        axes = figure.subplots()
+        draw_line(axes, times, np.ones(len(times)))
+    assert axes.lines[0].get_xdata().tolist() == list(range(24))
+    assert axes.xaxis.get_major_formatter()(8, None) == "1970-01-02\n09:00"
