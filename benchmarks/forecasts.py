@@ -19,11 +19,7 @@ WINDOW, REFIT_EVERY = 1000, 250
 HORIZONS = (1, 5, 22)
 CONFIDENCES = (0.95, 0.99)
 MODELS = ("blend", "har", "range", "kalman", "gjr", "ewma", "lave")
-PEERS: dict[str, dict[str, Any]] = {
-    "garch": {},
-    "gjr": {"o": 1},
-    "egarch": {"vol": "EGARCH", "o": 1},
-}
+ASYMMETRIC_PEERS = ("GARCH", "EGARCH")  # with o=1, the first is GJR
 
 
 def peer_forecasts(returns: Floats, horizon: int, **model: Any) -> Floats:
@@ -69,8 +65,8 @@ def judge(path: Path) -> dict[str, Any]:
         return theirs - qlike(returns, deviations.to_numpy() ** 2, horizon)
 
     figures: dict[str, Any] = {"series": path.stem} | {name: gain(ours[name]) for name in MODELS}
-    peers = (peer_forecasts(returns, 1, **model)[:, 0] for model in PEERS.values())
-    figures["lead"] = figures["blend"] - max(base - qlike(returns, peer) for peer in peers)
+    peers = [garch, *(peer_forecasts(returns, 1, vol=vol, o=1) for vol in ASYMMETRIC_PEERS)]
+    figures["lead"] = figures["blend"] - max(base - qlike(returns, peer[:, 0]) for peer in peers)
     for horizon in HORIZONS[1:]:
         figures[f"{horizon} days"] = gain(ours[f"forecast_{horizon}"], horizon)
     figures["refit every 25"] = gain(replay(path, refit_every=25)["blend"])

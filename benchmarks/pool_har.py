@@ -98,7 +98,8 @@ def main() -> None:
         + as_source("SPREAD", spread.round(3).tolist())
     )
     # The compiled kernels hold a copy, and their cache watches only their own file.
-    Path(online.__file__).touch()
+    for cached in Path(online.__file__).parent.glob("__pycache__/online.*.nb[ic]"):
+        cached.unlink()
 
 
 if __name__ == "__main__":

@@ -29,7 +29,7 @@ def _student_prior() -> Floats:
     x = _EDGES / np.sqrt(2 + _EDGES**2)
     below = 0.5 + 0.75 * x - 0.25 * x**3
     below[0], below[-1] = 0.0, 1.0
-    return _PRIOR_BARS * np.diff(below)
+    return np.asarray(_PRIOR_BARS * np.diff(below))
 
 
 _PRIOR = _student_prior()

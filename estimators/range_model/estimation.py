@@ -146,7 +146,7 @@ def maximise(theta: Floats, free: Floats, window: Rows) -> bool:
         limits[i, LOWER], limits[i, UPPER], limits[i, COEFFICIENTS + i] = lower, upper, 1.0
 
     gradient, information = np.zeros(ESTIMATED), np.zeros((ESTIMATED, ESTIMATED))
-    search, status = start_search(len(gradient)), np.int64(SEARCHING)
+    search, status = start_search(len(gradient)), SEARCHING
     while status == SEARCHING:
         objective = evaluate(theta, level, window, gradient, information)
         # The caps put kinks in the objective, around which the last digits come slowly.

@@ -30,6 +30,13 @@ def test_beats_garch_on_an_index(index):
     assert gain_over_arch(from_prices(bars.Close, bars.Open, bars.High, bars.Low)[1:]) > 0.05
 
 
+def test_beats_garch_when_each_open_repeats_the_last_close():
+    bars = nasdaq.load()
+    assert (
+        gain_over_arch(from_prices(bars.Close, bars.Close.shift(), bars.High, bars.Low)[1:]) > 0.04
+    )
+
+
 def test_beats_garch_on_closes_alone():
     assert gain_over_arch(from_prices(wti.load().DCOILWTICO.dropna())[1:]) > 0
 
