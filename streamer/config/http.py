@@ -8,7 +8,9 @@ from pydantic import Field, FilePath, SecretStr, field_validator, model_validato
 from streamer.config.section import Section
 from streamer.errors import InputError
 
-_LISTEN = re.compile(r"(?:(?:\[(?P<ipv6>[^\]]+)\]|(?P<host>[\w.-]*)):)?(?P<port>[0-9]{1,5})")
+_IPV6 = r"\[(?P<ipv6>[\w:%]{2,60}(?:\.\d{1,3})*)\]"
+_NAME = r"(?P<host>[\w-]{1,63}(?:\.[\w-]{1,63})*)"
+_LISTEN = re.compile(rf"(?:(?:{_IPV6}|{_NAME})?:)?(?P<port>\d{{1,5}})", re.ASCII)
 
 
 class HttpSettings(Section):

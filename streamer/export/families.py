@@ -33,13 +33,6 @@ class Facts(NamedTuple):
     estimate: Estimate
 
 
-def _lave_interval(facts: Facts) -> float:
-    for model, details in facts.tracker.diagnostics().details.items():
-        if model.lower().lstrip().startswith("lave"):
-            return details.get("interval", nan)
-    return nan
-
-
 def _flat(by_model: Mapping[str, Mapping[str, float]]) -> dict[tuple[str, str], float]:
     return {
         (model, name): value for model, named in by_model.items() for name, value in named.items()
@@ -88,7 +81,7 @@ LASTING = (
     Family(
         "volmon_regime_changes_total",
         "Changes of volatility regime.",
-        lambda facts: facts.tracker.diagnostics().regime_changes,
+        lambda facts: facts.tracker.regime_counts,
         ("direction",),
     ),
     Family(
@@ -148,7 +141,11 @@ CURRENT = (
     ),
     RETURN_FORECAST,
     CLOSE,
-    Family("volmon_lave_interval_bars", "Length of LAVE's homogeneous interval.", _lave_interval),
+    Family(
+        "volmon_lave_interval_bars",
+        "Length of LAVE's homogeneous interval.",
+        lambda facts: facts.tracker.lave_interval(),
+    ),
     Family(
         "volmon_regime_change_ratio",
         "Volatility after the latest change of regime over that before it.",

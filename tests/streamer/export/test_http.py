@@ -81,7 +81,9 @@ def test_listen_addresses(text, address):
     assert parse_listen(text) == address
 
 
-@pytest.mark.parametrize("text", ["", "localhost", "localhost:70000", "http://localhost:80", "::1"])
+@pytest.mark.parametrize(
+    "text", ["", "localhost", "localhost:70000", "http://localhost:80", "::1", "a..b:80"]
+)
 def test_bad_listen_addresses(text):
     with pytest.raises(InputError, match=r"listen: .* is not HOST:PORT"):
         parse_listen(text)
