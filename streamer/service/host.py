@@ -11,9 +11,10 @@ from streamer.bus.transport import Outbox
 from streamer.core.encoding import topic_for
 from streamer.core.engine import Engine
 from streamer.core.records import Chunk, Entry, Message
+from streamer.core.times import is_daily
 from streamer.core.tracker import Tracker
 from streamer.core.view import RegimeChange, Series
-from streamer.export.payloads import estimate_payload, is_daily, regime_payload
+from streamer.export.payloads import estimate_payload, regime_payload
 from streamer.health import Health
 from streamer.logs import ProblemLog
 from streamer.service.history import History

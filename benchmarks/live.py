@@ -1,0 +1,127 @@
+"""Live ticks over Mosquitto: `volmon run --state` against an aiomqtt client that only decodes.
+
+Each drains the same backlog of real quotes from the broker, so no publisher competes for the cores.
+The quotes are dealt to ten symbols. At a live pace they are stamped 100 a second for each symbol;
+at their own times about 60 make a bar, so that the models and the estimates weigh far more.
+"""
+
+import asyncio
+import csv
+import json
+import re
+import tempfile
+import time
+from datetime import datetime
+from pathlib import Path
+
+import aiomqtt
+from paho.mqtt.packettypes import PacketTypes
+from paho.mqtt.properties import Properties
+from pydantic import TypeAdapter
+from typing_extensions import TypedDict
+
+from benchmarks.harness import market_data, print_table
+from tests.support.monitor import Monitor
+from tests.support.mosquitto import Mosquitto, publish
+
+SYMBOLS = 10
+MESSAGES = {1: 50_000, 100: 15_000}  # by ticks a message
+VERSIONS = (aiomqtt.ProtocolVersion.V311, aiomqtt.ProtocolVersion.V5)
+WEEK_MS = 7 * 86_400_000
+
+
+class Quote(TypedDict):
+    time: int
+    bid: float
+    ask: float
+
+
+def quotes(count: int, own_times: bool) -> list[Quote]:
+    """The file's quotes, repeated a week later as often as it takes."""
+    with (market_data() / "intraday" / "ticks_NYSE_quotes.csv").open() as lines:
+        rows = list(csv.DictReader(lines))
+    times = [int(datetime.fromisoformat(row["timestamp"]).timestamp() * 1000) for row in rows]
+    result: list[Quote] = []
+    for index in range(count):
+        lap, at = divmod(index, len(rows))
+        stamp = times[at] + lap * WEEK_MS if own_times else times[0] + 10 * index
+        result.append({"time": stamp, "bid": float(rows[at]["bid"]), "ask": float(rows[at]["ask"])})
+    return result
+
+
+def backlog(size: int, own_times: bool) -> list[tuple[str, str]]:
+    ticks = quotes(MESSAGES[size] * size // SYMBOLS, own_times)
+    groups = [ticks[start : start + size] for start in range(0, len(ticks), size)]
+    payloads = [json.dumps(group if size > 1 else group[0]) for group in groups]
+    return [(f"market/ticks/S{n}", payload) for payload in payloads for n in range(SYMBOLS)]
+
+
+def bare_client(port: int, version: aiomqtt.ProtocolVersion) -> aiomqtt.Client:
+    properties = Properties(PacketTypes.CONNECT)
+    properties.SessionExpiryInterval, properties.ReceiveMaximum = 600, 10_000
+    lasting = (
+        {"clean_start": False, "properties": properties}
+        if version is aiomqtt.ProtocolVersion.V5
+        else {"clean_session": False}
+    )
+    return aiomqtt.Client("127.0.0.1", port, identifier=version.name, protocol=version, **lasting)
+
+
+async def subscribe(port: int) -> None:
+    for version in VERSIONS:
+        async with bare_client(port, version) as client:
+            await client.subscribe("market/ticks/#", qos=1)
+
+
+async def bare_rate(port: int, version: aiomqtt.ProtocolVersion, size: int) -> float:
+    decode = TypeAdapter(list[Quote] if size > 1 else Quote).validate_json
+    async with bare_client(port, version) as client:
+        started, count = time.perf_counter(), 0
+        async for message in client.messages:
+            decode(message.payload)
+            count += 1
+            if count == MESSAGES[size]:
+                break
+        return count * size / (time.perf_counter() - started)
+
+
+def monitor_rate(monitor: Monitor, total: int) -> float:
+    """From its first sight of the broker until the last tick has been applied."""
+
+    def applied() -> float:
+        lines = re.findall(
+            r"^volmon_(?:ticks|rejected)_total.* (\S+)$", monitor.get("/metrics"), re.M
+        )
+        return sum(map(float, lines))
+
+    monitor.start(wait=False)
+    before = monitor.wait_until(applied, "the first tick")
+    started = time.perf_counter()
+    monitor.wait_until(lambda: applied() >= total, "the last tick")
+    return (total - before) / (time.perf_counter() - started)
+
+
+def compare(size: int, own_times: bool) -> list[str]:
+    with (
+        tempfile.TemporaryDirectory() as name,
+        Mosquitto(Path(name)) as broker,
+        Monitor(Path(name), "--bus", broker.url, "--state", Path(name) / "state") as monitor,
+    ):
+        monitor.stop()
+        asyncio.run(subscribe(broker.port))
+        publish(broker.port, backlog(size, own_times))
+        bare = max(asyncio.run(bare_rate(broker.port, version, size)) for version in VERSIONS)
+        ours = monitor_rate(monitor, MESSAGES[size] * size)
+    work = f"{size} a message, " + ("own times" if own_times else "live pace")
+    return [work, f"{bare:,.0f}", f"{ours:,.0f}", f"{ours / bare:.0%}", "50%"]
+
+
+def main() -> None:
+    print_table(
+        ["ticks a second", "bare aiomqtt", "volmon, durable", "ratio", "target"],
+        [compare(size, own_times) for size in MESSAGES for own_times in (False, True)],
+    )
+
+
+if __name__ == "__main__":
+    main()
