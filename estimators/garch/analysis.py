@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from estimators.garch.forecasting import expected_variances, long_run_variance, persistence
+from estimators.garch.likelihood import UNCONDITIONAL
 from estimators.garch.recursion import (
     ALPHA,
     GAMMA,
@@ -117,6 +118,9 @@ class GarchAnalysis(Analysis):
             theta[OMEGA] = centring if exponential else _MANUAL_OMEGA
         elif place == SHAPE:
             theta[SHAPE] = SHAPES[structure.dist][3]
-        loglik = self.sample.scored(structure, structure.rescaled(theta, 1 / self.sample.scale))[0]
+        sample = self.sample
+        if structure.family == "igarch" and place >= ALPHA:
+            sample = sample._replace(rule=UNCONDITIONAL)  # the manual's start once stationary
+        loglik = sample.scored(structure, structure.rescaled(theta, 1 / sample.scale))[0]
         ratio = 2 * (self.peak.loglik - loglik)
         return max(ratio, 0.0) if ratio > -1e-6 else math.nan

@@ -90,7 +90,7 @@ def score(
         else:
             z2, product = (size * slope / 2) ** 2, product * (state * state)
         # Multiplying the variances leaves one logarithm to take, at the end.
-        if back % 8 == 0 and not 1 / _HUGE < product < _HUGE:
+        if not 1 / _HUGE < product < _HUGE:
             total += math.log(_HUGE) if product > 1 else -math.log(_HUGE)
             product *= 1 / _HUGE if product > 1 else _HUGE
         total += z2

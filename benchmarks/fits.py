@@ -1,0 +1,77 @@
+"""Cold fits through ``estimators.fit`` against arch, scivol and statsmodels, on the S&P 500.
+
+Each peer's estimate is also scored by our likelihood, as the libraries start their recursions
+differently. Our lead is our log-likelihood less that score: zero or more means no worse a fit.
+"""
+
+import warnings
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import arch.data.sp500
+import numpy as np
+import scivol
+from arch import arch_model
+
+from benchmarks.harness import best_seconds, print_table
+from estimators import FitResult, fit
+from tests.support.stochastic_volatility import TwoFactorOracle
+
+PRICES = arch.data.sp500.load()
+# In percent, which the peers' optimisers need.
+RETURNS = 100 * np.diff(np.log(PRICES["Adj Close"].to_numpy()))
+
+# Our spec: the same model in arch and in scivol, and the target against arch.
+MODELS = {
+    "garch": ({}, scivol.GARCH, "40× (aim 100×)"),
+    "gjr": ({"o": 1}, scivol.GJRGARCH, "30×"),
+    "egarch": ({"o": 1, "vol": "EGARCH"}, scivol.EGARCH, "15×"),
+}
+HEADER = ("model", "peer", "ours, ms", "peer, ms", "ratio", "target", "our lead")
+
+
+def row(
+    peer: str,
+    target: str,
+    ours: Callable[..., FitResult],
+    theirs: Callable[[], Any],
+) -> tuple[str, ...]:
+    result = ours()
+    at_theirs = ours(fix=dict(zip(result.values, theirs().params, strict=True)))
+    # Each job runs twice in a row, so that neither is timed only on caches that the other emptied.
+    seconds = best_seconds(ours, ours, theirs, theirs, rounds=10)
+    mine, other = min(seconds[:2]), min(seconds[2:])
+    times = (f"{1e3 * mine:.2f}", f"{1e3 * other:.1f}", f"{other / mine:.0f}×")
+    return (result.model, peer, *times, target, f"{result.loglik - at_theirs.loglik:+.1e}")
+
+
+def garch_rows(spec: str) -> Iterator[tuple[str, ...]]:
+    options, component, target = MODELS[spec]
+
+    def ours(**fix: Any) -> FitResult:
+        return fit(spec, RETURNS, **fix)
+
+    yield row(
+        "arch", target, ours, lambda: arch_model(RETURNS, mean="Zero", **options).fit(disp="off")
+    )
+    yield row("scivol", "over 1×", ours, lambda: (component(1, 1) + scivol.Normal()).fit(RETURNS))
+
+
+def kalman_row() -> tuple[str, ...]:
+    close, high, low = (PRICES[name].to_numpy() for name in ("Close", "High", "Low"))
+    return row(
+        "statsmodels",
+        "50×",
+        lambda **fix: fit("kalman", close=close, high=high, low=low, **fix),
+        lambda: TwoFactorOracle(np.log(np.log(high / low))).fit(disp=False, cov_type="none"),
+    )
+
+
+def main() -> None:
+    warnings.simplefilter("ignore")
+    print(f"Cold fits to {len(RETURNS):,} daily returns, without standard errors on our side.\n")
+    print_table(HEADER, [*(each for spec in MODELS for each in garch_rows(spec)), kalman_row()])
+
+
+if __name__ == "__main__":
+    main()

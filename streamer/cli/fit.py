@@ -1,0 +1,94 @@
+"""volmon fit"""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from streamer.cli import options
+from streamer.cli.file_options import FileOptions, with_file_options
+from streamer.errors import InputError
+
+
+def _option(metavar: str, description: str, **more: Any) -> Any:
+    return Option(metavar=metavar, help=description, **more)
+
+
+@with_file_options
+def fit(
+    file: Annotated[Path, Argument(metavar="FILE", help="Prices or returns; - is stdin.")],
+    file_options: FileOptions,
+    model: Annotated[
+        str | None, _option("SPEC", "garch by default. With --best, the families to search.")
+    ] = None,
+    mean: Annotated[str | None, _option("zero|constant", "Zero by default.")] = None,
+    dist: Annotated[str | None, _option("normal|t|ged", "Normal by default.")] = None,
+    returns: Annotated[
+        bool, Option("--returns", help="The file holds returns, used as they are.")
+    ] = False,
+    simple: Annotated[
+        bool, Option("--simple", help="Take simple returns of the prices, not log returns.")
+    ] = False,
+    fix: Annotated[list[str] | None, _option("NAME=VALUE", "Hold a parameter; repeatable.")] = None,
+    presample: Annotated[
+        str, _option("RULE", "The starting variance: mean-square, unconditional or a number.")
+    ] = "mean-square",
+    lr: Annotated[
+        str, _option("refit|manual", "Whether likelihood-ratio tests refit the other parameters.")
+    ] = "refit",
+    best: Annotated[str | None, _option("aic|aicc|bic", "Search families and orders.")] = None,
+    max_order: Annotated[int, _option("N", "The highest order that --best tries.", min=1)] = 2,
+    horizon: Annotated[int, _option("N", "Bars to forecast.", min=1, max=10_000)] = 22,
+    plot: Annotated[Path | None, _option("PATH", "Draw the fit: .png, .svg or .pdf.")] = None,
+    as_json: options.Json = False,
+    config: options.Config = None,
+    interval: options.Interval = None,
+    periods_per_year: options.PeriodsPerYear = None,
+) -> None:
+    """Fit one model to a file, with diagnostics."""
+    if returns and (simple or interval):
+        raise InputError(
+            "--returns takes the values as they are; leave out --simple and --interval"
+        )
+    if best and fix:
+        raise InputError("--best searches models with different parameters; leave out --fix")
+    fixed = _fixed(fix or [])
+
+    from streamer import logs
+    from streamer.config.loading import load_settings
+    from streamer.offline.fit import Request, fit_history
+    from streamer.offline.fit_history import read_history
+    from streamer.offline.fit_report import print_json, print_report
+
+    settings = load_settings(
+        config, interval=interval, periods_per_year=periods_per_year, files=file_options.flags
+    )
+    logs.configure(settings, timestamps=False)
+    history = read_history(file, settings, file_options.selection, returns, simple)
+    rule = _number_or_word(presample)
+    request = Request(model, mean, dist, fixed, rule, lr, best and best.lower(), max_order)
+    outcome = fit_history(history, request, horizon)
+    if plot:
+        from streamer.offline.fit_plot import plot_fit
+
+        plot_fit(plot, history, outcome.result, horizon)
+    (print_json if as_json else print_report)(history, outcome)
+
+
+def _fixed(flags: list[str]) -> dict[str, float]:
+    fixed: dict[str, float] = {}
+    for pair in (pair for flag in flags for pair in flag.split(",")):
+        name, _, text = pair.lower().partition("=")
+        value = _number_or_word(text)
+        if isinstance(value, str):
+            raise InputError(f"cannot read --fix {pair}; write it like beta1=0.9")
+        if fixed.setdefault(name.strip(), value) is not value:
+            raise InputError(f"--fix names {name} twice")
+    return fixed
+
+
+def _number_or_word(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text

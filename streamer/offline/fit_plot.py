@@ -1,0 +1,72 @@
+"""The picture of a fit: its volatility, the projection, and any latent factors."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import PercentFormatter
+
+from estimators.observation import Floats
+from estimators.result import FitResult
+from streamer.logs import printable
+from streamer.offline.fit import positions_of
+from streamer.offline.fit_history import History
+from streamer.offline.fit_report import title_of
+from streamer.offline.plots import GREY, colour, save_figure, styled_figure
+
+_HALF_LIVES_SHOWN = 5
+_LONGEST_PROJECTION = 1000
+_BAND_IN_DEVIATIONS = 1.96
+
+
+def plot_fit(path: Path, history: History, result: FitResult, horizon: int) -> None:
+    at, series = positions_of(history, result), result.series
+    x = at if history.times is None else history.times[at].astype("datetime64[ns]")
+    factors = [name for name in ("factor1", "factor2") if f"{name}_smoothed" in series]
+    layout = [["volatility", "projection"], *[[name, "."] for name in factors]]
+    with styled_figure(11, 4.6 + 2 * len(factors)) as figure:
+        panels = figure.subplot_mosaic(
+            layout, width_ratios=[3, 1], height_ratios=[2] + [1] * len(factors)
+        )
+        past = panels["volatility"]
+        past.plot(
+            x, np.abs(history.rows["ret"][at]), ".", color=GREY, ms=2, label="absolute return"
+        )
+        past.plot(x, series["sigma"], color=colour(0), label="conditional volatility")
+        past.set(title=printable(title_of(history, result)), ylabel="per bar")
+        past.set_ylim(0, 1.6 * np.nanmax(series["sigma"]))
+        _draw_projection(panels["projection"], result, horizon)
+        for axes in (past, panels["projection"]):
+            if math.isfinite(result.long_run_sigma):
+                axes.axhline(result.long_run_sigma, color=colour(6), ls=":", label="long run")
+            if history.in_ratios:
+                axes.yaxis.set_major_formatter(PercentFormatter(1))
+        past.legend(loc="upper left", ncols=3, markerscale=3)
+        for name in factors:
+            panels[name].sharex(past)
+            _draw_factor(panels[name], x, name, result)
+        save_figure(figure, path)
+
+
+def _draw_projection(axes: Axes, result: FitResult, horizon: int) -> None:
+    """Far enough ahead to show it settle, after as many past bars."""
+    if math.isfinite(result.half_life):
+        settled = min(math.ceil(_HALF_LIVES_SHOWN * result.half_life), _LONGEST_PROJECTION)
+        horizon = max(horizon, settled)
+    recent = np.append(result.series["sigma"][-horizon:], result.next_sigma)
+    axes.plot(np.arange(2 - len(recent), 2), recent, color=colour(0))
+    axes.plot(np.arange(1, horizon + 1), result.forecast(horizon), color=colour(1), lw=1.8)
+    axes.set(title="projection", xlabel="bars ahead")
+    axes.update_datalim([(0, 0)])
+
+
+def _draw_factor(axes: Axes, x: Any, name: str, result: FitResult) -> None:
+    for index, kind in ((1, "filtered"), (0, "smoothed")):
+        centre: Floats = result.series[f"{name}_{kind}"]
+        spread = _BAND_IN_DEVIATIONS * result.series[f"{name}_{kind}_sd"]
+        axes.fill_between(x, centre - spread, centre + spread, color=colour(index), alpha=0.2, lw=0)
+        axes.plot(x, centre, color=colour(index), label=f"{kind}, with its 95% band")
+    axes.set(title=f"factor {name[-1]}", ylabel="ln σ")
+    axes.legend(loc="upper left", ncols=2)

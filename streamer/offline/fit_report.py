@@ -1,0 +1,167 @@
+"""What ``volmon fit`` prints."""
+
+import json
+import logging
+import math
+from collections.abc import Iterable, Iterator, Sequence
+
+from rich.console import Console
+from rich.table import Table
+
+from estimators.result import FitResult
+from estimators.result import plain as plain_data
+from streamer.core.records import DAY
+from streamer.core.times import format_interval, format_time
+from streamer.offline.fit import LAGS, Outcome
+from streamer.offline.fit_history import History
+from streamer.terminal import plain, print_whole
+
+log = logging.getLogger(__name__)
+
+_RANKING = ("loglik", "aic", "aicc", "bic")
+_RUNNERS_UP = 10
+_HORIZONS = (1, 5, 22)
+# Statistics that have a line of their own, or a place in the title.
+_SHOWN_ELSEWHERE = ("mean", "dist", "lr_test", "persistence", "half_life", "long_run_sigma")
+
+
+def print_json(history: History, outcome: Outcome) -> None:
+    for note in outcome.result.notes:
+        log.warning("%s", note)
+    whole = outcome.result.to_dict() | {
+        "symbol": history.symbol,
+        "forecast": outcome.forecast,
+        "residuals": outcome.residuals,
+    }
+    if outcome.criterion:
+        whole["criterion"] = outcome.criterion
+        whole["candidates"] = [
+            {name: getattr(result, name) for name in ("model", "converged", *_RANKING)}
+            for result in outcome.ranking
+        ]
+    print(json.dumps(plain_data(whole), indent=2, allow_nan=False))
+
+
+def print_report(history: History, outcome: Outcome) -> None:
+    console, result = Console(highlight=False), outcome.result
+    console.print(plain(title_of(history, result)), style="bold", soft_wrap=True)
+    console.print(plain(_sample_line(history, result)), soft_wrap=True)
+    tables = [_parameters(result), _figures(outcome), _volatilities(history, outcome)]
+    for table in [*tables, _ranking(outcome)]:
+        if table.row_count:
+            console.print()
+            print_whole(console, table)
+    notes = list(result.notes)
+    if result.statistics.get("lr_test") == "manual":
+        notes.append("These LR tests do not refit, and so overstate significance.")
+    if 0 < history.interval_ns < DAY:
+        notes.append("The time-of-day pattern and overnight gaps are left in these returns.")
+    if notes:
+        console.print()
+    for note in notes:
+        console.print(plain(note), style="yellow" if result.converged else "red", soft_wrap=True)
+
+
+def title_of(history: History, result: FitResult) -> str:
+    words = [f"{history.symbol}: {result.model}"]
+    for key, noun in (("mean", "mean"), ("dist", "errors")):
+        words += [f"{result.statistics[key]} {noun}"] if key in result.statistics else []
+    return ", ".join(words)
+
+
+def _sample_line(history: History, result: FitResult) -> str:
+    line = f"{result.n:,} {'bars' if result.model.startswith('kalman') else history.kind}"
+    if history.interval_ns:
+        line += f" of {format_interval(history.interval_ns)}"
+    if history.times is not None:
+        daily = not (history.times % DAY).any()
+        first, last = (format_time(int(history.times[at]), daily) for at in (0, -1))
+        line += f", {first} to {last}"
+    if result.estimated:
+        line += "; converged" if result.converged else "; DID NOT CONVERGE"
+    return line
+
+
+def _table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> Table:
+    table = Table(box=None, pad_edge=False, header_style="bold", show_header=any(header))
+    for index, name in enumerate(header):
+        table.add_column(name, justify="right" if index else "left")
+    for row in rows:
+        table.add_row(*map(plain, row))
+    return table
+
+
+def _number(value: float, form: str) -> str:
+    return format(value, form) if math.isfinite(value) else "-"
+
+
+def _p_value(value: float) -> str:
+    return "<0.001" if value < 0.001 else _number(value, ".3f")
+
+
+def _parameters(result: FitResult) -> Table:
+    rows = [
+        (
+            name,
+            _number(each.value, ".6g"),
+            "fixed" if each.fixed else _number(each.se, ".3g"),
+            _number(each.se_robust, ".3g"),
+            _number(each.lr, ".3f" if each.lr < 1e6 else ".3g"),
+            _p_value(each.lr_p),
+        )
+        for name, each in result.params.items()
+    ]
+    header = ("parameter", "value", "std. error", "robust", "LR", "p")
+    known = [at for at in range(len(header)) if any(row[at] != "-" for row in rows)]
+    return _table([header[at] for at in known], ([row[at] for at in known] for row in rows))
+
+
+def _figures(outcome: Outcome) -> Table:
+    return _table(("", ""), _figure_rows(outcome.result, outcome.residuals))
+
+
+def _figure_rows(result: FitResult, residuals: dict[str, float]) -> Iterator[tuple[str, str]]:
+    for label, name in zip(("log-likelihood", "AIC", "AICc", "BIC"), _RANKING, strict=True):
+        yield label, _number(getattr(result, name), ".3f")
+    if "persistence" in result.statistics:
+        yield "persistence", _number(result.persistence, ".4f")
+        yield "half-life, bars", _number(result.half_life, ".1f")
+    for name, value in result.statistics.items():
+        if name not in _SHOWN_ELSEWHERE:
+            yield name.replace("_", " "), value if isinstance(value, str) else _number(value, ".5g")
+    if residuals:
+        yield "skewness of z", _number(residuals["skewness"], ".2f")
+        yield "kurtosis of z", _number(residuals["kurtosis"], ".2f")
+        yield f"Ljung-Box({LAGS}) of z, p", _p_value(residuals["ljung_box_p"])
+        yield f"Ljung-Box({LAGS}) of z², p", _p_value(residuals["ljung_box_squares_p"])
+
+
+def _volatilities(history: History, outcome: Outcome) -> Table:
+    last = len(outcome.forecast)
+    sigmas = {
+        "next bar" if bars == 1 else f"in {bars} bars": outcome.forecast[bars - 1]
+        for bars in sorted({last, *(bars for bars in _HORIZONS if bars < last)})
+    }
+    if math.isfinite(outcome.result.long_run_sigma):
+        sigmas["long run"] = outcome.result.long_run_sigma
+    columns = {"per bar": (1.0, ".3%")}
+    if math.isfinite(history.periods_per_year):
+        columns["annualised"] = (math.sqrt(history.periods_per_year), ".1%")
+    rows = (
+        [label]
+        + [
+            _number(sigma * factor, form if history.in_ratios else ".5g")
+            for factor, form in columns.values()
+        ]
+        for label, sigma in sigmas.items()
+    )
+    return _table(("volatility", *columns), rows)
+
+
+def _ranking(outcome: Outcome) -> Table:
+    rows = (
+        [result.model + ("" if result.converged else " (not converged)")]
+        + [_number(getattr(result, name), ".3f") for name in _RANKING]
+        for result in outcome.ranking[:_RUNNERS_UP]
+    )
+    return _table((f"best of {len(outcome.ranking)} by {outcome.criterion}", *_RANKING), rows)

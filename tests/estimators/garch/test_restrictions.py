@@ -1,0 +1,70 @@
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from estimators import ModelError, fit
+from tests.support.garch import family_of, reference, sp500_returns
+
+RETURNS = sp500_returns()[:1200]
+
+
+@pytest.mark.parametrize(
+    "spec", ["garch(mean=constant,dist=t)", "igarch(2,1)", "gjr", "tgarch", "egarch(1,2)"]
+)
+def test_fixing_a_parameter_at_its_estimate_changes_nothing(spec):
+    free = fit(spec, RETURNS)
+    for name, value in free.values.items():
+        held = fit(spec, RETURNS, fix={name: value})
+        assert held.loglik == pytest.approx(free.loglik, abs=1e-6)
+        assert held.estimated == free.estimated - 1
+        assert held.params[name].fixed
+
+
+@given(
+    st.sampled_from(["gjr(2,1)", "tgarch(1,1)", "egarch(1,1)"]),
+    st.fixed_dictionaries(
+        {},
+        optional={
+            "omega": st.floats(1e-6, 1e-4),
+            "alpha1": st.floats(0.2, 0.6),
+            "gamma1": st.floats(-0.2, 0.2),
+            "beta1": st.floats(0, 0.99),
+        },
+    ),
+)
+def test_the_values_reported_have_the_likelihood_reported(spec, fix):
+    result = fit(spec, RETURNS[:300], fix=fix)
+    assert fix.items() <= result.values.items()
+    expected = reference(family_of(spec), result.values, RETURNS[:300])
+    assert (result.loglik, result.next_sigma) == pytest.approx(expected, rel=1e-7)
+
+
+def test_the_other_parameters_keep_their_limits():
+    assert fit("igarch", RETURNS, fix={"beta1": 0.94}).values["alpha1"] == pytest.approx(0.06)
+    assert fit("garch", RETURNS, fix={"alpha1": 0.9}).persistence <= 1 + 1e-12
+    assert fit("gjr", RETURNS, fix={"gamma1": -0.3}).values["alpha1"] >= 0.3 - 1e-12
+
+
+def test_fixed_values_may_be_explosive():
+    result = fit("garch", RETURNS, fix={"alpha1": 0.3, "beta1": 0.8})
+    assert result.converged
+    assert result.to_dict()["long_run_sigma"] is None
+
+
+@pytest.mark.parametrize(
+    ("spec", "fix", "cause"),
+    [
+        ("garch", {"gamma1": 0.1}, "has omega, alpha1, beta1"),
+        ("garch", {"mu": 0.0}, "constant mean"),
+        ("garch", {"omega": 0.0}, "positive"),
+        ("garch", {"beta1": -0.1}, "negative"),
+        ("garch", {"beta1": float("nan")}, "finite"),
+        ("garch", {"beta1": 50.0}, "overflows"),
+        ("gjr", {"alpha1": 0.1, "gamma1": -0.2}, r"alpha1 \+ gamma1"),
+        ("igarch", {"alpha1": 0.1, "beta1": 0.8}, "sum to 1"),
+        ("garch(dist=t)", {"nu": 2.0}, "nu must"),
+    ],
+)
+def test_values_that_define_no_model_are_refused(spec, fix, cause):
+    with pytest.raises(ModelError, match=cause):
+        fit(spec, RETURNS, fix=fix)
