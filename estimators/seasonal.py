@@ -110,13 +110,20 @@ def _smooth(profile: Profile) -> None:
         if scale and reach < 2:
             continue
         reach = max(reach, 1)
+        per_step = 1 / reach
         spread = expected = disagreement = 1e-12
         for slot in range(slots):
             ratio = mass = signed_ratio = signed_mass = thinness = most_days = 0.0
             for step in range(1 - reach, reach):
-                near, weight = (slot + step) % slots, 1 - abs(step) / reach
-                ratio += weight * ratios[near] / factor[near]
-                signed_ratio += weight * profile.signed_ratios[near] / factor[near]
+                # Wraps around midnight; a remainder is much slower.
+                near = slot + step - (slots if slot + step >= slots else 0)
+                near += slots if near < 0 else 0
+                if not days[near]:
+                    continue
+                weight = (reach - abs(step)) * per_step
+                corrected = weight / factor[near]
+                ratio += corrected * ratios[near]
+                signed_ratio += corrected * profile.signed_ratios[near]
                 mass += weight * days[near]
                 signed_mass += weight * profile.signed_days[near]
                 thinness += weight * weight * profile.thinness[near]

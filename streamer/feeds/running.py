@@ -27,7 +27,7 @@ async def run_feeds(
     feeds: Sequence[FeedSettings], address: BusAddress, settings: Settings, stop: asyncio.Event
 ) -> None:
     """Publish until ``stop`` is set. An error that retrying cannot mend ends all the feeds."""
-    prepared = _prepared(feeds)
+    prepared = prepare_feeds(feeds)
     relays = {feed: Relay(feed, settings.messages) for feed in prepared}
     forwarding = [
         asyncio.create_task(_forward(relay, address, settings)) for relay in relays.values()
@@ -72,7 +72,8 @@ def _bus_for(settings: Settings) -> BusAddress:
     return parse_bus(f"mqtt://{host}:{settings.nats.mqtt_port}", settings.security)
 
 
-def _prepared(feeds: Sequence[FeedSettings]) -> list[Feed]:
+def prepare_feeds(feeds: Sequence[FeedSettings]) -> list[Feed]:
+    """Check keys and symbols, without connecting."""
     prepared = [Feed(feed) for feed in feeds]
     names = Counter(
         feed.settings.prefix + symbol for feed in prepared for symbol in feed.venue.symbols

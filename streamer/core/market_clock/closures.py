@@ -24,18 +24,18 @@ _FAMILIAR = 10
 
 
 @kernel
-def _kind(minutes: int) -> int:
+def _kind(minutes: float) -> int:
     return int(minutes >= NIGHT_MINUTES) + int(minutes >= DAY_MINUTES)
 
 
 @kernel
-def _first_guess(minutes: int, bar_minutes: float) -> float:
+def _first_guess(minutes: float, bar_minutes: float) -> float:
     stretch = 1 + _CLOSED_RATE * max(minutes - _FULL_NIGHT, 0) / DAY_MINUTES
     return _OPENING_BAR + _CLOSED_RATE * min(minutes, _FULL_NIGHT) * stretch / bar_minutes
 
 
 @kernel
-def closure_variance(closures: Closures, minutes: int, bar_minutes: float) -> float:
+def closure_variance(closures: Closures, minutes: float, bar_minutes: float) -> float:
     """For ``minutes`` of closed time and the bar after it. Weekends start out like nights."""
     kind = _kind(minutes)
     multiple = 1.0
@@ -46,7 +46,7 @@ def closure_variance(closures: Closures, minutes: int, bar_minutes: float) -> fl
 
 
 @kernel
-def learn_closure(closures: Closures, minutes: int, bar_minutes: float, surprise: float) -> float:
+def learn_closure(closures: Closures, minutes: float, bar_minutes: float, surprise: float) -> float:
     """Take in a squared return of ``surprise`` times what was expected.
 
     While few closures of the kind have been seen, a surprise is more likely the guess's fault than

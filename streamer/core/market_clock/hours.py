@@ -35,6 +35,7 @@ _LOWEST, _HIGHEST = -5, 3
 _SATURDAY, _MONDAY = 2 * DAY_MINUTES, 4 * DAY_MINUTES
 # In whichever zone it is stamped, a round-the-clock market's weekend lies within these.
 _FRIDAY_NOON, _MONDAY_MORNING = _SATURDAY - 12 * 60, _MONDAY + 8 * 60
+_EXCHANGE_NIGHT = 13 * 60
 _LATE_START = 5  # minutes by which a session's first bar may follow the open
 
 
@@ -75,14 +76,26 @@ def saw_trading(hours: Hours, start: int, end: int) -> None:
 
 
 @kernel
+def _looks_like_a_night(hours: Hours, length: int, end: int) -> bool:
+    """It ends when the first day began or, if that day was joined late, as exchanges' nights do."""
+    if length < NIGHT_MINUTES or hours.of_day[(end - _LATE_START - 1) % DAY_MINUTES] != UNSEEN:
+        return False
+    as_first_day = hours.of_day[(end + _LATE_START) % DAY_MINUTES] != UNSEEN
+    return bool(as_first_day or (length >= _EXCHANGE_NIGHT and end % 15 <= 1))
+
+
+@kernel
 def saw_silence(hours: Hours, start: int, end: int) -> None:
-    """A night or a weekend is believed at first sight; a shorter break has to come twice."""
+    """What looks like a night or a weekend is believed at once; other breaks must come twice."""
     length = end - start
+    night = _looks_like_a_night(hours, length % DAY_MINUTES, end)
+    to_saturday = (_SATURDAY + 8 * 60 - start) % WEEK_MINUTES
+    weekend = length >= max(to_saturday + 16 * 60, DAY_MINUTES)  # it takes in Saturday from 08:00
     # Whole days of silence say nothing about the time of day.
     for minute in range(start, start + length % DAY_MINUTES):
         score = hours.of_day[minute % DAY_MINUTES]
         if score == UNSEEN:
-            score = -1 if length >= NIGHT_MINUTES else 0
+            score = -1 if night else 0
         if not on_holiday(hours, minute):
             hours.of_day[minute % DAY_MINUTES] = max(score - 1, _LOWEST)
     # Nor do whole weeks about the day of the week.
@@ -90,8 +103,7 @@ def saw_silence(hours: Hours, start: int, end: int) -> None:
         of_week = minute % WEEK_MINUTES
         score = hours.of_week[of_week]
         if score == UNSEEN:
-            weekend = length >= DAY_MINUTES and _FRIDAY_NOON <= of_week < _MONDAY_MORNING
-            score = -1 if weekend else 0
+            score = -1 if weekend and _FRIDAY_NOON <= of_week < _MONDAY_MORNING else 0
         if hours.of_day[minute % DAY_MINUTES] > SHUT and not on_holiday(hours, minute):
             hours.of_week[of_week] = max(score - 1, _LOWEST)
 

@@ -104,7 +104,7 @@ def run(state: Records, times: Times, rows: Rows, factor: Floats, periods: Float
         day_over = after_night or clock.end - clock.day_start >= DAY
         if day_over:
             clock.day_start = clock.end
-            close_day(clock.profile, after_night)
+            close_day(clock.profile, after_night and shut(clock.hours, local // MINUTE - 1))
         if day_over or after_silence or not clock.periods:
             _survey_week(clock)
         factor[t] = _step(clock, clock.local_end, not clock.out_of_hours)[0]
@@ -141,7 +141,7 @@ def _step(clock: _Clock, local: int, in_hours: bool) -> tuple[float, int]:
         closed += 1
     if 2 * closed * MINUTE < clock.interval:
         return float(clock.profile.factor[_slot(clock, minute)]), local + clock.interval
-    variance = closure_variance(clock.closures, closed, clock.interval / MINUTE)
+    variance = closure_variance(clock.closures, float(closed), clock.interval / MINUTE)
     return variance, (minute + closed) * MINUTE + clock.interval
 
 
@@ -177,7 +177,7 @@ def _gap_variance(clock: _Clock, local: int, missing: int, silence: bool, ret: f
     first, last = start // MINUTE, local // MINUTE
     own = float(clock.profile.factor[_slot(clock, last)])
     walked = min(last - first, _LONGEST_WALK)
-    closed, pattern = 0, 0.0
+    closed = pattern = 0.0
     for minute in range(last - walked, last):
         if silence and shut(clock.hours, minute):
             closed += 1
@@ -213,21 +213,24 @@ def _survey_week(clock: _Clock) -> None:
     hours.rests_daily = False
     for minute in range(DAY_MINUTES):
         hours.rests_daily |= hours.of_day[minute] <= SHUT
+    # The week begins inside the closure, if any, that it ends with.
+    closed = 0.0
+    while closed < WEEK_MINUTES and usually_shut(hours, WEEK_MINUTES - 1 - int(closed)):
+        closed += 1
     bar_minutes = clock.interval / MINUTE
-    trading = closed = longest = 0
-    pattern = reopenings = replaced = 0.0
-    # Starting early gives the closure that wraps around its full length.
-    for minute in range(-WEEK_MINUTES // 2, WEEK_MINUTES):
-        if usually_shut(hours, minute):
-            closed += 1
-            continue
-        if minute >= 0:
-            own = factor[_slot(clock, minute)]
-            trading, pattern, longest = trading + 1, pattern + own, max(longest, closed)
-            if 2 * closed >= bar_minutes:
-                reopenings += closure_variance(clock.closures, closed, bar_minutes)
-                replaced += own
-        closed = 0
+    trading = longest = pattern = reopenings = replaced = 0.0
+    for midnight in range(0, WEEK_MINUTES, DAY_MINUTES):
+        for slot in range(clock.profile.slots):
+            start = slot * clock.slot_minutes
+            for minute in range(start, min(start + clock.slot_minutes, DAY_MINUTES)):
+                if usually_shut(hours, midnight + minute):
+                    closed += 1
+                    continue
+                trading, pattern = trading + 1, pattern + factor[slot]
+                if 2 * closed >= bar_minutes:
+                    reopenings += closure_variance(clock.closures, closed, bar_minutes)
+                    replaced, longest = replaced + factor[slot], max(longest, closed)
+                closed = 0.0
     if not trading:
         return
     mean = pattern / trading

@@ -62,6 +62,14 @@ def test_a_return_across_missing_bars_is_spread_over_them(missing):
     assert set(result.factor) == {1.0}
 
 
+@pytest.mark.parametrize("missing", [120, 600, 907, 1440, 2000])
+def test_an_outage_on_the_first_day_is_not_taken_for_a_night(missing):
+    times = at("2024-04-01") + MINUTE * np.r_[0:300, 300 + missing : 600 + missing]
+    result = clocked(times, np.full(len(times), 0.001), "1min")
+    assert result.rows["ret"][300] == pytest.approx(0.001 / np.sqrt(missing + 1))
+    assert set(result.periods) == {525_600}
+
+
 @pytest.mark.parametrize(("interval", "traded"), [("1s", 0.2), ("1min", 0.5), ("1min", 0.08)])
 def test_a_thin_market_keeps_its_level(interval, traded):
     market = round_the_clock(2 if interval == "1s" else 30, interval)

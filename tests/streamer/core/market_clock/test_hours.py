@@ -29,8 +29,9 @@ def test_a_market_is_open_when_in_doubt():
     assert clock_after(round_the_clock(1)).is_open(at("2024-04-06 03:00"))
 
 
-def test_two_days_teach_the_hours_and_suggest_the_weekend():
-    clock = clock_after(exchange(2))
+@pytest.mark.parametrize("joined_after", [0, 41])
+def test_two_days_teach_the_hours_and_suggest_the_weekend(joined_after):
+    clock = clock_after(exchange(2).select(np.arange(2 * 78) >= joined_after))
     assert all(open_at(clock, "2024-04-03 09:30", "2024-04-05 15:59"))
     assert not any(open_at(clock, "2024-04-03 09:29", "2024-04-03 16:00", "2024-04-06 12:00"))
 
