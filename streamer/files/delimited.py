@@ -53,8 +53,8 @@ class TextTable:
 
     def batches(self, wanted: Sequence[int], types: Types = ()) -> Iterator[Batch]:
         width = max(self._header.usual_width, max(wanted) + 1)
-        plain = not self._dialect.wrapped and self.separator != " "
         as_text = dict.fromkeys(wanted, pa.string())
+        attempts = [as_text | dict(types), as_text] if types else [as_text]
         before = b""
         for block in self._data_blocks():
             first = block.first_line + self.first_line - 1
@@ -63,14 +63,10 @@ class TextTable:
                 malformed["cut short"].append(first + block.lines - 1)
                 block = block._replace(text=block.text[: block.text.rfind(b"\n") + 1] + b"\n")
             before = block.text
-            columns = None
-            if plain and types:
-                columns = self._parse(block.text, block.lines, width, as_text | dict(types))
-            if plain and columns is None:
-                columns = self._parse(block.text, block.lines, width, as_text)
+            columns = self._parse(block, width, attempts) if self._dialect.is_plain else None
             if columns is None:
-                mended = "".join(self._mend(block, width, first, malformed))
-                columns = self._parse(mended.encode(), block.lines, width, as_text)
+                mended = "".join(self._mend(block, width, first, malformed)).encode()
+                columns = self._parse(block._replace(text=mended), width, attempts)
             if columns is None:
                 raise InputError(f"the lines from {first} on cannot be split into cells")
             yield Batch(np.arange(first, first + block.lines), columns, malformed)
@@ -88,47 +84,51 @@ class TextTable:
         return blocks
 
     def _parse(
-        self, text: bytes, lines: int, width: int, types: dict[int, Any]
+        self, block: Block, width: int, attempts: list[dict[int, Any]]
     ) -> dict[int, Cells] | None:
-        """None unless each line is one row of the right width and types."""
-        named = {str(at): kind for at, kind in types.items()}
-        try:
-            table = csv.read_csv(
-                pa.py_buffer(text),
-                csv.ReadOptions(
-                    use_threads=False,
-                    block_size=len(text) + 1,
-                    column_names=[str(at) for at in range(width)],
-                ),
-                csv.ParseOptions(delimiter=self.separator, ignore_empty_lines=False),
-                csv.ConvertOptions(
-                    check_utf8=False,
-                    column_types=named,
-                    include_columns=list(named),
-                    null_values=[""],
-                ),
+        """In the first types that fit. None unless each line is one row of the right width."""
+        reading = csv.ReadOptions(
+            use_threads=False,
+            block_size=len(block.text) + 1,
+            column_names=[str(at) for at in range(width)],
+        )
+        parsing = csv.ParseOptions(delimiter=self.separator, ignore_empty_lines=False)
+        for types in attempts:
+            named = {str(at): kind for at, kind in types.items()}
+            converting = csv.ConvertOptions(
+                check_utf8=False, column_types=named, include_columns=list(named), null_values=[""]
             )
-        except pa.ArrowInvalid:
-            return None
-        if len(table) != lines:
-            return None
-        columns = table.combine_chunks().columns
-        return {at: column.chunk(0) for at, column in zip(types, columns, strict=True)}
+            try:
+                table = csv.read_csv(pa.py_buffer(block.text), reading, parsing, converting)
+            except pa.ArrowInvalid:
+                continue
+            if len(table) != block.lines:
+                return None
+            columns = table.combine_chunks().columns
+            return {at: column.chunk(0) for at, column in zip(types, columns, strict=True)}
+        return None
 
     def _mend(
         self, block: Block, width: int, first: int, malformed: dict[str, list[int]]
     ) -> Iterator[str]:
         """Each line with exactly ``width`` cells, or empty."""
         lines = block.text.decode().split("\n")[: block.lines]
-        for at, row in enumerate(self._dialect.rows(lines)):
-            if len(row) != width:
-                if any(cell.strip() for cell in row[len(self.names) :]):
-                    malformed["too many cells"].append(first + at)
-                    row = []
-                row = (row + [""] * width)[:width]
-            if '"' in lines[at]:
-                row = ['"' + cell.replace('"', '""') + '"' for cell in row]
-            yield self.separator.join(row) + "\n"
+        separator, plain = self.separator, self._dialect.is_plain
+        resume = 0
+        for at, line in enumerate(lines):
+            if at < resume:  # part of a cell that began above
+                yield "\n"
+                continue
+            if plain and '"' not in line and line.count(separator) == width - 1:
+                yield line + "\n"
+                continue
+            row, used = self._dialect.row_at(lines, at)
+            resume = at + used
+            if any(cell.strip() for cell in row[len(self.names) :]):
+                malformed["too many cells"].append(first + at)
+                row = []
+            cells = (row + [""] * width)[:width]
+            yield separator.join('"' + cell.replace('"', '""') + '"' for cell in cells) + "\n"
 
     def _is_cut_short(self, before: bytes, text: bytes) -> bool:
         """Whether the file stops in the middle of a row, and so perhaps of a price."""

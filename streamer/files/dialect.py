@@ -18,6 +18,11 @@ class Dialect(NamedTuple):
     separator: str  # a space stands for any run of them
     wrapped: bool = False  # each line is one quoted cell, as after a spreadsheet failed to split it
 
+    @property
+    def is_plain(self) -> bool:
+        """Whether Arrow can split it as it is."""
+        return not self.wrapped and self.separator != " "
+
     def rows(self, lines: list[str]) -> Iterator[list[str]]:
         """A row for each line. The further lines of a cell that spans several give empty rows."""
         at = 0

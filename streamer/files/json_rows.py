@@ -57,7 +57,7 @@ def _records(lines: Iterator[bytes]) -> Iterator[Any]:
 
 def _parse(text: bytes) -> Any:
     try:
-        return json.loads(text)
+        return json.loads(text.decode())
     except (ValueError, RecursionError):
         return _INVALID
 

@@ -7,7 +7,7 @@ import numpy as np
 from streamer.core.records import MINUTE, NEVER
 from streamer.files.arrays import Floats, Integers, as_text, distinct
 from streamer.files.kinds import Kind
-from streamer.files.names import fold
+from streamer.files.names import could_be_ticker, fold
 from streamer.files.sample import Column, best
 
 _FLAGS = {"true", "false", "buy", "sell", "b", "s", "bid", "ask"}
@@ -20,7 +20,7 @@ def find_symbol_column(
         column
         for column in columns
         if column.role == "symbol" and any(column.texts)
-        if column.kind is Kind.TEXT or fold(column.name) not in ("name", "s")
+        if column.kind is not Kind.NUMBER or _is_code(column)
     ]
     if named:
         return min(named, key=lambda column: column.rank)
@@ -58,6 +58,15 @@ def find_id_column(columns: list[Column], keys: list[Integers], prices: Floats) 
 
 def codes_of(column: Column) -> Integers:
     return distinct(as_text(column.cells))[1].astype("i8")
+
+
+def _is_code(column: Column) -> bool:
+    """Whether numbers are tickers, as in Tokyo, and not the prices of a company called COIN."""
+    return (
+        column.is_whole
+        and fold(column.name) not in ("name", "s")
+        and not could_be_ticker(column.name)
+    )
 
 
 def _repeats(column: Column) -> bool:

@@ -12,6 +12,7 @@ _DECORATION = re.compile(r"^\d+[a-z]?\. |(?<=\S)\s*[(\[].*[)\]]")  # "4. close",
 _PRICE_WORD = re.compile(r"^(price|px|prc|kurs|precode|preciode)|(price|pric|px|prc|usd|eur)$")
 _JOINT = re.compile(r"'?, '?|[\s_.:/|-]+")
 _NOT_A_SYMBOL = re.compile(r"prev.*|adj.*|.*52.*w.*|change|chg|time|date|interest|size|volume|qty")
+_TICKER = re.compile(r"[A-Z]{1,4}([-.]?(USD|EUR))?")
 _FIELDS = ("open", "high", "low", "close", "adj_close", "price", "bid", "ask", "volume")
 
 
@@ -46,6 +47,11 @@ def meaning(name: str) -> Meaning:
     return found
 
 
+def could_be_ticker(name: str) -> bool:
+    """C, COIN, SON and PX name columns, and they name companies too."""
+    return _TICKER.fullmatch(name) is not None and name not in ("LAST", "OPEN", "HIGH", "LOW")
+
+
 def split_symbol(name: str) -> tuple[str, str] | None:
     """The symbol and the field in a name such as AAPL.Close, Close_AAPL or ('Close', 'AAPL')."""
     name = name[:200].strip("(') ")
@@ -54,7 +60,8 @@ def split_symbol(name: str) -> tuple[str, str] | None:
         for joint in _JOINT.finditer(name)
         for sides in [(name[: joint.start()], name[joint.end() :])]
         for symbol, field in (sides, sides[::-1])
-        if meaning(field).role in _FIELDS and symbol and not _NOT_A_SYMBOL.fullmatch(fold(symbol))
+        if meaning(field).role in _FIELDS and not could_be_ticker(field)
+        if symbol and not _NOT_A_SYMBOL.fullmatch(fold(symbol))
     ]
     # The longest field, so that "Adj Close" is not taken for a close.
     return max(splits, key=lambda split: len(split[1]), default=None)

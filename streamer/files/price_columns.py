@@ -6,14 +6,21 @@ import numpy as np
 
 from streamer.errors import InputError
 from streamer.files.kinds import Kind
-from streamer.files.names import meaning, split_symbol
+from streamer.files.names import could_be_ticker, fold, meaning, split_symbol
 from streamer.files.report import listing
 from streamer.files.sample import Column, best
-from streamer.files.structure import Roles, find_bar, find_unnamed_prices, lies_within
+from streamer.files.structure import (
+    Roles,
+    find_bar,
+    find_unnamed_prices,
+    lies_within,
+    moves_like_a_price,
+)
 
 PRICE_ROLES = ("open", "high", "low", "close", "adj_close", "price", "bid", "ask")
 
 _RANGE_ROLES = ("open", "high", "low")
+_VAGUE_NAMES = ("value", "rate", "level")
 _MOST_BAR_COLUMNS = 8  # of a table whose names are all unknown
 
 
@@ -26,7 +33,8 @@ def find_prices(
         return {None: _around_choice(chosen, _by_name(numeric))}
     if symbols and (grouped := _grouped([(symbols[each.index], each) for each in numeric])):
         return grouped
-    if named := _by_name(numeric):
+    named = _by_name(numeric)
+    if named and not _is_one_ticker_of_many(named, columns):
         _check_one_close(named, numeric)
         if not named.keys() >= set(_RANGE_ROLES):  # a name may be in a language that we do not know
             bar = find_bar(_unnamed(numeric, *named.values()), newest_first, strict=True)
@@ -70,6 +78,27 @@ def _by_name(columns: list[Column]) -> Roles:
         for side in {"bid", "ask"} & available:
             return range_roles | {"price": roles[side]}
     return {}
+
+
+def _is_one_ticker_of_many(roles: Roles, columns: list[Column]) -> bool:
+    """Whether the name that looked like a price's only heads one column of a wide table."""
+    price = roles.get("close") or roles.get("price")
+    if price is None or _fits(price, roles):
+        return False
+    if any(each.role == "symbol" and (each.kind is Kind.TEXT or each.is_whole) for each in columns):
+        return False
+    rivals = [each for each in columns if not each.role and moves_like_a_price(each)]
+    rivals = [each for each in rivals if np.ptp(each.numbers) and not each.is_counter]
+    if could_be_ticker(price.name):
+        return any(each.name.isupper() for each in rivals)
+    return fold(price.name) in _VAGUE_NAMES and len(rivals) > 1
+
+
+def _heads_a_symbol(column: Column) -> bool:
+    if column.role in ("", *_RANGE_ROLES):
+        return bool(column.name)
+    doubtful = could_be_ticker(column.name) or fold(column.name) in _VAGUE_NAMES
+    return doubtful and moves_like_a_price(column) and not column.is_whole
 
 
 def _fits(close: Column, roles: Roles) -> bool:
@@ -139,7 +168,8 @@ def _without_names(
         ]
         return {None: find_unnamed_prices(uncounted or unknown)}
     # Every other column of numbers is a symbol, even if its first rows are empty.
-    wide = [each for each in columns if each.name and each.role in ("", *_RANGE_ROLES)]
+    wide = list(filter(_heads_a_symbol, columns))
+    wide = [column for column in wide if "%" not in column.name] or wide
     wide = wide[len(wide) > 1 and wide[0].index == 0 and wide[0].is_counter :]
     if not any(column.kind is Kind.NUMBER for column in wide):
         raise _no_price(columns)

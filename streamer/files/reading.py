@@ -149,7 +149,7 @@ def read_values(
     selection: Selection = EVERYTHING,
     returns: bool = False,
 ) -> Chunk:
-    """One symbol's records, in memory. Returns are the closes of bars; no date is the time NEVER."""
+    """One symbol's records, in memory. Returns come as closes, and undated rows at NEVER."""
     reading = read(path, settings, selection, returns)
     batches = list(reading.rows())
     reading.log()

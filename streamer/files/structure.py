@@ -49,12 +49,15 @@ def find_unnamed_prices(columns: list[Column]) -> Roles:
     """A trade's price, or a bid and an ask, among columns without a header."""
     if len(columns) == 1:
         return {"price": columns[0]}
-    prices = [column for column in columns if _moves_like_a_price(column) and not _is_id(column)]
+    prices = [column for column in columns if moves_like_a_price(column) and not _is_id(column)]
     moving = [column for column in prices if np.ptp(column.numbers)]
-    if len(prices) > 1 and _are_alike(*prices[:2], within=0.05):
+    if len(prices) > 2 and _are_alike(*prices[:3], within=0.05):
+        last, bid, ask = prices[:3]
+        if lies_within(last, ask, bid):
+            return {"price": last}
+    elif len(prices) > 1 and _are_alike(*prices[:2], within=0.05):
         bid, ask = sorted(prices[:2], key=lambda column: column.numbers.mean())
-        is_alone = not any(_are_alike(bid, other, within=0.05) for other in prices[2:])
-        if is_alone and np.mean(bid.values > ask.values) <= 1 - _AGREEING:
+        if np.mean(bid.values > ask.values) <= 1 - _AGREEING:
             return {"bid": bid, "ask": ask}
     elif prices and moving in ([], prices[:1]):
         ids = [column for column in columns[:1] if _is_id(column)]
@@ -71,7 +74,7 @@ def _is_id(column: Column) -> bool:
     return column.is_whole and len(steps) > 1 and bool((steps > 0).all() or (steps < 0).all())
 
 
-def _moves_like_a_price(column: Column) -> bool:
+def moves_like_a_price(column: Column) -> bool:
     positive = column.numbers[column.numbers > 0]
     if len(positive) < max(1, 0.8 * len(column.numbers)):
         return False

@@ -200,6 +200,8 @@ def _is_clock(column: Column, date: Column) -> bool:
         return all(text.startswith(("1899-12-3", "1900-01-01")) for text in column.texts if text)
     if column.kind is not Kind.NUMBER or fold(column.name) in ("year", "period", *_PARTS):
         return False
+    if not (column.is_whole or (column.numbers < 1).all()):
+        return False
     if not column.role:
         widths = {len(text) if text.isdigit() else 0 for text in column.texts if text}
         starts_at_zero = any(text.startswith("0") for text in column.texts)

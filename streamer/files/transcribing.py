@@ -1,9 +1,10 @@
 """Writing the rows of workbooks and JSON as text, so that one reader serves them all."""
 
 import math
+import re
 from collections.abc import Iterable, Iterator
 
-_BREAKS = str.maketrans("\t\r\n", "   ")
+_BREAK = re.compile(r"[\t\r\n]")
 
 
 def cell_text(value: object) -> str:
@@ -13,8 +14,9 @@ def cell_text(value: object) -> str:
         if value.is_integer() and abs(value) < 2**53:
             return str(int(value))
         # An exponent shows that the point is a decimal one, whatever the text cells use.
-        return repr(value) if "e" in repr(value) else f"{value!r}e0"
-    return str(value)
+        text = repr(value)
+        return text if "e" in text else text + "e0"
+    return str(value).replace("\0", "")
 
 
 def tab_separated(rows: Iterable[list[str]]) -> Iterator[bytes]:
@@ -22,7 +24,9 @@ def tab_separated(rows: Iterable[list[str]]) -> Iterator[bytes]:
     width = 0
     for row in rows:
         width = max(width, len(row))
-        cells = [cell.translate(_BREAKS) for cell in row] + [""] * (width - len(row))
+        line = _BREAK.sub(" ", "\0".join(row)).replace("\0", "\t") + "\t" * (
+            width - (len(row) or 1)
+        )
         if width > 1:  # a lone column may be a CSV file that was never split
-            cells = [cell.replace('"', "") for cell in cells]
-        yield ("\t".join(cells) + "\n").encode(errors="replace")
+            line = line.replace('"', "")
+        yield (line + "\n").encode(errors="replace")

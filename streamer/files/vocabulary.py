@@ -7,13 +7,13 @@ Names are compared without case, accents, spaces, punctuation, units in brackets
 NAMES = {
     "time": """
         opentime timeopen starttime windowstart tsevent datetime date timestamp time tradedate
-        tradingdate tradetime transacttime siptimestamp gmttime localtime utc timeutc timestamputc
-        dateutc datetimeutc unix unixtime unixtimestamp epoch ts dt dates period observationdate
-        timeperiod snappedat effectivedate traddt dtyyyymmdd yyyymmdd hhmmss year month day hour
-        minute second timestampms timems timemsc datum zeit uhrzeit zeitstempel fecha hora data
-        ora heure czas godzina tijd tid tarih saat tanggal tarikh ngay päivämäärä pvm dátum дата
-        время ημερομηνία 日期 时间 時間 交易日期 日付 日付け 日時 時刻 年月日 날짜 일자 시간 تاريخ
-        התאריך תאריך วันที่ วันเดือนปี
+        tradingdate tradetime transacttime transactiontime siptimestamp gmttime localtime utc
+        timeutc timestamputc dateutc datetimeutc unix unixtime unixtimestamp epoch ts dt dates
+        period observationdate timeperiod snappedat effectivedate traddt dtyyyymmdd yyyymmdd
+        hhmmss year month day hour minute second timestampms timems timemsc datum zeit uhrzeit
+        zeitstempel fecha hora data ora heure czas godzina tijd tid tarih saat tanggal tarikh ngay
+        päivämäärä pvm dátum дата время ημερομηνία 日期 时间 時間 交易日期 日付 日付け 日時 時刻
+        年月日 날짜 일자 시간 تاريخ התאריך תאריך วันที่ วันเดือนปี
     """,
     # Times that are not the row's own, and serve only where there is no other.
     "other_time": """
@@ -74,8 +74,8 @@ NAMES = {
     "other": """
         change chg pctchange changepct var turnover openint openinterest oi tickvol tickvolume
         spread count trades transactions marketcap totalvolume dividends dividend stocksplits
-        bidsize asksize bidvolume askvolume flags side sequence index row rownames obs no nr
-        unnamed0
+        prevclose previousclose vwap bidsize asksize bidvolume askvolume flags side sequence index
+        row rownames obs no nr unnamed0
     """,
 }
 

@@ -184,6 +184,7 @@ TICKS = {
         "{t:%Y.%m.%d\t%T}.{milli}\t{bid}\t{ask}\t0\t\t6",
         False,
     ),
+    "kibot": ("", "{t:%m/%d/%Y,%T}.{milli},{c},{bid},{ask},100", False),
     "ninjatrader": ("", "{t:%Y%m%d %H%M%S} {milli}0000;{c};{v}", False),
 }
 CLOSES_ONLY = {
@@ -248,3 +249,14 @@ def test_many_symbols(tmp_path, name):
         "LOW": [bar[2] for bar in BARS],
     }
     assert [times_of(bars) for bars in found.values()] == [DAYS, DAYS]
+
+
+@pytest.mark.parametrize(
+    "tickers", [["C", "T", "JPM"], ["COIN", "PX", "AAPL"], ["SON.LS", "V", "X"]]
+)
+def test_tickers_that_look_like_column_names(tmp_path, tickers):
+    text = fill(",".join(["Date", *tickers]), "{t:%F},{c},{o},{h}", DAYS)
+    found = by_symbol(read(saved(tmp_path, text), FileSettings()))
+    assert {symbol: times_of(bars) for symbol, bars in found.items()} == dict.fromkeys(
+        tickers, DAYS
+    )
