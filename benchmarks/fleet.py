@@ -132,7 +132,7 @@ def measure(folder: Path, broker: Mosquitto, bars: Records) -> Iterator[list[str
     with Monitor(folder, "--bus", broker.url, "--state", folder / "state") as monitor:
         with scraping(monitor, running) as scrapes:
             spread = spread_delays(monitor, broker.port, minutes[0][:SPREAD_BARS])
-            publish(broker.port, minutes[0][SPREAD_BARS:])
+            burst_delays(monitor, broker.port, minutes[0][SPREAD_BARS:], running)
             bursts = []
             for messages in minutes[1:]:
                 time.sleep(2)

@@ -1,24 +1,30 @@
-"""One connection to a broker. All use of aiomqtt's private attributes is in this file.
+"""One connection to a broker. All use of aiomqtt's and paho's private attributes is in this file.
 
 aiomqtt acknowledges a message as it arrives, and its queue either grows without bound or discards.
-We need to acknowledge after the commit, and to stop reading when we fall behind.
+We need to acknowledge after the commit, and to stop reading when we fall behind. So it connects,
+signs in, subscribes and keeps the connection alive, and the messages themselves pass it by.
 """
 
 import asyncio
+import io
 import socket
 import ssl
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple, NoReturn
 
 import aiomqtt
+from paho.mqtt import MQTTException
 from paho.mqtt.client import MQTTMessage
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
 
 from streamer.bus.address import BusAddress
+from streamer.bus.mqtt import packets
+from streamer.bus.mqtt.packets import Publication
 
-_READS_IN_A_ROW = 200
+_READ_BYTES = 256 << 10
+_READS_IN_A_ROW = 500  # with TLS, a read can be as little as one message
 
 
 class Session(NamedTuple):
@@ -39,7 +45,8 @@ class Client(aiomqtt.Client):
         address: BusAddress,
         session: Session,
         version: aiomqtt.ProtocolVersion,
-        receive: Callable[["Client", MQTTMessage], None],
+        receive: Callable[["Client", Publication], None] = lambda *_: None,
+        confirmed: Callable[[int], None] = lambda _: None,
     ) -> None:
         super().__init__(
             address.host,
@@ -57,14 +64,23 @@ class Client(aiomqtt.Client):
         self.resumed = False  # whether the broker still had our session
         self.received = 0
         self._receive = receive
+        self._confirmed = confirmed
+        self._has_properties = version == aiomqtt.ProtocolVersion.V5
         self._reading = True
-        self._client.manual_ack_set(True)
+        self._incoming = bytearray()
+        self._outgoing: list[bytes] = []
+        self._for_paho = io.BytesIO()
+        self._client._sock_recv = self._feed_paho  # type: ignore[method-assign]
         self._client.disable_logger()
 
+    def send(self, topic: str, payload: bytes) -> int:
+        """Publish at QoS 1. ``confirmed`` is called with the packet id that this returns."""
+        packet_id = self._client._mid_generate()
+        self._write_soon(packets.publish_packet(topic, payload, packet_id, self._has_properties))
+        return packet_id
+
     def acknowledge(self, packet_ids: Iterable[int]) -> None:
-        if self._client.socket():
-            for packet_id in packet_ids:
-                self._client.ack(packet_id, 1)
+        self._write_soon(packets.puback_packets(packet_ids))
 
     def pause(self) -> None:
         """Leave further messages in the socket, and so with the broker."""
@@ -78,7 +94,9 @@ class Client(aiomqtt.Client):
             self._watch()
 
     async def until_lost(self) -> NoReturn:
-        await asyncio.shield(self._disconnected)
+        # aiomqtt forgets a loss that comes on the heels of the broker's greeting.
+        if self._client.socket():
+            await asyncio.shield(self._disconnected)
         raise aiomqtt.MqttError("the broker closed the connection")
 
     def abandon(self) -> None:
@@ -95,24 +113,86 @@ class Client(aiomqtt.Client):
             self._loop.call_soon(self._read)
 
     def _read(self) -> None:
-        for _ in range(_READS_IN_A_ROW):
-            if not self._reading:
-                return
-            before = self.received
+        try:
+            self._take_packets()  # those that a pause left
+            if self._reading and (connection := self._client.socket()):
+                is_open = self._fill(connection)
+                self._take_packets()
+                if not is_open and self._reading:
+                    self._tell_paho(b"")
+        except (ValueError, IndexError, MQTTException) as error:
+            self._fail(aiomqtt.MqttError(f"the other side does not speak MQTT ({error})"))
+
+    def _fill(self, connection: Any) -> bool:
+        """False once the connection has ended."""
+        before = len(self._incoming)
+        try:
+            for _ in range(_READS_IN_A_ROW):
+                # Asking for more than a TLS record holds leaves nothing decrypted but unread.
+                if not (data := connection.recv(_READ_BYTES)):
+                    return False
+                self._incoming += data
+                if len(self._incoming) - before >= _READ_BYTES:
+                    break
+        except (BlockingIOError, ssl.SSLWantReadError, ssl.SSLWantWriteError):
+            pass
+        except OSError:
+            return False
+        if len(self._incoming) > before and self._client.is_connected():
+            # Any sign of life will do: the answer to a ping can be stuck behind a backlog.
+            self._tell_paho(packets.PINGRESP)
+        return True
+
+    def _take_packets(self) -> None:
+        data, done = self._incoming, 0
+        while self._reading and done < len(data):
             try:
-                self._client.loop_read()
-            except Exception as error:  # paho lets a malformed packet's error through
-                self._fail(aiomqtt.MqttError(f"unreadable packet: {error!r}"))
-                return
-            if self.received == before:
+                start, end = packets.span(data, done + 1)
+            except IndexError:
                 break
-        # Bytes that TLS has already decrypted do not make the socket readable.
-        connection = self._client.socket()
-        if isinstance(connection, ssl.SSLSocket) and connection.pending():
-            self._loop.call_soon(self._read)
+            if end > len(data):
+                break
+            flags = data[done]
+            if flags & (packets.KIND_BITS | packets.QOS_2) == packets.PUBLISH:
+                body = bytes(data[start:end])
+                self._deliver(packets.read_publish(flags, body, self._has_properties))
+            elif flags == packets.PUBACK:
+                self._confirmed(data[start] << 8 | data[start + 1])
+            else:
+                self._tell_paho(bytes(data[done:end]))
+            done = end
+        del data[:done]
+
+    def _deliver(self, publication: Publication) -> None:
+        self.received += 1
+        self._receive(self, publication)
+
+    def _tell_paho(self, packet: bytes) -> None:
+        """An empty packet is the end of the connection."""
+        self._for_paho = io.BytesIO(packet)
+        self._client.loop_read()
+
+    def _feed_paho(self, bufsize: int) -> bytes:
+        data = self._for_paho.read(bufsize)
+        if not data and self._for_paho.tell():
+            raise BlockingIOError
+        return data
+
+    def _write_soon(self, data: bytes) -> None:
+        if not self._outgoing:
+            self._loop.call_soon(self._write)
+        self._outgoing.append(data)
+
+    def _write(self) -> None:
+        data, self._outgoing = b"".join(self._outgoing), []
+        if data and self._client.is_connected():
+            # Through paho's queue, so that its own packets do not land in the middle of ours.
+            self._client._packet_queue(packets.PUBACK, data, 0, 1)
+            self._client.loop_write()
 
     def _fail(self, error: aiomqtt.MqttError) -> None:
-        self.pause()
+        self._reading = False
+        self._client._sock_close()
         outcome = self._disconnected if self._connected.done() else self._connected
         if not outcome.done():
             outcome.set_exception(error)
@@ -126,7 +206,7 @@ class Client(aiomqtt.Client):
 
     def _on_socket_register_write(self, client: Any, userdata: Any, sock: Any) -> None:
         def start() -> None:
-            if client.socket():  # it may have closed in the meantime
+            if client.socket() and client.want_write():  # either may have changed meanwhile
                 self._loop.add_writer(sock, client.loop_write)
 
         self._loop.call_soon_threadsafe(start)
@@ -151,8 +231,8 @@ class Client(aiomqtt.Client):
             super()._on_disconnect(client, userdata, flags, reason_code, properties)
 
     def _on_message(self, client: Any, userdata: Any, message: MQTTMessage) -> None:
-        self.received += 1
-        self._receive(self, message)
+        # QoS 2, left over from another use of our client id: paho has acknowledged it.
+        self._deliver(Publication(message.topic, bytes(message.payload), 0, message.retain, False))
 
 
 def _session_options(session: Session, version: aiomqtt.ProtocolVersion) -> dict[str, Any]:

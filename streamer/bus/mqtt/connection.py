@@ -9,13 +9,13 @@ from collections.abc import AsyncIterator
 from typing import NoReturn
 
 from aiomqtt import MqttCodeError, MqttError, ProtocolVersion
-from paho.mqtt.client import MQTTMessage
 from paho.mqtt.reasoncodes import ReasonCode
 
 from streamer.bus.address import BusAddress
 from streamer.bus.mqtt.client import Client, ClosedEarly, Session
 from streamer.bus.mqtt.inbox import Inbox
 from streamer.bus.mqtt.marks import Marks
+from streamer.bus.mqtt.packets import Publication
 from streamer.bus.tasks import alongside
 from streamer.bus.transport import Backoff
 from streamer.config.messages import MessageSettings
@@ -95,7 +95,7 @@ class Connection:
                         raise _explained(error) from None
             yield client
 
-    def _receive(self, client: Client, message: MQTTMessage) -> None:
+    def _receive(self, client: Client, message: Publication) -> None:
         if message.topic == self._marks.echo_topic:
             self._marks.hear(client, message)
         else:

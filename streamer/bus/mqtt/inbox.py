@@ -6,9 +6,8 @@ import time
 from collections import defaultdict
 from typing import NamedTuple
 
-from paho.mqtt.client import MQTTMessage
-
 from streamer.bus.mqtt.client import Client
+from streamer.bus.mqtt.packets import Publication
 from streamer.core.records import SECOND, ClockMark, Entry, Message
 from streamer.health import Health
 from streamer.state.deliveries import Deliveries
@@ -46,12 +45,13 @@ class Inbox:
     def idle(self) -> bool:
         return not (self._arrivals or self._in_hand)
 
-    def put(self, client: Client, message: MQTTMessage) -> None:
+    def put(self, client: Client, publication: Publication) -> None:
+        topic, payload, packet_id, retained, again = publication
         # One byte over the limit is enough for the core to reject and count a payload.
-        payload = bytes(message.payload[: self._limits.payload_bytes + 1])
-        entry = Message(message.topic, payload, time.time_ns(), message.retain)
+        payload = payload[: self._limits.payload_bytes + 1]
         self._bytes += len(payload)
-        self._add(_Arrival(entry, client, message.mid, message.dup))
+        entry = Message(topic, payload, time.time_ns(), retained)
+        self._add(_Arrival(entry, client, packet_id, again))
 
     def put_mark(self, client: Client, mark: ClockMark | None, packet_id: int = 0) -> None:
         self._add(_Arrival(mark, client, packet_id, False))

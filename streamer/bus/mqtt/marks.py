@@ -8,10 +8,9 @@ import asyncio
 import time
 from typing import NoReturn
 
-from paho.mqtt.client import MQTTMessage
-
 from streamer.bus.mqtt.client import Client
 from streamer.bus.mqtt.inbox import Inbox
+from streamer.bus.mqtt.packets import Publication
 from streamer.bus.transport import MARK_POLL_SECONDS
 from streamer.core.engine import Engine
 from streamer.core.records import SECOND, ClockMark
@@ -43,10 +42,10 @@ class Marks:
             elif now_ns - self._echo_ns > _ECHO_LOST_NS:
                 # A busy bus is never silent, so send a message to the back of our own queue.
                 self._echo_ns = now_ns
-                await client.publish(self.echo_topic, str(now_ns), qos=1, timeout=float("inf"))
+                client.send(self.echo_topic, str(now_ns).encode())
 
-    def hear(self, client: Client, echo: MQTTMessage) -> None:
+    def hear(self, client: Client, echo: Publication) -> None:
         mark = None
         if self._echo_ns and echo.payload == str(self._echo_ns).encode():
             mark, self._echo_ns = ClockMark(self._echo_ns), 0
-        self._inbox.put_mark(client, mark, echo.mid)
+        self._inbox.put_mark(client, mark, echo.packet_id)

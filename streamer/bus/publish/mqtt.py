@@ -4,8 +4,7 @@ import asyncio
 import contextlib
 import secrets
 import ssl
-from collections.abc import AsyncIterator, Callable
-from typing import Any
+from collections.abc import AsyncIterator
 
 from aiomqtt import MqttError, ProtocolVersion
 from aiomqtt.exceptions import MqttConnectError
@@ -22,32 +21,13 @@ _KEEPALIVE_SECONDS = 15
 _REFUSED_LOGIN = ("Bad user name or password", "Not authorized")
 
 
-class _Sender(Client):
-    """Publishes through paho: aiomqtt's own ``publish`` costs a task and a timer a message."""
-
-    def __init__(self, address: BusAddress, on_confirmed: Callable[[int], None]) -> None:
-        session = Session(f"volmon-{secrets.token_hex(8)}", 0, False, _KEEPALIVE_SECONDS, 1)
-        # Every broker speaks 3.1.1, and the embedded one nothing else.
-        super().__init__(address, session, ProtocolVersion.V311, lambda *_: None)
-        self._on_confirmed = on_confirmed
-        self._client.max_inflight_messages_set(_WINDOW)
-
-    def send(self, topic: str, payload: bytes) -> int:
-        return self._client.publish(topic, payload, qos=1).mid
-
-    def _on_publish(
-        self, client: Any, userdata: Any, mid: int, reason_code: Any, properties: Any
-    ) -> None:
-        self._on_confirmed(mid)
-
-
 class MqttPublisher(Publisher):
     """After a break, what was not confirmed is sent again, in order, before anything new."""
 
     def __init__(self, address: BusAddress, patient: bool) -> None:
         super().__init__(address, _WINDOW, patient)
         self.opened = asyncio.Event()
-        self._sender: _Sender | None = None
+        self._sender: Client | None = None
         self._sent: dict[int, tuple[str, bytes]] = {}  # by packet id, oldest first
         self._unsent: list[tuple[str, bytes]] = []
 
@@ -64,7 +44,10 @@ class MqttPublisher(Publisher):
     async def stay_connected(self) -> None:
         backoff = Backoff(longest=1)
         while True:
-            sender = _Sender(self._address, self._on_confirmed)
+            session = Session(f"volmon-{secrets.token_hex(8)}", 0, False, _KEEPALIVE_SECONDS, 1)
+            # Every broker speaks 3.1.1, and the embedded one nothing else.
+            version = ProtocolVersion.V311
+            sender = Client(self._address, session, version, confirmed=self._on_confirmed)
             try:
                 async with sender:
                     await self._use(sender)
@@ -76,7 +59,7 @@ class MqttPublisher(Publisher):
                 sender.abandon()
             await backoff.wait()
 
-    async def _use(self, sender: _Sender) -> None:
+    async def _use(self, sender: Client) -> None:
         self._sender = sender
         held, self._unsent = self._unsent, []
         if not held:
