@@ -1,9 +1,9 @@
 """The [files] section: what settles an ambiguous file, and the reader's limits."""
 
-from typing import Literal
+from typing import Annotated, Literal
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
-from pydantic import Field, field_validator
+from pydantic import AfterValidator, Field, field_validator
 
 from streamer.config.section import Section
 
@@ -23,13 +23,23 @@ Role = Literal[
 ]
 
 
+def _known_zone(name: str) -> str:
+    try:
+        return ZoneInfo(name).key
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        raise ValueError(f"unknown time zone {name!r}; write it like Europe/Paris") from None
+
+
+ZoneName = Annotated[str, AfterValidator(_known_zone)]
+
+
 class FileSettings(Section):
     """None leaves the choice to the evidence in the file."""
 
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     decimal: Literal[".", ","] | None = None
     columns: dict[Role, str | int] = {}  # a header's text, a number from 1, or "" for none
-    timezone: str | None = None  # of times that carry no offset
+    timezone: ZoneName | None = None  # of times that carry no offset
     encoding: str | None = None
     sheet: str | None = None  # or the member of a zip archive
     newest_first: bool = False  # for undated files; dates speak for themselves
@@ -37,14 +47,7 @@ class FileSettings(Section):
     max_line_bytes: int = Field(default=1 << 20, ge=1024, le=1 << 28)
     max_columns: int = Field(default=16_384, gt=0)
     max_unpacked_bytes: int = Field(default=16 << 30, gt=0)
-
-    @field_validator("timezone")
-    @classmethod
-    def _known_zone(cls, name: str | None) -> str | None:
-        try:
-            return name and ZoneInfo(name).key
-        except (ZoneInfoNotFoundError, ValueError, OSError):
-            raise ValueError(f"unknown time zone {name!r}; write it like Europe/Paris") from None
+    max_packing_ratio: int = Field(default=200, gt=0)  # market data rarely pass 20
 
     @field_validator("encoding")
     @classmethod

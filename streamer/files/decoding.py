@@ -26,6 +26,14 @@ class Block(NamedTuple):
     first_line: int
     lines: int
 
+    def split(self, most_lines: int) -> Iterator["Block"]:
+        text, first_line, lines = self
+        while lines > most_lines:
+            rest = text.split(b"\n", most_lines)[-1]
+            yield Block(text[: len(text) - len(rest)], first_line, most_lines)
+            text, first_line, lines = rest, first_line + most_lines, lines - most_lines
+        yield Block(text, first_line, lines)
+
 
 def _as_windows_text(error: UnicodeError) -> tuple[str, int]:
     assert isinstance(error, UnicodeDecodeError)

@@ -21,6 +21,7 @@ from streamer.files.source import Source
 from streamer.files.table import Batch, Types, check_width
 
 _HEAD_LINES = (60, 2000)  # where the data are looked for: first near the top, then further down
+_MOST_CELLS = 1 << 20  # in a batch: an empty line takes one byte, but has a cell in every column
 _QUOTED_NUMBER = re.compile(r'"[^":]{0,9}\d\.\d{3}"')
 _SEPARATOR_NAMES = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", " ": "spaces"}
 
@@ -56,7 +57,8 @@ class TextTable:
         as_text = dict.fromkeys(wanted, pa.string())
         attempts = [as_text | dict(types), as_text] if types else [as_text]
         before = b""
-        for block in self._data_blocks():
+        most_lines = max(1, _MOST_CELLS // width)
+        for block in (part for whole in self._data_blocks() for part in whole.split(most_lines)):
             first = block.first_line + self.first_line - 1
             malformed: dict[str, list[int]] = defaultdict(list)
             if self._is_cut_short(before, block.text):

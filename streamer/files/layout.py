@@ -1,5 +1,6 @@
 """Everything that is decided about a table before its rows are read."""
 
+from collections.abc import Container
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
@@ -67,17 +68,10 @@ class Layout:
 
 def find_layout(table: Table, settings: FileSettings, report: Report, returns: bool) -> Layout:
     columns = take_sample(table)
-    chosen: Roles = {
-        role: find_column(columns, role, name)
-        for role, name in settings.columns.items()
-        if name != ""
-    }
-    refused = {role for role, name in settings.columns.items() if name == ""}
-    if needed := refused & {"close", "price", "bid", "ask"}:
-        raise InputError(f"--column {min(needed)}= needs a column's name or number")
+    chosen, unwanted = _choices(columns, settings)
     free = [column for column in columns if column not in chosen.values()]
     times = None
-    if "time" not in refused:
+    if "time" not in unwanted:
         times = find_times(free, chosen, table, settings.date_order, report)
     free = [column for column in free if not times or column not in times.columns]
     wall = times.sample().wall if times else None
@@ -85,26 +79,34 @@ def find_layout(table: Table, settings: FileSettings, report: Report, returns: b
     newest_first = settings.newest_first
     if wall is not None:
         newest_first = Cadence(wall, np.zeros_like(wall), np.zeros(len(wall))).newest_first
-    prices = {role: column for role, column in chosen.items() if role in PRICE_ROLES}
-    prices = prices or (find_returns(free) if returns else {})
-    found = find_prices([*free, *prices.values()], table.symbols, prices, newest_first)
-    series = [
-        Series(
-            symbol, {r: c for r, c in roles.items() if r in PRICE_ROLES and r not in refused}, times
-        )
-        for symbol, roles in found.items()
-    ]
+    given = _only(chosen, PRICE_ROLES) or (find_returns(free) if returns else {})
+    found = find_prices([*free, *given.values()], table.symbols, given, newest_first)
+    wanted = set(PRICE_ROLES) - unwanted
+    series = [Series(symbol, _only(roles, wanted), times) for symbol, roles in found.items()]
     _give_own_times(series, columns)
     layout = Layout(series, _decimal_mark(table, series, free, settings), newest_first=newest_first)
 
     first = next((each for each in series if len(each.main.numbers)), series[0])
-    if first.symbol is None and "symbol" not in refused:
+    if first.symbol is None and "symbol" not in unwanted:
         symbol = chosen.get("symbol") or find_symbol_column(free, wall, first.main.values)
         layout.keys |= {"symbol": symbol} if symbol else {}
     if first.times:
-        _read_cadence(layout, first, free, chosen, found[first.symbol])
-    layout.keys = {role: column for role, column in layout.keys.items() if role not in refused}
+        _read_cadence(layout, first, free, _only(found[first.symbol], ["id"]) | chosen)
+    layout.keys = _only(layout.keys, layout.keys.keys() - unwanted)
     return layout
+
+
+def _choices(columns: list[Column], settings: FileSettings) -> tuple[Roles, set[str]]:
+    """The columns that the user named, and the roles that they switched off."""
+    unwanted: set[str] = {role for role, name in settings.columns.items() if name == ""}
+    if needed := unwanted & {"close", "price", "bid", "ask"}:
+        raise InputError(f"--column {min(needed)}= needs a column's name or number")
+    named = [(role, name) for role, name in settings.columns.items() if role not in unwanted]
+    return {role: find_column(columns, role, name) for role, name in named}, unwanted
+
+
+def _only(roles: Roles, wanted: Container[str]) -> Roles:
+    return {role: column for role, column in roles.items() if role in wanted}
 
 
 def _give_own_times(series: list[Series], columns: list[Column]) -> None:
@@ -141,16 +143,15 @@ def _decimal_mark(
     return decimal
 
 
-def _read_cadence(
-    layout: Layout, series: Series, columns: list[Column], chosen: Roles, found: Roles
-) -> None:
+def _read_cadence(layout: Layout, series: Series, columns: list[Column], chosen: Roles) -> None:
+    """Sets the kind, the direction, the dating, and the keys that each kind has a use for."""
     assert series.times is not None
     wall, values = series.times.sample().wall, series.main.values
     if (wall == NEVER).all():
         return
     symbols = codes_of(layout.keys["symbol"]) if "symbol" in layout.keys else np.zeros_like(wall)
     cadence = Cadence(wall, symbols, values)
-    trade_id = (found | chosen).get("id") or find_id_column(columns, [symbols, wall], values)
+    trade_id = chosen.get("id") or find_id_column(columns, [symbols, wall], values)
     if "close" in series.prices:
         is_bars = (
             len(series.prices) > 1 or "close" in chosen or cadence.has_grid or cadence.is_daily

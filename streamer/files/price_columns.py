@@ -146,7 +146,7 @@ def _unnamed(columns: list[Column], *also: Column) -> list[Column]:
     return [
         column
         for column in columns
-        if column.kind is Kind.NUMBER and (column.role in ("", *_RANGE_ROLES) or column in also)
+        if len(column.numbers) and (column.role in ("", *_RANGE_ROLES) or column in also)
     ]
 
 

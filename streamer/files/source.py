@@ -24,6 +24,7 @@ from streamer.files.report import listing
 
 BLOCK_BYTES = 1 << 20
 
+_HARMLESS_BYTES = 16 << 20  # however tightly they were packed
 _SIGNATURES = {
     b"\x1f\x8b": "gzip",
     b"BZh91AY": "bzip2",
@@ -62,7 +63,9 @@ class Source:
         else:
             self._origin = tempfile.TemporaryFile()  # noqa: SIM115 (lives as long as the source)
             weakref.finalize(self, self._origin.close)
-            self._origin.writelines(self._limited(origin))
+            for piece in origin:
+                self._origin.write(piece)
+                self.check_size(self._origin.tell())
             self._origin.flush()
         with self.raw() as stream:
             self.format = format_of(stream.read(8))
@@ -94,22 +97,24 @@ class Source:
                 stream = self._open_member(zipfile.ZipFile(file))
             elif self.is_packed:
                 stream = _DECOMPRESSORS[self.format](file)
-            for piece in self._limited(iter(partial(stream.read, BLOCK_BYTES), b"")):
+            total = 0
+            while piece := stream.read(BLOCK_BYTES):
+                total += len(piece)
+                self.check_size(total, packed=file.tell())
                 self.progress = min(1.0, file.tell() / max(size, 1))
                 yield piece
 
-    def check_size(self, size: int) -> None:
+    def check_size(self, size: int, packed: int | None = None) -> None:
+        ratio = self._settings.max_packing_ratio
+        if packed is not None and size > max(_HARMLESS_BYTES, ratio * packed):
+            raise InputError(
+                f"it unpacks to more than {ratio} times its size; "
+                "the limit is files.max_packing_ratio"
+            )
         if size > (limit := self._settings.max_unpacked_bytes):
             raise InputError(
                 f"it unpacks to more than {limit:,} bytes; the limit is files.max_unpacked_bytes"
             )
-
-    def _limited(self, pieces: Iterable[bytes]) -> Iterator[bytes]:
-        total = 0
-        for piece in pieces:
-            total += len(piece)
-            self.check_size(total)
-            yield piece
 
     def _open_member(self, archive: zipfile.ZipFile) -> IO[bytes]:
         files = [
@@ -125,8 +130,9 @@ class Source:
             raise InputError("the archive is empty")
         if len(members) > 1:
             raise InputError(f"the archive holds {listing(members)}; choose one with --sheet")
-        self.check_size(archive.getinfo(members[0]).file_size)
-        return archive.open(members[0])
+        member = archive.getinfo(members[0])
+        self.check_size(member.file_size, member.compress_size)
+        return archive.open(member)
 
 
 def open_source(path: Path, settings: FileSettings) -> Source:

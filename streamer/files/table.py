@@ -31,6 +31,10 @@ class Table(Protocol):
         """Every call starts again from the top. Text comes as ``types`` only where it fits them."""
 
 
+def whole_column(table: Table, index: int) -> Iterator[Cells]:
+    return (batch.columns[index] for batch in table.batches([index]))
+
+
 def read_ahead(batches: Iterator[Batch]) -> Iterator[Batch]:
     """Unpacking and parsing release the GIL, so the next batch is made while this one is used."""
     with ThreadPoolExecutor(1, thread_name_prefix="read-ahead") as pool:

@@ -1,40 +1,28 @@
-"""Finding the columns that hold each row's time, and how they write it."""
+"""Finding the columns that hold each row's time."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import takewhile
-from typing import Any
 
 import numpy as np
 
 from streamer.core.records import DAY, NEVER
 from streamer.core.times import format_time
 from streamer.errors import InputError
-from streamer.files.arrays import Cells, Floats, Integers, as_text, by_shape, distinct, is_text
+from streamer.files.arrays import Cells, by_shape, is_text
 from streamer.files.date_order import settle_date_order
-from streamer.files.kinds import Kind, kind_of
+from streamer.files.kinds import Kind
 from streamer.files.names import fold
 from streamer.files.report import Report
 from streamer.files.sample import Column
 from streamer.files.spelling import spelling
-from streamer.files.stamps import (
-    Stamps,
-    TimeFormat,
-    epoch_units,
-    parse_clocks,
-    parse_parts,
-    parse_stamps,
-)
-from streamer.files.table import Table
+from streamer.files.stamps import Stamps, TimeFormat, parse_parts, parse_stamps
+from streamer.files.table import Table, whole_column
+from streamer.files.time_formats import check_not_rounded, clock_digits, date_format, holds_clocks
 
 _PARTS = ("month", "day", "hour", "minute", "second")
-_YEAR_1990, _YEAR_2100 = 631 * 10**15, 4102 * 10**15
-_COMPACT = re.compile(
-    r"(1[89]|20)\d\d(0[1-9]|1[0-2])[0-3]\d(\.0|([0-2]\d[0-5]\d(\d\d(\.?\d+)?)?)?)"
-)
-_ROUNDED_EPOCH = re.compile(r"\d([.,]\d{1,5})?[eE]\+?(09|9|1\d)")
 
 
 @dataclass(frozen=True)
@@ -64,6 +52,14 @@ class TimeColumns:
     def sample(self) -> Stamps:
         return self.parse({column.index: column.cells for column in self.columns})
 
+    def in_order(self, order: str) -> "TimeColumns":
+        return replace(self, form=replace(self.form, order=order))
+
+    def times_of_day(self) -> set[int]:
+        """In the sample, whichever order its dates turn out to have."""
+        walls = (self.in_order(order).sample().wall for order in ("dmy", "mdy"))
+        return {time for wall in walls for time in (wall[wall != NEVER] % DAY).tolist()}
+
     def describe(self) -> str:
         """By example, which shows the order of day and month, or an epoch's unit."""
         wall = self.sample().wall
@@ -90,7 +86,7 @@ def find_times(
 ) -> TimeColumns | None:
     """None if the table is undated."""
     if date := chosen.get("date") or chosen.get("time"):
-        form = _format(date, named=True)
+        form = date_format(date, named=True)
         clock = chosen.get("time") if "date" in chosen else None
         if form is None:
             raise _unreadable(date)
@@ -114,149 +110,55 @@ def find_times(
 
 
 def _candidates(columns: list[Column]) -> list[TimeColumns]:
-    """The finest times first: a date column gives way to a timestamp."""
+    """The best first, then any that say as much and can stand in if its dates are ambiguous."""
     found = []
     for column in columns:
         named = column.role in ("time", "other_time")
-        if (named or not column.role or column.kind is Kind.DATE) and (
-            form := _format(column, named)
-        ):
+        eligible = named or not column.role or column.kind is Kind.DATE
+        if eligible and (form := date_format(column, named)):
             found.append(_with_clock(TimeColumns(column, form), columns, None))
+    if len(found) < 2:
+        return found
     sure = [times for times in found if times.date.role or times.date.kind is Kind.DATE]
-
-    def merit(times: TimeColumns) -> tuple[object, ...]:
-        date = times.date
-        if not sure:  # ids can look like epoch seconds, but never like finer ones
-            return (date.numbers.max() < 1e11, date.is_counter)
-        variety = len(set(zip(*(column.texts for column in times.columns), strict=True)))
-        return (date.role == "other_time", -variety, date.role != "time", date.rank)
-
-    ranked = sorted(sure or found, key=merit) if len(found) > 1 else found
-    # Another column may stand in for one whose dates are ambiguous only if it says as much.
-    return [
-        times for times in ranked if times is ranked[0] or merit(times)[:2] == merit(ranked[0])[:2]
-    ]
+    if not sure:  # ids can look like epoch seconds, but never like finer ones
+        return [min(found, key=lambda each: (each.date.numbers.max() < 1e11, each.date.is_counter))]
+    least = min(map(_coarseness, sure))
+    finest = [times for times in sure if _coarseness(times) == least]
+    return sorted(finest, key=lambda times: (times.date.role != "time", times.date.rank))
 
 
-def _format(column: Column, named: bool) -> TimeFormat | None:
-    if column.kind is Kind.DATE:
-        return TimeFormat()
-    numbers = column.numbers
-    if not len(numbers) or not (named or _is_ordered(numbers)):
-        return None
-    if _mostly([_COMPACT.fullmatch(text) for text in column.texts if text[:1].isdigit()]):
-        return TimeFormat()
-    sizes = np.abs(numbers[np.abs(numbers) < 9e18]).astype("i8")
-    if len(sizes) and np.median(sizes) >= 10**7:
-        return _epoch_format(column, sizes, named)
-    if not named or (column.is_counter and numbers.min() <= 1):
-        return None
-    if column.is_whole and _mostly((numbers >= 1700) & (numbers <= 2200)):
-        return TimeFormat("parts")
-    if fold(column.name) in ("time", "t", "day", "period"):  # too small to be more than a count
-        return TimeFormat("serial") if _mostly((numbers > 2e4) & (numbers < 7e4)) else None
-    if _mostly((numbers > 180_000) & (numbers < 210_000) & (numbers % 100 <= 12)) and (
-        len(numbers) > 12 or (column.name and "month" in fold(column.name))
-    ):
-        return TimeFormat("month")
-    if _mostly([len(text) == 6 and text.isdigit() for text in column.texts if text]):
-        return TimeFormat()
-    return TimeFormat("serial") if _mostly((numbers > 3000) & (numbers < 7e4)) else None
-
-
-def _epoch_format(column: Column, sizes: Integers, named: bool) -> TimeFormat | None:
-    # Near and before 1970, a number's size says nothing of its unit; the column's largest does.
-    near_1970 = np.sum(column.numbers < 0) > 1
-    unit = int(epoch_units(sizes.max(keepdims=True))[0]) if near_1970 else None
-    form = TimeFormat("epoch", epoch_unit=unit)
-    wall = parse_stamps(column.cells, form).wall[np.isfinite(column.values)]
-    earliest = NEVER if named and near_1970 else 10**17 if named else _YEAR_1990
-    return form if _mostly((wall > earliest) & (wall < _YEAR_2100)) else None
+def _coarseness(times: TimeColumns) -> tuple[bool, int]:
+    """A date column gives way to a timestamp, and the time of receipt to either."""
+    different = set(zip(*(column.texts for column in times.columns), strict=True))
+    return times.date.role == "other_time", -len(different)
 
 
 def _with_clock(times: TimeColumns, columns: list[Column], clock: Column | None) -> TimeColumns:
+    date = times.date
     if times.form.kind == "parts":
         named = {fold(column.name): column for column in columns}
-        parts = takewhile(bool, map(named.get, _PARTS))
-        return replace(times, parts=tuple(filter(None, parts)))
-    if clock is None:
-        wall = times.sample().wall
-        if times.form.kind == "epoch" or (wall[wall != NEVER] % DAY).any():
+        return replace(times, parts=tuple(named[part] for part in takewhile(named.get, _PARTS)))
+    if clock is None and times.form.kind != "epoch":
+        clocks = [each for each in columns if each.role == "time" and each is not date]
+        clocks = [each for each in clocks if fold(each.name) not in ("year", "period", *_PARTS)]
+        clocks += [each for each in columns if not each.role and each.index == date.index + 1]
+        clock = next((each for each in clocks if holds_clocks(each, date)), None)
+        if clock and times.times_of_day() - {0}:
             return times
-        clocks = [column for column in columns if _is_clock(column, times.date)]
-        clock = min(clocks, key=lambda column: column.role != "time", default=None)
     if clock is None:
         return times
-    return TimeColumns(times.date, replace(times.form, clock_digits=_clock_digits(clock)), clock)
-
-
-def _is_clock(column: Column, date: Column) -> bool:
-    beside = column.index == date.index + 1
-    if column is date or not (column.role == "time" or (beside and not column.role)):
-        return False
-    if column.kind is Kind.CLOCK:
-        return True
-    if column.kind is Kind.DATE:  # a spreadsheet's time of day, on its day zero
-        return all(text.startswith(("1899-12-3", "1900-01-01")) for text in column.texts if text)
-    if column.kind is not Kind.NUMBER or fold(column.name) in ("year", "period", *_PARTS):
-        return False
-    if not (column.is_whole or (column.numbers < 1).all()):
-        return False
-    if not column.role:
-        widths = {len(text) if text.isdigit() else 0 for text in column.texts if text}
-        starts_at_zero = any(text.startswith("0") for text in column.texts)
-        if widths not in ({4}, {6}) or not (
-            starts_at_zero or len(set(date.texts)) < len(date.texts)
-        ):
-            return False
-    wall = parse_clocks(column.cells, _clock_digits(column)).wall
-    return _mostly(wall[np.isfinite(column.values)] != NEVER) and _format(column, False) is None
-
-
-def _clock_digits(column: Column) -> int:
-    if not len(column.numbers):
-        return 0
-    if column.numbers.max() < 1 and not column.is_whole:
-        return 1
-    longest = max(
-        len(text.partition(".")[0]) for text in column.texts if kind_of(text) is Kind.NUMBER
-    )
-    return 4 if longest <= 4 else 6 if longest <= 6 else 9
+    return TimeColumns(date, replace(times.form, clock_digits=clock_digits(clock)), clock)
 
 
 def _settled(times: TimeColumns, table: Table, given: str | None, report: Report) -> TimeColumns:
     date = times.date
-    if times.form.kind == "epoch" and _mostly(
-        [_ROUNDED_EPOCH.fullmatch(t) for t in date.texts if t]
-    ):
-        raise InputError(
-            f"a spreadsheet has rounded the times in {date.label!r} to the like of "
-            f"{date.texts[0]!r}; use the file as it was downloaded"
-        )
+    if times.form.kind == "epoch":
+        check_not_rounded(date)
     if times.form.kind != "text" or (date.kind is Kind.DATE and not is_text(date.cells)):
         return times
-    intraday = len(distinct(as_text(times.columns[-1].cells))[0]) > 1 and any(
-        (wall[wall != NEVER] % DAY).any()
-        for order in ("dmy", "mdy")
-        for wall in [replace(times, form=replace(times.form, order=order)).sample().wall]
-    )
-    order = settle_date_order(
-        date.cells, partial(table_column, table, date), given, intraday, report
-    )
-    return replace(times, form=replace(times.form, order=order))
-
-
-def table_column(table: Table, column: Column) -> Iterator[Cells]:
-    return (batch.columns[column.index] for batch in table.batches([column.index]))
-
-
-def _is_ordered(numbers: Floats) -> bool:
-    steps = np.diff(numbers)
-    return bool(min(np.sum(steps > 0), np.sum(steps < 0)) <= 0.3 * len(steps))
-
-
-def _mostly(truths: Any) -> bool:
-    return len(truths) > 0 and sum(map(bool, truths)) >= 0.8 * len(truths)
+    column = partial(whole_column, table, date.index)
+    intraday = len(times.times_of_day()) > 1
+    return times.in_order(settle_date_order(date.cells, column, given, intraday, report))
 
 
 def _unreadable(column: Column) -> InputError:

@@ -19,7 +19,9 @@ _HEAD_ROWS = 100
 def sheet_rows(source: Source, wanted: str | None, report: Report) -> Iterator[list[str]]:
     with source.raw() as stream:
         parts = zipfile.ZipFile(stream).infolist()
-        source.check_size(sum(part.file_size for part in parts))
+        source.check_size(
+            sum(part.file_size for part in parts), sum(part.compress_size for part in parts)
+        )
         held = (part.file_size for part in parts if not part.filename.startswith("xl/worksheets/"))
         if max(held) > _LARGEST_STRING_TABLE:
             raise InputError("the workbook holds more than 256 MiB of text; save the sheet as CSV")

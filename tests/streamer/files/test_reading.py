@@ -170,6 +170,7 @@ def test_an_archive_of_several_files_needs_a_choice(tmp_path):
         (lambda: b"PK\x03\x04 and no more", {}, "damaged"),
         (lambda: gzip.compress(LONG.encode())[:-9], {}, "cut short"),
         (lambda: LONG + "9" * (2 << 20), {}, "line 8 is longer.*files.max_line_bytes"),
+        (lambda: gzip.compress(LONG.encode() + (b" " * 999 + b"\n") * 20_000), {}, "packing_ratio"),
         (lambda: "1," * 20_000, {}, "files.max_columns"),
         (lambda: gzip.compress(LONG.encode() * 99), {"max_unpacked_bytes": 999}, "max_unpacked"),
     ],
@@ -183,3 +184,12 @@ def test_what_is_no_file(tmp_path):
     for path, message in ((tmp_path / "absent", "No such file"), (tmp_path, "directory")):
         with pytest.raises(InputError, match=message):
             read(path, DEFAULTS)
+
+
+def test_empty_lines_in_a_wide_table_make_no_huge_batch(tmp_path):
+    header, row = ",".join(f"S{n}" for n in range(200)), ",".join(["1.5"] * 200)
+    path = saved(tmp_path, f"date,{header}\n2024-03-11,{row}" + "\n" * 12_000 + f"2024-03-12,{row}")
+    sizes = [len(batch.lines) for batch in read(path, DEFAULTS).table.batches([0, 200])]
+    assert sum(sizes) == 12_001
+    assert max(sizes) < 6000
+    assert times_of(records_of(path, Selection("S7"))) == ["2024-03-11", "2024-03-12"]
