@@ -19,8 +19,8 @@ _LEAST_BEFORE = 20
 _NORMAL_DISPERSION = normal_moment(1.0) / normal_moment(0.5) ** 2 - 1
 _CRITICAL = 3.8  # LAVE's λ, chosen with benchmarks/regimes.py
 _CAP = 3.5  # standard deviations of √|r|: one jump, however large, is not a regime
-_CLUSTERED = 4.0
-_LASTING = 0.5
+_CLUSTERED = 4.0  # the dispersion past which moves are taken to come in clusters
+_LASTING = 0.5  # how much of the change its later half has to show
 _LEAST_RATIO = 2.0  # of the variances
 
 _STATE = np.dtype(

@@ -15,7 +15,7 @@ def feed(
     ] = None,
     symbols: Annotated[
         list[str] | None,
-        Argument(metavar="SYMBOL...", help="As the venue writes them: BTCUSDT, BTC-USD, BTC/USD."),
+        Argument(metavar="SYMBOL", help="As the venue writes them: BTCUSDT, BTC-USD, BTC/USD."),
     ] = None,
     bus: options.Bus = None,
     url: Annotated[

@@ -11,7 +11,7 @@ BARS, DAYS, SETTLED = 78, 90, 40
 
 @pytest.fixture(scope="module")
 def market():
-    return exchange(DAYS, start="2024-01-02")  # the clocks change on day 49
+    return exchange(DAYS, start="2024-01-02")  # the clocks change after day 49
 
 
 @pytest.fixture(scope="module")
