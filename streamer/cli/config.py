@@ -22,11 +22,13 @@ def check(
     from streamer.config.loading import load_settings
     from streamer.export.access import tls_context
     from streamer.export.payloads import strict_json
+    from streamer.feeds import prepare_feeds
 
     file = file or config
     settings = load_settings(file)
     parse_listen(settings.listen)
     tls_context(settings.http)
+    prepare_feeds(settings.feeds)
     for path in settings.history:
         if not path.exists():
             raise InputError(f"history: {path} does not exist")

@@ -10,10 +10,10 @@ from typing import Any
 
 from aiohttp import web
 
-from streamer.core.times import format_time
+from streamer.core.times import format_time, is_daily
 from streamer.core.tracker import Tracker
 from streamer.core.view import Estimate
-from streamer.export.payloads import estimate_fields, is_daily, regime_fields, strict_json
+from streamer.export.payloads import estimate_fields, regime_fields, strict_json
 from streamer.export.status import Status, status_of
 from streamer.export.survey import Survey
 from streamer.health import Health

@@ -4,19 +4,14 @@ from typing import Any
 
 from pydantic_core import to_json
 
-from streamer.core.records import DAY, SECOND
-from streamer.core.times import format_time
+from streamer.core.records import SECOND
+from streamer.core.times import format_time, is_daily
 from streamer.core.view import Estimate, RegimeChange
 
 
 def strict_json(value: object) -> bytes:
     """Numbers keep every digit; one that is not known becomes null, since JSON has no NaN."""
     return to_json(value, inf_nan_mode="null", fallback=float)
-
-
-def is_daily(time_ns: int, interval_ns: int) -> bool:
-    """Whether a bar is named by its date. A first bar has no interval yet: midnight decides."""
-    return interval_ns >= DAY if interval_ns else time_ns % DAY == 0
 
 
 def estimate_fields(estimate: Estimate) -> dict[str, Any]:

@@ -30,12 +30,16 @@ def test_it_prints_what_is_set_without_secrets(tmp_path):
         ("history = ['absent.csv']", "history: absent.csv does not exist"),
         (f"[http]\ncert_file = '{__file__}'", "http.cert_file"),
         ("[symbols.'X*']\nmodels = 'garhc'", r"symbols.X\*.models: unknown model"),
+        (
+            "[[feeds]]\nvenue = 'finnhub'\nsymbols = ['A']\nurl = 'ws://127.0.0.1'",
+            "FINNHUB_API_KEY",
+        ),
     ],
-    ids=["key", "listen", "bus", "history", "certificate", "model"],
+    ids=["key", "listen", "bus", "history", "certificate", "model", "feed"],
 )
 def test_an_error_names_the_key(tmp_path, text, cause):
     with pytest.raises(InputError, match=cause):
-        check(tmp_path, text)
+        check(tmp_path, text, FINNHUB_API_KEY=None)
 
 
 def test_a_bad_file_is_one_line_and_exit_code_2(tmp_path):
