@@ -13,7 +13,8 @@ from estimators.stateful import Stateful
 _RECENT = 64  # a change is looked for among this many bars
 _OLDER = 200.0  # the memory, in bars, of the interval before them
 _SHORTEST = 5  # the fewest bars that make a regime
-_LEAST_BEFORE = 20
+_SETTLED = 20  # bars
+_YOUTH = 0.5  # the most by which a younger regime raises the squared critical value
 
 # LAVE's s², the variance of √|r| over its squared mean, for normal returns.
 _NORMAL_DISPERSION = normal_moment(1.0) / normal_moment(0.5) ** 2 - 1
@@ -123,9 +124,11 @@ def _rejected_split(state: Any, cap: float) -> tuple[int, bool]:
     length = state.older + state.held
     largest = _CRITICAL**2 * max(sparseness / _CLUSTERED, 1.0) * variance / length
     excess, best, best_excess = 0.0, 0, 0.0
-    for recent in range(1, min(state.held, int(length) - _LEAST_BEFORE) + 1):
+    for recent in range(1, min(state.held, int(length) - _SHORTEST) + 1):
         excess += min(_root(state, recent - 1), cap) - mean
-        weight = recent * (length - recent)
+        rest = length - recent
+        # A young regime's bars were picked for being extreme, so ending it takes more evidence.
+        weight = recent * rest * (1 + _YOUTH * max(1 - rest / _SETTLED, 0.0))
         if excess * excess > largest * weight:
             largest, best, best_excess = excess * excess / weight, recent, excess / recent
     if not best or best < _SHORTEST * min(sparseness, _RECENT / 2 / _SHORTEST):

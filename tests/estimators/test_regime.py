@@ -46,6 +46,13 @@ def test_a_change_is_reported_soon_and_once_with_its_start_and_size(noise, ratio
     assert np.median(np.sqrt(after / before)) == pytest.approx(ratio, rel=0.25)
 
 
+def test_the_end_of_a_short_regime_is_reported_too():
+    volatility = np.repeat([1, 6, 1], [300, 8, 100])
+    runs = map(changes, volatility * np.random.default_rng(5).standard_normal((200, 408)))
+    directions = [[after > before for row, _, before, after in run if row >= 300] for run in runs]
+    assert directions.count([True, False]) > 0.8 * len(directions)
+
+
 @pytest.mark.parametrize("jumps", [1, 3])
 def test_a_few_jumps_are_not_a_regime(jumps):
     returns = np.resize([0.3, -1.0, 1.6, -0.6], 600)
