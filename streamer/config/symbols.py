@@ -2,13 +2,13 @@
 
 from datetime import date
 from typing import Annotated, Any
-from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from pydantic import BeforeValidator, Field, PositiveFloat, field_validator
 from pydantic_settings import NoDecode
 
 from estimators.registry import build
 from estimators.spec import split_specs
+from streamer.config.files import ZoneName
 from streamer.config.section import Seconds, Section
 
 DEFAULT_MODELS = ("lave", "ewma", "garch", "gjr", "kalman", "range", "blend")
@@ -37,7 +37,7 @@ class SymbolSettings(Section):
     confidence: Annotated[tuple[Confidence, ...], NoDecode, CommaSeparated] = (0.99,)
     seasonal: bool = True
     calendar: str | None = None
-    timezone: str | None = None
+    timezone: ZoneName | None = None
     spike: float = Field(default=0.02, gt=0)
     splits: dict[date, PositiveFloat] = {}
     stale_after: Seconds | None = Field(default=None, gt=0)
@@ -52,14 +52,6 @@ class SymbolSettings(Section):
             if specs.count(spec) > 1:
                 raise ValueError(f"{spec} is listed twice")
         return specs
-
-    @field_validator("timezone")
-    @classmethod
-    def _known_zone(cls, name: str | None) -> str | None:
-        try:
-            return name and ZoneInfo(name).key
-        except (ZoneInfoNotFoundError, ValueError, OSError):
-            raise ValueError(f"unknown time zone {name!r}; write it like Europe/Paris") from None
 
     @field_validator("calendar")
     @classmethod

@@ -51,6 +51,7 @@ class Tracker:
         self._pipeline = Pipeline(symbol, settings)
         self._queue: deque[tuple[Records, int, int]] = deque()
         self._refit: Future[Refit] | None = None
+        self._described: Estimate | None = None
         # Bars that a preview has shown: their values as bytes, by time.
         self._previewed: dict[int, bytes] = {}
 
@@ -72,9 +73,11 @@ class Tracker:
         return lave.details().get("interval", math.nan) if lave else math.nan
 
     def estimate(self) -> Estimate | None:
-        if self.last_bar_ns is None:
-            return None
-        return estimate_of(self._pipeline, self.symbol, self.last_bar_ns, self.settings)
+        """Shared between callers until the next bar, so it must not be changed."""
+        if self._described is None and self.last_bar_ns is not None:
+            time_ns = self.last_bar_ns
+            self._described = estimate_of(self._pipeline, self.symbol, time_ns, self.settings)
+        return self._described
 
     def diagnostics(self) -> Diagnostics:
         return diagnostics_of(self._pipeline)
@@ -164,7 +167,7 @@ class Tracker:
             self._adopt_refit()
         changes = pipeline.run(work, has_returns)
         self.last_bar_ns = work.times.item(-1)
-        self.version = next(_versions)
+        self.version, self._described = next(_versions), None
         if pipeline.ensemble.refit_due:
             self._start_refit()
         if self._previewed:

@@ -4,14 +4,17 @@ import numpy as np
 
 from streamer.config.settings import Settings
 from streamer.core.engine import Engine
+from streamer.core.market_clock import trading_days
 from streamer.core.records import DAY, MINUTE, TICK, Chunk, blank_bars
 
 _BARS = 400
 
 
 def compile_kernels(settings: Settings | None = None) -> None:
-    """Run a short made-up series through every configured model."""
+    """Run a short made-up series through every configured model, and load the calendars."""
     settings = settings or Settings()
+    for table in settings.tables_with("calendar"):
+        trading_days(table)
     plain = Settings(models=settings.across_symbols("models"), refit_every=100)
 
     ticks = np.zeros(10 * _BARS, TICK)
@@ -31,5 +34,7 @@ def _run(settings: Settings, chunk: Chunk) -> None:
     engine = Engine(settings)
     engine.take(chunk)
     engine.flush()
-    engine.trackers[chunk.symbol].estimate()
-    engine.trackers[chunk.symbol].diagnostics()
+    tracker = engine.trackers[chunk.symbol]
+    tracker.estimate()
+    tracker.diagnostics()
+    tracker.market_open(0)

@@ -130,9 +130,9 @@ def test_refits_are_staggered_by_symbol():
 def test_a_repeat_does_not_bring_a_refit_forward():
     bars = random_bars(61)
     engine = recorded(bars, **QUICK)
-    before = repr(engine.trackers["X"].estimate())
+    before = repr(engine.trackers["X"].diagnostics())
     engine.take(Chunk("X", bars[-1:]))
-    assert repr(engine.trackers["X"].estimate()) == before
+    assert repr(engine.trackers["X"].diagnostics()) == before
     assert not engine.counters.refits
 
 
