@@ -7,7 +7,7 @@ import numpy as np
 
 from estimators.errors import ModelError
 from estimators.observation import Floats
-from estimators.optimise.limits import COEFFICIENTS, LOWER, UPPER
+from estimators.optimise.limits import COEFFICIENTS, LOWER, UPPER, touched
 
 
 def fewest_returns(parameters: int) -> int:
@@ -63,8 +63,7 @@ def limited_errors(
     """
     scores = scores_at(point)
     spreads = np.sqrt((scores**2).sum(axis=0))
-    rows, values = limits[:, COEFFICIENTS:], limits[:, COEFFICIENTS:] @ point
-    touched = np.minimum(values - limits[:, LOWER], limits[:, UPPER] - values) < 1e-9
+    rows = limits[:, COEFFICIENTS:]
 
     def holding(held: Floats) -> dict[str, dict[str, float]]:
         basis = _directions(np.diag(steps / np.maximum(spreads, 1e-6)), held)
@@ -81,7 +80,7 @@ def limited_errors(
 
     errors = holding(rows[limits[:, LOWER] == limits[:, UPPER]])
     concave = any(math.isfinite(error["se"]) for error in errors.values())
-    return errors if concave else holding(rows[touched])
+    return errors if concave else holding(rows[touched(limits, point)])
 
 
 def _directions(basis: Floats, held: Floats) -> Floats:

@@ -44,7 +44,7 @@ def climb(form: int, limits: Floats, returns: Floats, theta: Floats) -> Summit:
     size = len(theta)
     path, ahead, gradient = np.empty((len(returns), 3)), np.zeros(2), np.zeros(size)
     information = np.zeros((size, size))
-    search, status = start_search(size), np.int64(SEARCHING)
+    search, status = start_search(size), SEARCHING
     largest = following = 0.0
     while status == SEARCHING:
         past = prime(form, theta, 1.0, ahead)

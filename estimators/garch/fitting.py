@@ -7,7 +7,7 @@ from estimators.errors import ModelError
 from estimators.garch.analysis import GarchAnalysis
 from estimators.garch.climbing import Peak
 from estimators.garch.likelihood import UNCONDITIONAL
-from estimators.garch.recursion import ALPHA, variance_of
+from estimators.garch.recursion import ALPHA, LOGARITHM, PER_LAG, variance_of
 from estimators.garch.restrictions import check
 from estimators.garch.sample import Presample, sample_for
 from estimators.garch.search import Search
@@ -68,6 +68,8 @@ def _remarks(structure: Structure, search: Search, peak: Peak) -> list[str]:
     if structure.mean == "zero" and abs(search.sample.average) > 0.7:
         remarks.append("The mean is far from zero: are these prices? If not, fit a constant mean.")
     theta = peak.theta.tolist()
+    if structure.form == LOGARITHM and sum(theta[ALPHA::PER_LAG]) < 0:
+        remarks.append("The alphas sum to a negative number: a large move can lower the forecast.")
     edges = [
         name
         for name, place in structure.places.items()

@@ -170,7 +170,7 @@ def climb(kind: tuple[int, int, float], limits: Floats, returns: Floats, theta: 
     count = len(theta)
     scores = np.empty((len(returns), count))
     gradient, information = np.zeros(count), np.zeros((count, count))
-    search, status = start_search(count), np.int64(SEARCHING)
+    search, status = start_search(count), SEARCHING
     best = (0.0, 0.0, 0.0, 0.0)
     while status == SEARCHING:
         found = evaluate(kind, theta, returns, scores, gradient, information)

@@ -27,6 +27,10 @@ class Search:
         self._peaks: dict[Structure, Peak] = {}
         self._locks: dict[Structure, threading.Lock] = {}
 
+    def __getstate__(self) -> dict[str, object]:
+        """Without its locks, so that a result can be copied or sent to another process."""
+        return vars(self) | {"_locks": {}}
+
     def peak(self, structure: Structure) -> Peak:
         with self._locks.setdefault(structure, threading.Lock()):
             if structure not in self._peaks:

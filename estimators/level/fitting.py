@@ -12,6 +12,7 @@ from estimators.inference import half_life, limited_errors, sample_notes
 from estimators.level.recursion import ALPHA, BETA, ERROR, FORECAST, OMEGA, VARIANCE, evaluate
 from estimators.level.structure import Sample, Structure
 from estimators.observation import Floats
+from estimators.optimise.limits import LOWER, UPPER, touched
 from estimators.result import NOT_CONVERGED, Analysis, FitResult
 from estimators.spec import Spec
 
@@ -29,6 +30,10 @@ def fit_level(spec: Spec, returns: Floats, fix: Mapping[str, float]) -> FitResul
     peak = analysis.peak
     if not math.isfinite(peak.loglik):
         raise ModelError("the errors grow without limit at these parameters")
+    if not peak.converged:
+        notes.append(NOT_CONVERGED)
+    if analysis.on_a_limit():
+        notes.append("The fit lies on a limit, where errors and tests are only a guide.")
     return FitResult(
         model=structure.label,
         n=count,
@@ -38,7 +43,7 @@ def fit_level(spec: Spec, returns: Floats, fix: Mapping[str, float]) -> FitResul
         values={**structure.published(peak.theta, scale), **fix},
         estimated=estimated,
         fixed=tuple(fix),
-        notes=(*notes, *[NOT_CONVERGED] * (not peak.converged)),
+        notes=tuple(notes),
         analysis=analysis,
     )
 
@@ -59,6 +64,10 @@ class LevelAnalysis(Analysis):
         self.peak = structure.maximise(sample, self.limits, structure.starts())
         self.path, self.memory = structure.filtered(self.peak.theta, sample)
         self.free = {name: at for name, at in structure.places.items() if name not in fix}
+
+    def on_a_limit(self) -> bool:
+        movable = self.limits[self.limits[:, LOWER] < self.limits[:, UPPER]]
+        return bool(touched(movable, self.peak.theta).any())
 
     def standard_errors(self) -> dict[str, dict[str, float]]:
         size, units = self.structure.size, np.diag(self.structure.units(self.sample.scale))

@@ -129,7 +129,7 @@ def climb(
     """Move ``theta`` to the nearest maximum. Returns its height, and whether it was reached."""
     count = len(theta)
     scores, information = np.empty((len(returns), count)), np.empty((count, count))
-    search, status = start_search(count), np.int64(SEARCHING)
+    search, status = start_search(count), SEARCHING
     while status == SEARCHING:
         loglik, gradient = (
             evaluate(shape, theta, returns, laves, scores, information),

@@ -5,6 +5,7 @@ it fixed. The first k rows bound each parameter alone.
 """
 
 import numpy as np
+from numpy.typing import NDArray
 
 from estimators.compiling import kernel
 from estimators.observation import Floats
@@ -16,6 +17,12 @@ _FREE, _AT_LOWER, _AT_UPPER, _PINNED = 0.0, -1.0, 1.0, 2.0
 def box_limits(lower: Floats, upper: Floats) -> Floats:
     """Limits that bound each parameter alone. Stack further rows below them."""
     return np.column_stack([lower, upper, np.eye(len(lower))])
+
+
+def touched(limits: Floats, point: Floats) -> NDArray[np.bool_]:
+    """For each row, whether ``point`` lies on one of its bounds."""
+    values = limits[:, COEFFICIENTS:] @ point
+    return np.asarray(np.minimum(values - limits[:, LOWER], limits[:, UPPER] - values) < 1e-9)
 
 
 @kernel

@@ -25,7 +25,7 @@ def plot_fit(path: Path, history: History, result: FitResult, horizon: int) -> N
     at, series = positions_of(history, result), result.series
     x = at if history.times is None else history.times[at].astype("datetime64[ns]")
     factors = [name for name in ("factor1", "factor2") if f"{name}_smoothed" in series]
-    layout = [["volatility", "projection"], *[[name, "."] for name in factors]]
+    layout: Any = [["volatility", "projection"], *[[name, "."] for name in factors]]
     with styled_figure(11, 4.6 + 2 * len(factors)) as figure:
         panels = figure.subplot_mosaic(
             layout, width_ratios=[3, 1], height_ratios=[2] + [1] * len(factors)

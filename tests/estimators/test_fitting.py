@@ -1,5 +1,6 @@
 import json
 import math
+import pickle
 
 import arch.data.sp500
 import numpy as np
@@ -48,6 +49,11 @@ def test_the_criteria_count_the_free_parameters():
     assert result.bic == pytest.approx(4 * math.log(600) - 2 * result.loglik)
     assert result.params["beta1"]["se"] == result.params["beta1"].se > 0
     assert result.to_dict()["params"]["nu"]["se"] is None
+
+
+def test_a_result_can_cross_to_another_process():
+    result = fit("gjr", RETURNS)
+    assert pickle.loads(pickle.dumps(result)).to_dict() == result.to_dict()
 
 
 def test_kalman_needs_only_highs_and_lows_beside_the_returns():

@@ -8,6 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from estimators import ModelError, fit
+from estimators.garch import first_order
 from estimators.garch.selection import candidates, rank
 from estimators.spec import parse_spec
 from tests.support.garch import (
@@ -103,6 +104,26 @@ def test_an_optimum_on_a_limit_is_accepted_and_named():
     assert result.converged
     assert result.values["alpha1"] == 0
     assert any("limit" in note and "alpha1" in note for note in result.notes)
+
+
+def test_a_search_that_is_cut_short_says_so(monkeypatch):
+    def stalled(*arguments):
+        loglik, _, *rest = real(*arguments)
+        return loglik, False, *rest
+
+    real = first_order.climb
+    monkeypatch.setattr(first_order, "climb", stalled)
+    result = fit("garch", sp500_returns())
+    assert not result.converged
+    assert "did not converge" in result.notes[0]
+
+
+def test_egarch_settles_for_a_stable_fit_where_it_has_no_maximum():
+    results = [fit("egarch", sp500_returns()[first : first + 250]) for first in range(0, 4750, 250)]
+    assert all(result.converged for result in results)
+    assert any("best stable fit" in note for result in results for note in result.notes)
+    for result in results:
+        assert any("negative" in note for note in result.notes) == (result.values["alpha1"] < 0)
 
 
 def test_the_highest_orders_converge():

@@ -159,3 +159,11 @@ def test_bad_options_name_their_cause(prices, arguments, cause):
 def test_returns_taken_for_prices_get_a_hint(tmp_path):
     with pytest.raises(InputError, match="add --returns"):
         run(column(tmp_path / "a.csv", "value", RETURNS))
+
+
+def test_the_two_factor_papers_estimates_for_ge(market_data):
+    span = ("--start", "2005-09-16", "--end", "2007-11-13")
+    whole = fitted(market_data / "papers" / "GE_yahoo_daily.csv", "--model", "kalman", *span)
+    values = [each["value"] for each in whole["params"].values()]
+    assert whole["n"] == 544
+    assert values == pytest.approx([0.9551, 0.1602, -4.8295, 0.0039, 0.0299], abs=2e-4)
