@@ -2,12 +2,14 @@
 
 Every symbol starts with a full window of real bars, so refits run at their usual rate. A delay is
 from the bar's publication until a subscriber has its estimate, and so includes the broker twice.
+What a scrape costs ingest is in benchmarks.scrape.
 """
 
 import asyncio
 import contextlib
 import json
 import re
+import resource
 import signal
 import tempfile
 import threading
@@ -108,9 +110,14 @@ def burst_delays(
     return [arrived - started for _, arrived in arrivals]
 
 
-def process_figure(monitor: Monitor, file: str, name: str) -> int:
-    text = Path(f"/proc/{monitor.process.pid}/{file}").read_text()
-    return int(re.findall(rf"^{name}:\s+(\d+)", text, re.M)[0])
+def memory_kb(monitor: Monitor, figure: str) -> float:
+    status = Path(f"/proc/{monitor.process.pid}/status").read_text()
+    return int(re.findall(rf"^{figure}:\s+(\d+)", status, re.M)[0]) * 1.024
+
+
+def written_kb() -> float:
+    """To the disk, by the processes that have ended."""
+    return resource.getrusage(resource.RUSAGE_CHILDREN).ru_oublock * 0.512
 
 
 def start_seconds(monitor: Monitor) -> float:
@@ -125,7 +132,7 @@ def milliseconds(delays: list[float]) -> str:
 
 def measure(folder: Path, broker: Mosquitto, bars: Records) -> Iterator[list[str]]:
     with Monitor(folder, "--bus", broker.url) as empty:
-        baseline_kb = process_figure(empty, "status", "VmRSS")
+        baseline_kb = memory_kb(empty, "VmRSS")
     asyncio.run(write_state(folder / "state", bars[:HISTORY_BARS]))
     minutes = [bar_messages(bar) for bar in bars[HISTORY_BARS : HISTORY_BARS + BURSTS + 1]]
     running = threading.Lock()
@@ -150,11 +157,17 @@ def measure(folder: Path, broker: Mosquitto, bars: Records) -> Iterator[list[str
             f"{np.median(scrapes):.2f} s, {max(scrapes):.2f} s",
             "under 1 s",
         ]
-        peak_kb = process_figure(monitor, "status", "VmHWM") - baseline_kb
+        peak_kb = memory_kb(monitor, "VmHWM") - baseline_kb
         yield ["peak memory a symbol", f"{peak_kb / len(SYMBOLS):.0f} KB", "under 300 KB"]
         monitor.kill()
         yield ["restart after kill -9", f"{start_seconds(monitor):.1f} s", "under 10 s"]
+        before = written_kb()
         monitor.stop()
+        yield [
+            "a snapshot writes, a symbol",
+            f"{(written_kb() - before) / len(SYMBOLS):.0f} KB",
+            "none",
+        ]
         yield ["restart after a clean stop", f"{start_seconds(monitor):.1f} s", "under 10 s"]
         monitor.kill()
     stored = sum(path.stat().st_size for path in (folder / "state").iterdir())

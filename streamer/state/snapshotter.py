@@ -13,7 +13,9 @@ from streamer.state.snapshot_file import SnapshotWriter
 from streamer.state.worker import Worker
 
 _SLICE_SECONDS = 0.002
-# Under load a slice grows with the wait for it, so that the snapshot still ends soon.
+# A burst of input goes first. Under lasting load a slice grows with the wait for it, so that the
+# snapshot still ends soon.
+_PATIENCE_SECONDS = 2.0
 _SHARE_OF_WAIT = 0.25
 _MOST_IN_SLICE = 200
 
@@ -46,10 +48,12 @@ class Snapshotter:
         self._position = position
         self._worker = Worker("snapshot")
         self._written: dict[Path, _Contents] = {}
+        self._waited_seconds = 0.0
 
     async def take(self, extras: Callable[[], Snapshot]) -> int:
         """Return the position after which recovery needs the log. ``extras`` join the manifest."""
         writer = SnapshotWriter(self._folder)
+        self._waited_seconds = 0.0
         try:
             reused = await self._worker.run(writer.begin)
             async with self._between_batches:
@@ -87,12 +91,14 @@ class Snapshotter:
         asked = time.monotonic()
         async with self._between_batches:
             now = time.monotonic()
-            deadline = now + max(_SLICE_SECONDS, _SHARE_OF_WAIT * (now - asked))
-            alive = set(self._engine.symbols())
+            self._waited_seconds += now - asked
+            share = _SHARE_OF_WAIT if self._waited_seconds > _PATIENCE_SECONDS else 0.0
+            deadline = now + max(_SLICE_SECONDS, share * (now - asked))
             states: dict[str, Snapshot | None] = {}
             while outdated and len(states) < _MOST_IN_SLICE:
                 symbol = outdated.popleft()
-                states[symbol] = self._engine.snapshot(symbol) if symbol in alive else None
+                is_alive = symbol in self._engine.trackers
+                states[symbol] = self._engine.snapshot(symbol) if is_alive else None
                 if time.monotonic() > deadline:
                     break
             return self._position(), states
