@@ -18,5 +18,5 @@ class NatsSettings(Section):
     partitions: int | None = Field(default=None, ge=1, le=1024)  # unset: the stream's, or 16
     replicas: int | None = Field(default=None, ge=1, le=5)  # unset: one a server, up to 3
     max_log_bytes: int | None = Field(default=None, ge=1 << 20)  # past it, publishers are refused
-    lease: Seconds = Field(default=5, ge=1)  # how long a silent worker keeps its partitions
+    lease: Seconds = Field(default=4, ge=1)  # how long a silent worker keeps its partitions
     credentials_file: FilePath | None = None  # a .creds file: a user's JWT and its key

@@ -11,6 +11,8 @@ from pathlib import Path
 from streamer.bus.address import parse_bus
 from streamer.bus.embedded.server import find_binary
 from streamer.bus.nats.connection import connected
+from streamer.bus.nats.reader import open_reader
+from streamer.bus.nats.streams import Role, ensure_log
 from streamer.bus.publish import open_publisher
 from streamer.config.settings import Settings
 from tests.support.monitor import Monitor
@@ -113,6 +115,22 @@ def stream_info(url, name="VOLMON", subjects=None):
     return with_client(url, lambda client: client.jetstream().stream_info(name, subjects))
 
 
+def read_log(url, settings=DEFAULTS):
+    """The entries of each partition, and the stream's layout."""
+
+    async def read(client):
+        layout = await ensure_log(client, settings, Role.PUBLISHER)
+        found = {partition: [] for partition in range(layout.partitions)}
+        for partition, entries in found.items():
+            async with open_reader(client, layout, partition, 0, 100) as reader:
+                while reader.backlog:
+                    batch = await reader.take(1)
+                    entries += batch.entries if batch else []
+        return found, layout
+
+    return with_client(url, read, settings)
+
+
 def publish(url, messages, settings=DEFAULTS, wait=False):
     """Send (topic, payload) pairs through volmon's publisher, on either kind of bus."""
 
@@ -130,9 +148,10 @@ class Flow:
     Leaving the block sends the rest and waits for its confirmation.
     """
 
-    def __init__(self, url, messages, shares):
+    def __init__(self, url, messages, shares, paced=True):
         self.sent = 0
         self._url = url
+        self._paced = paced
         self._messages = messages
         self._share = len(messages) // shares
         self._allowed = 0
@@ -145,10 +164,13 @@ class Flow:
 
     def __exit__(self, failure, *_):
         if failure is None:
-            self._allowed = len(self._messages)
-            self._thread.join(200)
-            assert not self._thread.is_alive(), "the bus did not confirm everything"
-            assert self._error is None, self._error
+            self.finish()
+
+    def finish(self):
+        self._allowed = len(self._messages)
+        self._thread.join(200)
+        assert not self._thread.is_alive(), "the bus did not confirm everything"
+        assert self._error is None, self._error
 
     def surge(self, fraction=0.5):
         """Release the next share, and return when about that fraction of it has been sent."""
@@ -171,5 +193,5 @@ class Flow:
                     await asyncio.sleep(0.01)
                 await bus.send(topic, payload.encode())
                 self.sent += 1
-                if self.sent % 20 == 0:
+                if self._paced and self.sent % 20 == 0:
                     await asyncio.sleep(0.005)

@@ -98,13 +98,14 @@ async def _open(server: Server, broker: Broker, settings: Settings) -> None:
 async def _revive(server: Server, port: int, broker: Broker, settings: Settings) -> None:
     deaths: list[float] = []
     while True:
-        last_words = await server.ended()
+        cause = await server.ended()
         now = time.monotonic()
         deaths = [then for then in deaths if now - then < 60] + [now]
         if len(deaths) > _MOST_DEATHS_A_MINUTE:
-            raise ServiceError(f"the embedded broker keeps dying; it last said: {last_words}")
-        log.error("the embedded broker died, and is started again; it last said: %s", last_words)
+            raise ServiceError(f"the embedded broker keeps dying: {cause}")
+        log.error("the embedded broker died, and will be started again: %s", cause)
         await server.stop()
+        await server.wait_for_room()
         await server.start(port)
         await _open(server, broker, settings)
 

@@ -79,15 +79,19 @@ class Server:
         self._mqtt_port = _listening_port(text, "MQTT clients")
         return _listening_port(text, "client connections")
 
+    async def wait_for_room(self) -> None:
+        while shutil.disk_usage(self._folder).free < self._settings.nats.disk_reserve_bytes:
+            await asyncio.sleep(0.5)
+
     def admit_publishers(self) -> None:
         assert self._keeper and self._keeper.stdin
         self._keeper.stdin.write(b"%d\n" % self._mqtt_port)
 
     async def ended(self) -> str:
-        """Wait for the server's end, and return its last words."""
+        """Wait for the server's end, and say what is known of it."""
         assert self._keeper
-        await self._keeper.wait()
-        return self._tail()
+        status = await self._keeper.wait()
+        return f"exit status {status}; the last line of its log: {self._tail()}"
 
     async def stop(self) -> None:
         process, self._keeper = self._keeper, None
@@ -117,9 +121,6 @@ class Server:
             "port": port or -1,
             # Above our own limit, so that the core counts a long payload and its sender goes on.
             "max_payload": min(max(8 * _MIB, 2 * settings.limits.payload_bytes), 32 * _MIB),
-            "log_file": self._log.name,
-            "logfile_size_limit": 8 * _MIB,
-            "logfile_max_num": 2,
             # The keeper watches the free space, which the server measures only once.
             "jetstream": {"store_dir": ".", "sync_interval": "1s", "max_file_store": 1 << 50},
             "mqtt": {"host": "127.0.0.1", "port": -1},

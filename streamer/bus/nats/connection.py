@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import itertools
 import logging
 import re
 import ssl
@@ -24,6 +25,8 @@ log = logging.getLogger(__name__)
 BUS_ERRORS = (nats.errors.Error, OSError)
 REQUEST_SECONDS = 5.0
 _OLDEST_SERVER = (2, 11)
+# A server that refuses a login hangs up at once, and the reset can overtake its reason.
+_ATTEMPTS = 4
 _CREDENTIALS = re.compile(
     r"BEGIN NATS USER JWT.*BEGIN USER NKEY SEED-*\nSU[A-Z2-7]{56}\n", re.DOTALL
 )
@@ -76,16 +79,14 @@ async def _reopen(client: Client, address: BusAddress, settings: Settings) -> No
 
 async def _connect(client: Client, address: BusAddress, settings: Settings, wait: bool) -> None:
     backoff = Backoff(longest=2)
-    told = False
-    while True:
+    for attempt in itertools.count(1):
         try:
             return await _connect_once(client, address, settings)
         except UnreachableError as error:
-            if not wait:
-                raise
-            if not told:
+            if attempt == _ATTEMPTS:
+                if not wait:
+                    raise
                 log.warning("%s; waiting for it", error)
-            told = True
         await backoff.wait()
 
 

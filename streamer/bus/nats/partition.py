@@ -22,6 +22,7 @@ log = logging.getLogger(__name__)
 
 _LARGEST_BATCH = 1000
 _PROGRESS_SECONDS = 1.0
+_FAILURES_A_WARNING = 20
 # After a break, publishers get this long to send what they held, before a mark closes their bars.
 _SETTLE_SECONDS = 5.0
 
@@ -42,7 +43,8 @@ class Partition:
         self._host = host
         self._after_outage = after_outage
         self._saver: Saver | None = None
-        self._load_error: str | None = None
+        self._refusal: str | None = None
+        self._failures = 0
         self._held = asyncio.Event()
         self._suspensions = 0
         self._closing = asyncio.Event()
@@ -60,7 +62,7 @@ class Partition:
 
     @property
     def storage_error(self) -> str | None:
-        return self._saver.error if self._saver else self._load_error
+        return (self._saver.error if self._saver else None) or self._refusal
 
     @property
     def lag_seconds(self) -> float:
@@ -93,11 +95,17 @@ class Partition:
             try:
                 await step()
             except BUS_ERRORS as error:
-                log.debug("partition %d tries again: %s", self.number, explained(error))
-                if is_store_failure(error):
-                    self._load_error = f"JetStream cannot store: {explained(error)}"
-                self._postpone_marks()
+                self._note_failure(error)
                 await backoff.wait(self._closing)
+
+    def _note_failure(self, error: Exception) -> None:
+        """A change of leader causes a few of these, so only a long run of them is worth a line."""
+        self._postpone_marks()
+        self._failures += self._store.client.is_connected
+        if self._failures % _FAILURES_A_WARNING == _FAILURES_A_WARNING - 1:
+            log.warning("partition %d cannot be read: %s", self.number, explained(error))
+        if is_store_failure(error):
+            self._refusal = f"JetStream cannot store: {explained(error)}"
 
     async def _own(self) -> None:
         try:
@@ -126,7 +134,6 @@ class Partition:
             await saver.save()
         if self._after_outage and self._published.time_ns:
             self._postpone_marks()
-        self._load_error = None
         return saver
 
     def _owns(self, symbol: str) -> bool:
@@ -154,6 +161,8 @@ class Partition:
                         next_poll = time.monotonic() + MARK_POLL_SECONDS / 2
                         await self._mark_if_due(saver, reader)
                 batch = await reader.take(MARK_POLL_SECONDS)
+                if batch or time.monotonic() >= self._no_mark_before:
+                    self._failures, self._refusal = 0, None
 
     async def _notice_a_lost_log(self, saver: Saver) -> None:
         """A stream that was deleted, or cut short by a power failure, uses its numbers again."""

@@ -1,7 +1,6 @@
 """When a partition is saved, and what is said when it cannot be."""
 
 import asyncio
-import logging
 import time
 from dataclasses import dataclass, field
 from typing import NoReturn
@@ -13,10 +12,9 @@ from streamer.core.engine import Engine
 from streamer.health import Health
 from streamer.state.pacing import SnapshotPacer
 
-log = logging.getLogger(__name__)
-
 _POLL_SECONDS = 0.1
 _RETRY_SECONDS = 2.0
+_PATIENCE_SECONDS = 60.0
 # However soon a snapshot is due, the next waits this many times as long as the last one took.
 _REST_RATIO = 4
 
@@ -61,15 +59,15 @@ class Saver:
 
     async def _save_in_the_end(self) -> float:
         """Returns how long the attempt that succeeded took."""
+        first_attempt = time.monotonic()
         while True:
             started = time.monotonic()
             try:
                 await self.save()
                 return time.monotonic() - started
             except BUS_ERRORS as error:
-                log.debug("a snapshot failed: %s", explained(error))
-                if is_store_failure(error):
-                    self.error = f"JetStream refuses a snapshot: {explained(error)}"
+                if is_store_failure(error) or started - first_attempt > _PATIENCE_SECONDS:
+                    self.error = f"JetStream takes no snapshot: {explained(error)}"
             await asyncio.sleep(_RETRY_SECONDS)
 
     def _position(self) -> Position:

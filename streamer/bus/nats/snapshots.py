@@ -54,6 +54,7 @@ class Snapshots:
                 manifest = decode(await self._store.get(name))
                 await self._restore(engine, manifest)
             except DamagedError as error:
+                await self.pointer.confirm()  # a later owner deletes what it no longer needs
                 log.error("snapshot %s is damaged: %s", name, error)
                 continue
             if name != self.pointer.manifests[0]:
@@ -81,6 +82,8 @@ class Snapshots:
                         await asyncio.sleep(0)
             finally:
                 await end(*reads)
+        if lost := homes.keys() - engine.symbols():
+            raise DamagedError(f"it lacks {len(lost)} of its symbols")
         engine.restore_totals(manifest["totals"])
         engine.take_changed()
         self._homes = homes
@@ -147,8 +150,8 @@ class Snapshots:
 
     async def _tidy(self, kept: list[tuple[str, Snapshot]]) -> None:
         """Drop the log and the objects that neither of the two snapshots needs."""
-        if len(kept) > 1:
-            oldest = min(manifest["position"][0] for _, manifest in kept)
+        oldest = min(manifest["position"][0] for _, manifest in kept)
+        if len(kept) > 1 and oldest not in (0, self.trimmed):
             await self._store.trim_log(self._partition, oldest)
             self.trimmed = oldest
         needed = {part for name, manifest in kept for part in (name, *manifest["segments"])}

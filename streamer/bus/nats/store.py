@@ -1,9 +1,7 @@
 """Where snapshots live: objects, and for each partition a pointer that only its owner can move."""
 
-import asyncio
 import base64
 import contextlib
-import io
 import json
 import secrets
 import time
@@ -15,7 +13,6 @@ from nats.js import JetStreamContext, api
 from nats.js.errors import (
     BadObjectMetaError,
     BucketNotFoundError,
-    DigestMismatchError,
     KeyNotFoundError,
     KeyWrongLastSequenceError,
     NotFoundError,
@@ -30,7 +27,6 @@ from streamer.errors import InputError, ServiceError
 from streamer.state.codec import FORMAT_VERSION, DamagedError, require_known_version
 
 _CHUNK_BYTES = 512 << 10
-_GET_SECONDS = 20
 _UNFINISHED_SECONDS = 600
 
 
@@ -56,23 +52,29 @@ class Store:
         await self.objects.put(name, data, meta)
 
     async def get(self, name: str) -> bytes:
-        data = io.BytesIO()
+        """Reads the chunks directly, and leaves checking them to the codec.
+
+        The library's ``get`` costs twice as much, and waits for ever for a chunk that is gone.
+        """
         try:
             info = await self.objects.get_info(name)
         except (NotFoundError, BadObjectMetaError):
-            # A replica may be behind, so only the leader's word counts.
-            if name in await self.names():
-                raise
             raise DamagedError(f"its part {name} is missing") from None
-        # The library would wait for ever for a chunk that is gone.
-        if sum((await self._subjects(f"C.{info.nuid}")).values()) != info.chunks:
-            raise DamagedError(f"its part {name} is cut short")
-        try:
-            async with asyncio.timeout(_GET_SECONDS):
-                await self.objects.get(name, writeinto=data)
-        except DigestMismatchError:
-            raise DamagedError(f"its part {name} does not match its digest") from None
-        return data.getvalue()
+        subject = f"$O.{self._bucket}.C.{info.nuid}"
+        chunks, after = [], 0
+        for _ in range(info.chunks or 0):
+            try:
+                chunk = await self.js.get_msg(
+                    f"OBJ_{self._bucket}", after + 1, subject, direct=True, next=True
+                )
+            except NotFoundError:
+                # A replica may only be behind, so the leader is asked.
+                if sum((await self._subjects(f"C.{info.nuid}")).values()) == info.chunks:
+                    raise
+                raise DamagedError(f"its part {name} is cut short") from None
+            chunks.append(chunk.data or b"")
+            after = chunk.seq or after
+        return b"".join(chunks)
 
     async def names(self) -> list[str]:
         encoded = await self._subjects("M.*")

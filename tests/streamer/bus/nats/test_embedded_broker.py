@@ -8,11 +8,14 @@ import pytest
 from streamer.bus import embedded
 from streamer.bus.address import parse_bus
 from streamer.bus.embedded import embedded_broker
+from streamer.bus.embedded.keeper import PacketCounter
+from streamer.bus.embedded.server import find_binary
 from streamer.bus.nats.connection import connected
 from streamer.bus.nats.streams import Role, ensure_log
 from streamer.config.settings import Settings
 from streamer.errors import InputError, ServiceError
-from tests.support.nats import publish, stream_info
+from tests.support.nats import Flow, publish, read_log
+from tests.support.processes import free_port
 
 
 def on_broker(folder, action=lambda broker: broker, free_ports=False, security=None, **nats):
@@ -56,10 +59,51 @@ def test_a_server_that_cannot_start_is_quoted(tmp_path):
         on_broker(tmp_path, server=script)
 
 
-def test_all_that_was_acknowledged_is_in_the_store_after_a_stop(tmp_path):
-    messages = [("market/ticks/A", "{}")] * 2000
-    on_broker(tmp_path, lambda broker: publish(broker.mqtt_url, messages))
-    assert on_broker(tmp_path, lambda broker: stream_info(broker.nats_url).state.messages) == 2000
+def test_stopping_under_an_mqtt_publisher_neither_loses_nor_repeats(tmp_path):
+    port, count = free_port(), 12_000
+    messages = [("market/ticks/A", str(number)) for number in range(count)]
+
+    def finish(broker):
+        flow.finish()
+        found, _ = read_log(broker.nats_url)
+        return [int(entry.payload) for entry in found[0]]
+
+    flow = Flow(f"mqtt://127.0.0.1:{port}", messages, shares=4, paced=False)
+    with flow:
+        for _ in range(3):
+            on_broker(tmp_path, lambda _: flow.surge(), mqtt_port=port)
+        assert on_broker(tmp_path, finish, mqtt_port=port) == list(range(count))
+
+
+def test_a_server_that_cannot_write_is_replaced_until_that_proves_useless(tmp_path, monkeypatch):
+    """The real server, with the line that it logs on a full disk added once it is up."""
+    script = tmp_path / "server"
+    script.write_text(
+        "#!/bin/sh\n"
+        "(until grep -q 'Server is ready' nats.log; do sleep 0.05; done; sleep 1\n"
+        " echo '[ERR] Filestore [VOLMON] Critical write error: no space left' >&2) &\n"
+        f'exec {find_binary(Settings())} "$@"\n'
+    )
+    script.chmod(0o755)
+
+    async def run():
+        settings = Settings(nats={"mqtt_port": 0, "port": 0, "server": script})
+        async with embedded_broker(settings, tmp_path, free_ports=False):
+            await asyncio.sleep(100)
+
+    monkeypatch.setattr(embedded, "_MOST_DEATHS_A_MINUTE", 1)
+    with pytest.raises(ServiceError, match=r"keeps dying.*no space left"):
+        asyncio.run(run())
+
+
+def test_packets_are_counted_however_the_bytes_are_cut():
+    long_publish = b"\x32\x80\x01" + b"\x32" * 128
+    stream = b"\xc0\x00" + long_publish + b"\x30\x01\x32" + long_publish + long_publish[:-1]
+    for size in (1, 2, 7, len(stream)):
+        counter = PacketCounter(frozenset({0x32}))
+        for start in range(0, len(stream), size):
+            counter.feed(stream[start : start + size])
+        assert counter.count == 2
 
 
 def test_a_login_guards_both_ports(tmp_path):

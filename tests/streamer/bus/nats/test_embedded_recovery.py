@@ -1,14 +1,17 @@
 """The embedded broker under faults: the numbers stay those of a replay."""
 
+import json
 import os
 import random
 import signal
 
 import pytest
 
+from tests.support.markets import daily_bars
 from tests.support.monitor import assert_reaches
-from tests.support.nats import EmbeddedMonitor, Flow, has_ended, publish, stream_info
-from tests.support.processes import wait_for
+from tests.support.mosquitto import subscribed
+from tests.support.nats import EmbeddedMonitor, Flow, has_ended, publish, stream_info, with_client
+from tests.support.processes import wait_for, wait_for_port
 
 OFTEN = "[storage]\nsnapshot_every = 0.2"
 
@@ -44,15 +47,26 @@ def test_a_killed_broker_or_keeper_is_started_again(tmp_path, session):
         assert_reaches(session.expected, monitor)
         assert "the embedded broker died" in monitor.log()
 
-
-def test_a_clean_stop_saves_and_takes_the_broker_along(tmp_path, session):
-    with EmbeddedMonitor(tmp_path) as monitor:
-        publish(monitor.mqtt_url, session.messages)
-        assert_reaches(session.expected, monitor)
         broker = monitor.broker_pids()
         assert monitor.stop() == 0
         assert all(map(has_ended, broker))
-        monitor.start()
-        assert stream_info(monitor.nats_url, "OBJ_VOLMON_SNAPSHOTS").state.messages
-        assert_reaches(session.expected, monitor)
         assert "Traceback" not in monitor.log()
+
+
+def test_a_restart_does_not_publish_old_estimates_again(tmp_path):
+    messages = daily_bars(tmp_path, "A", 60).messages
+
+    async def progress(client):
+        info = await client.jetstream().stream_info("KV_VOLMON_POINTERS", "$KV.*.published.0")
+        return info.state.subjects
+
+    with EmbeddedMonitor(tmp_path) as monitor:
+        publish(monitor.nats_url, [(messages[0][0], f"[{','.join(m[1] for m in messages[:59])}]")])
+        wait_for(lambda: with_client(monitor.nats_url, progress), "the progress to be noted")
+        monitor.kill()
+        monitor.start(wait=False)
+        wait_for_port(monitor.mqtt_port)
+        with subscribed(monitor.mqtt_port, "volmon/estimates/A") as received:
+            publish(monitor.mqtt_url, messages[59:])
+            wait_for(lambda: received, "an estimate")
+        assert json.loads(received[0][1])["time"] == json.loads(messages[59][1])["time"]

@@ -6,7 +6,7 @@ from streamer.bus.publish import base
 from streamer.config.settings import Settings
 from streamer.errors import InputError, ServiceError
 from tests.support.mosquitto import Mosquitto, subscribed
-from tests.support.nats import Flow, NatsServer, publish, with_client
+from tests.support.nats import Flow, NatsServer, publish, read_log
 from tests.support.processes import free_port, wait_for
 from tests.support.proxy import Proxy
 
@@ -32,14 +32,9 @@ def cut_twice(proxy, scheme):
 
 
 def test_jetstream_stores_each_message_once_and_in_order(server):
-    async def stored(client):
-        js = client.jetstream()
-        count = (await js.stream_info("VOLMON")).state.messages
-        return [await js.get_msg("VOLMON", number + 1) for number in range(count)]
-
     with Proxy(server.port) as proxy:
         cut_twice(proxy, "nats")
-    messages = [(each.subject, each.data) for each in with_client(server.url, stored)]
+    messages = [entry[:2] for part in read_log(server.url)[0].values() for entry in part]
     assert by_topic(messages) == by_topic(NUMBERED)
 
 

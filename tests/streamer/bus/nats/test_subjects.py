@@ -4,32 +4,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from streamer.bus.nats.reader import open_reader
 from streamer.bus.nats.streams import Role, ensure_log
 from streamer.bus.nats.subjects import subject_of, topic_of
 from streamer.config.settings import Settings
 from streamer.core.encoding import topic_for
 from streamer.core.records import ClockMark
-from tests.support.nats import publish, with_client
+from tests.support.nats import publish, read_log, with_client
 
 AWKWARD = ["BRK.B", "BTC/USD", "^SPX", "S&P 500", "a/b/c/d", "A//B", "./", "*", ">", "%2A", "円"]
-
-
-def read_all(url, settings):
-    """The entries of each partition, and the layout."""
-
-    async def read(client):
-        layout = await ensure_log(client, settings, Role.WORKER)
-        found = {}
-        for partition in range(layout.partitions):
-            async with open_reader(client, layout, partition, 0, 3) as reader:
-                found[partition] = []
-                while reader.backlog:
-                    batch = await reader.take(1)
-                    found[partition] += batch.entries if batch else []
-        return found, layout
-
-    return with_client(url, read, settings)
 
 
 @given(st.lists(st.text("ab.^$é", max_size=4), min_size=1, max_size=5))
@@ -53,7 +35,7 @@ def test_any_symbol_comes_back_in_the_partition_that_we_compute(server, ticks, b
     settings = Settings(messages={"ticks_topic": ticks, "bars_topic": bars})
     home = {topic_for(prefix, symbol): symbol for prefix in (ticks, bars) for symbol in AWKWARD}
     publish(server.url, [(topic, "{}") for topic in home], settings)
-    found, layout = read_all(server.url, settings)
+    found, layout = read_log(server.url, settings)
     assert layout.partitions == partitions
     assert sorted(
         (entry.topic, number) for number, part in found.items() for entry in part
@@ -73,7 +55,7 @@ def test_plain_nats_subjects_and_marks(server):
         await client.request(layout.mark_subject(7), b"")
 
     with_client(server.url, send)
-    found, _ = read_all(server.url, settings)
+    found, _ = read_log(server.url, settings)
     assert isinstance(found[7].pop(), ClockMark)
     assert sorted(entry.topic for part in found.values() for entry in part) == sorted(
         "market/ticks" + rest for rest in ("", "/BRK.B", "/BTC/USD", "/a.b.c.d", "/^SPX")
@@ -85,5 +67,5 @@ def test_a_subject_that_is_not_utf8_does_not_stop_the_reader(server):
     with socket.create_connection(("127.0.0.1", server.port)) as raw, raw.makefile("rb") as replies:
         raw.sendall(b"CONNECT {}\r\nSUB r 1\r\nPUB market.ticks.\xff r 2\r\n{}\r\n")
         assert any(line.startswith(b"MSG r") for line in replies)
-    found, _ = read_all(server.url, Settings())
+    found, _ = read_log(server.url, Settings())
     assert [entry.topic for part in found.values() for entry in part] == ["market/ticks/\ufffd"]

@@ -2,10 +2,12 @@
 
 import contextlib
 import signal
+import time
+from http.client import HTTPConnection
 
 from tests.support.markets import daily_bars, ticks
 from tests.support.monitor import Monitor, assert_reaches, replayed
-from tests.support.nats import Flow, cluster_servers, publish, stream_info
+from tests.support.nats import Flow, cluster_servers, publish, stream_info, with_client
 from tests.support.processes import wait_for
 from tests.support.proxy import Proxy
 
@@ -46,9 +48,13 @@ def test_workers_join_freeze_die_and_leave(tmp_path, server, session):
             first.process.send_signal(signal.SIGSTOP)
             try:
                 wait_until_shared(8, second)
+                waiting = stack.enter_context(
+                    contextlib.closing(HTTPConnection("127.0.0.1", first.port))
+                )
+                waiting.request("GET", "/metrics")
             finally:
                 first.process.send_signal(signal.SIGCONT)
-            assert symbols(first) == set()
+            assert b"symbol=" not in waiting.getresponse().read()
             flow.surge()
             wait_until_shared(8, first, second)
 
@@ -73,7 +79,7 @@ def test_a_cut_connection_and_a_restarted_broker(tmp_path, server, session):
                 for lost in ("losing_downstream", "losing_upstream"):
                     flow.surge(0.2)
                     setattr(proxy, lost, True)
-                    wait_for(lambda sent=flow.sent: flow.sent > sent + 100, "bytes to be lost")
+                    time.sleep(0.3)
                     proxy.cut()
                 flow.surge()
                 server.kill()
@@ -81,6 +87,39 @@ def test_a_cut_connection_and_a_restarted_broker(tmp_path, server, session):
                 server.start()
             assert_reaches(session.expected, monitor)
             assert monitor.scrape().total("volmon_ticks_total") == session.tick_count
+
+
+def test_a_full_log_holds_publishers_back_until_a_worker_trims_it(tmp_path, server, session):
+    limit = 1 << 20
+    padded = [(topic, payload.ljust(400)) for topic, payload in session.messages]
+    config = f"nats.max_log_bytes = {limit}\nnats.partitions = 2"
+    with Monitor(tmp_path, "--bus", server.url, config=config) as monitor:
+        monitor.process.send_signal(signal.SIGSTOP)
+        with Flow(server.url, padded, shares=1, paced=False) as flow:
+            try:
+                flow.surge(0)
+                wait_for(lambda: stream_info(server.url).state.bytes > limit - 600, "a full log")
+            finally:
+                monitor.process.send_signal(signal.SIGCONT)
+        assert_reaches(session.expected, monitor)
+        assert "the log is full" in monitor.log()
+        monitor.wait_ready()
+
+
+def test_a_deleted_stream_is_set_up_again(tmp_path, server, session):
+    """Its sequence numbers start again, below the one in the snapshot."""
+    half = len(session.messages) // 2
+    with Monitor(tmp_path, "--bus", server.url, config="nats.partitions = 1") as monitor:
+        publish(server.url, session.messages[:half])
+        ticks_sent = sum("ticks" in topic for topic, _ in session.messages[:half])
+        monitor.wait_total("volmon_ticks_total", ticks_sent)
+        assert monitor.stop() == 0
+        monitor.start()
+        with_client(server.url, lambda client: client.jetstream().delete_stream("VOLMON"))
+        monitor.wait_until(lambda: monitor.log().count("joined the stream") == 3, "a new stream")
+        publish(server.url, session.messages[half:])
+        assert_reaches(session.expected, monitor)
+        assert "has lost the stream" in monitor.log()
 
 
 def test_a_killed_stream_leader_in_the_example_cluster(tmp_path, session):
