@@ -24,7 +24,8 @@ def kernel(function: Function) -> Function:
     """
     # numba names cache files by this, and on its own notices changes to the kernel's file only.
     function.__qualname__ += "_" + _fingerprint(function.__module__)
-    return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+    compiler = numba.njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True)
+    return cast(Function, compiler(function))
 
 
 @cache

@@ -119,7 +119,11 @@ def _run(
         state["spacings_seen"] += last["time"] != NEVER
 
         times[written], closes[written] = bar["time"], bar["close"]
-        _fill(rows[written], last, bar, previous if has_return else np.nan, interval_ns, tally)
+        _fill(
+            rows[written], last, bar, previous if has_return else bar["close"], interval_ns, tally
+        )
+        if not has_return:
+            rows[written]["ret"] = np.nan
         written += 1
         if is_held:
             note(tally, NEW_LEVEL, bar["time"])

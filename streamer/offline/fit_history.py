@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from estimators.observation import OBSERVATION, Rows, from_returns, observe
+from estimators.observation import OBSERVATION, Rows, from_returns
 from streamer.config.section import nanoseconds
 from streamer.config.settings import Settings
 from streamer.config.symbols import SymbolSettings
@@ -97,11 +97,6 @@ def _cleaned(
         )
         done, kept = done + read, kept + written
     cleaner.drop_held(reporter.tally)
-    # A bar without a return still has a range, which the cleaner has no use for.
-    for at in np.flatnonzero(np.isnan(rows["ret"][:kept])):
-        bar = bars[(bars["time"] == times[at]) & (bars["close"] == closes[at])][0]
-        observe(rows[at], closes[at], bar["open"], bar["high"], bar["low"], closes[at])
-        rows["ret"][at] = np.nan
     return times[:kept], rows[:kept], interval_ns
 
 
