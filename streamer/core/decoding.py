@@ -10,6 +10,7 @@ from typing_extensions import TypedDict
 
 from streamer.config.section import nanoseconds
 from streamer.config.settings import Settings
+from streamer.core.columns import WORTHWHILE_BYTES, TickColumns
 from streamer.core.encoding import tick_id
 from streamer.core.problems import Reporter
 from streamer.core.records import NO_ID, Message, Records
@@ -91,11 +92,12 @@ class Decoder:
             ),
             key=lambda kind: -len(kind.topic),  # one topic may lie under the other
         )
+        self._columns = TickColumns(names)
         self._payload_bytes = settings.limits.payload_bytes
         self._future_ns = nanoseconds(settings.limits.future)
         self._report = reporter.report
 
-    def decode(self, message: Message) -> Iterator[tuple[str, list[Record]]]:
+    def decode(self, message: Message) -> Iterator[tuple[str, list[Record] | Records]]:
         """The message's sound records, in runs of one symbol. The rest is reported."""
         topic, payload, received_ns, _ = message
         for kind in self._kinds:
@@ -106,12 +108,16 @@ class Decoder:
         symbol = topic_symbol = topic[len(kind.prefix) :]
         if len(payload) > self._payload_bytes:
             return self._report("too_large", symbol, f"{len(payload)} bytes")
+        latest_ns = received_ns + self._future_ns
+        is_long = len(payload) >= WORTHWHILE_BYTES and kind.record is _tick
+        if is_long and (whole := self._columns.decode(payload, symbol, latest_ns)):
+            yield whole
+            return None
         try:
             items = kind.items(payload.removeprefix(b"\xef\xbb\xbf"))
         except ValueError as error:
             return self._report("invalid_json", symbol, str(error))
 
-        latest_ns = received_ns + self._future_ns
         run: list[Record] = []
         for item in items:
             named = topic_symbol

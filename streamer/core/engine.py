@@ -92,15 +92,18 @@ class Engine(Wiring):
                 self._take_retained(entry)
             else:
                 for symbol, records in self._decoder.decode(entry):
-                    if earlier := gathered.get(symbol):
-                        if is_tick(earlier[0][0]) == is_tick(records[0]):
+                    if earlier := gathered.pop(symbol, None):
+                        if type(records) is list and is_tick(earlier[0][0]) == is_tick(records[0]):
                             earlier[0].extend(records)
                             records = earlier[0]
                         else:
                             self._take(symbol, _as_array(earlier[0]), earlier[1])
                     elif symbol not in self._intakes and not self._admit(symbol, len(records)):
                         continue
-                    gathered[symbol] = (records, entry.received_ns)
+                    if isinstance(records, list):
+                        gathered[symbol] = (records, entry.received_ns)
+                    else:
+                        self._take(symbol, records, entry.received_ns)
         self._take_gathered(gathered)
 
     def take(self, chunk: Chunk, received_ns: int | None = None) -> None:
@@ -237,5 +240,5 @@ class Engine(Wiring):
                 self.counters.evicted += 1
 
 
-def _as_array(records: list[Record]) -> Records:
+def _as_array(records: list[Record] | Records) -> Records:
     return np.array(records, TICK if is_tick(records[0]) else BAR)
