@@ -9,7 +9,6 @@ import asyncio
 import contextlib
 import json
 import re
-import resource
 import signal
 import tempfile
 import threading
@@ -116,8 +115,8 @@ def memory_kb(monitor: Monitor, figure: str) -> float:
 
 
 def written_kb() -> float:
-    """To the disk, by the processes that have ended."""
-    return resource.getrusage(resource.RUSAGE_CHILDREN).ru_oublock * 0.512
+    """To files, by this process and its children that have ended."""
+    return int(re.findall(r"wchar: (\d+)", Path("/proc/self/io").read_text())[0]) / 1000
 
 
 def start_seconds(monitor: Monitor) -> float:

@@ -9,12 +9,16 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
+from streamer.bus import nats
 from streamer.bus.address import BusAddress, parse_bus
+from streamer.bus.embedded import embedded_broker
+from streamer.bus.mqtt import consumer
 from streamer.bus.tasks import alongside, end
 from streamer.config.settings import Settings
 from streamer.core.warmup import compile_kernels
 from streamer.errors import InputError
 from streamer.export.http import http_server
+from streamer.feeds import prepare_feeds, run_feeds
 from streamer.health import Health
 from streamer.service.host import EngineHost
 from streamer.service.threads import in_abandonable_thread
@@ -63,41 +67,34 @@ async def _serve(
 ) -> None:
     settings = health.settings
     given = parse_bus(settings.bus.get_secret_value(), settings.security) if settings.bus else None
-    for path in settings.history:
-        if not path.exists():
-            raise InputError(f"the history file {path} does not exist")
+    _check_inputs(settings)
     async with contextlib.AsyncExitStack() as stack:
         folder = _open_folder(stack, settings, given)
         # So that a second worker starts on the same machine with no further option.
         is_worker = given is not None and given.is_nats
         any_port = free_ports or (is_worker and "listen" not in settings.model_fields_set)
         http_url = await stack.enter_async_context(http_server(health, any_port))
-        if given:
-            address = given
-            mqtt_url, nats_url = (None, str(given)) if given.is_nats else (str(given), None)
-        else:
-            from streamer.bus.embedded import embedded_broker
-
-            home = folder.path if folder else stack.enter_context(_temporary_folder())
-            broker = await stack.enter_async_context(
-                embedded_broker(settings, Path(home) / "nats", free_ports)
-            )
-            address = parse_bus(broker.nats_url, settings.security)
-            mqtt_url, nats_url = broker.mqtt_url, broker.nats_url
+        address, mqtt_url, nats_url = await _open_bus(stack, settings, given, folder, free_ports)
         await in_abandonable_thread(partial(compile_kernels, settings))
         host = stack.enter_context(contextlib.closing(EngineHost(health)))
         running = Running(
             health, http_url, mqtt_url, nats_url, is_forgetful=not (folder or is_worker)
         )
-        async with alongside(_once_ready(running, address, stop, on_ready)):
+        fed = asyncio.Event()
+        async with alongside(_once_ready(running, on_ready), _feed(health, address, stop, fed)):
             if address.is_nats:
-                from streamer.bus import nats
-
                 await nats.consume(address, host, stop, embedded=not given)
             else:
-                from streamer.bus.mqtt import consumer
-
                 await consumer.consume(address, host, stop, folder)
+            await fed.wait()
+
+
+def _check_inputs(settings: Settings) -> None:
+    """Before the slow steps, so that a mistake shows at once."""
+    for path in settings.history:
+        if not path.exists():
+            raise InputError(f"the history file {path} does not exist")
+    prepare_feeds(settings.feeds)
 
 
 def _open_folder(
@@ -111,24 +108,40 @@ def _open_folder(
     return stack.enter_context(locked_folder(settings.state, "mqtt" if given else "embedded"))
 
 
-def _temporary_folder() -> tempfile.TemporaryDirectory[str]:
-    return tempfile.TemporaryDirectory(prefix="volmon-", ignore_cleanup_errors=True)
+async def _open_bus(
+    stack: contextlib.AsyncExitStack,
+    settings: Settings,
+    given: BusAddress | None,
+    folder: StateFolder | None,
+    free_ports: bool,
+) -> tuple[BusAddress, str | None, str | None]:
+    """The address to consume from, and the MQTT and NATS URLs for publishers."""
+    if given:
+        return (given, None, str(given)) if given.is_nats else (given, str(given), None)
+    if folder:
+        home = folder.path
+    else:
+        temporary = tempfile.TemporaryDirectory(prefix="volmon-", ignore_cleanup_errors=True)
+        home = Path(stack.enter_context(temporary))
+    broker = await stack.enter_async_context(embedded_broker(settings, home / "nats", free_ports))
+    return parse_bus(broker.nats_url, settings.security), broker.mqtt_url, broker.nats_url
 
 
-async def _once_ready(
-    running: Running,
-    address: BusAddress,
-    stop: asyncio.Event,
-    on_ready: Callable[[Running], None] | None,
-) -> None:
+async def _once_ready(running: Running, on_ready: Callable[[Running], None] | None) -> None:
     """The bus comes up only when the state is restored and the history read."""
-    health = running.health
-    while not health.bus_up:
+    while not running.health.bus_up:
         await asyncio.sleep(_POLL_SECONDS)
-    health.ready = True
+    running.health.ready = True
     if on_ready:
         on_ready(running)
-    if health.settings.feeds:
-        from streamer.feeds import run_feeds
 
-        await run_feeds(health.settings.feeds, address, health.settings, stop)
+
+async def _feed(
+    health: Health, address: BusAddress, stop: asyncio.Event, done: asyncio.Event
+) -> None:
+    """Feeds start once we are subscribed. At a stop they hand the bus what they hold."""
+    if feeds := health.settings.feeds:
+        while not health.ready:
+            await asyncio.sleep(_POLL_SECONDS)
+        await run_feeds(feeds, address, health.settings, stop)
+    done.set()

@@ -28,6 +28,7 @@ class RefitPool:
         self._seconds: SimpleQueue[float] = SimpleQueue()
         self._to_resume: set[int] = set()  # by id
         self._resumed = asyncio.Event()
+        self._closed = False
 
     def submit(self, engine: Engine, job: Callable[[], Result]) -> Future[Result]:
         future = self._threads.submit(self._timed, job)
@@ -41,7 +42,9 @@ class RefitPool:
             await self._resumed.wait()
 
     def close(self) -> None:
-        self._threads.shutdown()
+        """Refits that have not begun are dropped: a restored engine asks for them again."""
+        self._closed = True
+        self._threads.shutdown(cancel_futures=True)
 
     def _timed(self, job: Callable[[], Result]) -> Result:
         started = time.perf_counter()
@@ -51,6 +54,8 @@ class RefitPool:
             self._seconds.put(time.perf_counter() - started)
 
     def _finished(self, engine: Engine) -> None:
+        if self._closed:
+            return
         self._health.refit_seconds += self._seconds.get_nowait()
         self._health.refit_jobs += 1
         # Resuming looks at every waiting symbol, so refits that end together share one call.
@@ -60,5 +65,6 @@ class RefitPool:
 
     def _resume(self, engine: Engine) -> None:
         self._to_resume.remove(id(engine))
-        engine.resume()
+        if not self._closed:
+            engine.resume()
         self._resumed.set()
