@@ -81,7 +81,8 @@ async def _connect(client: Client, address: BusAddress, settings: Settings, wait
     backoff = Backoff(longest=2)
     for attempt in itertools.count(1):
         try:
-            return await _connect_once(client, address, settings)
+            await _connect_once(client, address, settings)
+            return
         except UnreachableError as error:
             if attempt == _ATTEMPTS:
                 if not wait:

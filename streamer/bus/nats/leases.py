@@ -1,6 +1,8 @@
 """Ownership as keys that expire. JetStream does the expiring, and lets only one writer win."""
 
 import contextlib
+import logging
+import math
 import os
 import secrets
 import socket
@@ -11,6 +13,8 @@ from nats.js.kv import KeyValue
 
 from streamer.bus.nats.store import Store, open_bucket
 from streamer.bus.nats.streams import set_up
+
+log = logging.getLogger(__name__)
 
 _REQUEST_SECONDS = 2
 
@@ -35,8 +39,10 @@ class Leases:
     async def open(cls, store: Store, seconds: float) -> "Leases":
         js = store.client.jetstream(timeout=_REQUEST_SECONDS)
         keys = await open_bucket(js, store.layout, "LEASES", ttl=seconds)
-        # The bucket's time counts, whichever worker set it.
-        return cls(store, keys, (await set_up(keys.status)).ttl or seconds)
+        in_force = (await set_up(keys.status)).ttl or seconds
+        if not math.isclose(in_force, seconds):
+            log.warning("the lease is %g s, as the first worker set it, not nats.lease", in_force)
+        return cls(store, keys, in_force)
 
     async def census(self) -> Census:
         """Say that this worker is alive, and see who else is."""

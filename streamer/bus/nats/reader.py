@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import json
+import logging
 import secrets
 from collections.abc import AsyncIterator
 from typing import NamedTuple
@@ -17,6 +18,8 @@ from streamer.bus.nats.connection import BUS_ERRORS
 from streamer.bus.nats.subjects import TOPIC_HEADER, Layout
 from streamer.bus.transport import pause
 from streamer.core.records import SECOND, ClockMark, Entry, Message
+
+log = logging.getLogger(__name__)
 
 _MQTT_HEADER = "Nmqtt-Pub"
 _BATCH_BYTES = 4 << 20
@@ -73,6 +76,7 @@ class Reader:
         self._signal = asyncio.Event()
         self._owed = 0  # by the open pull request
         self._delivered = 0
+        self._first_stray = layout.partitions > 1
         self._silence = 0.0
         self._broken: str | None = None
 
@@ -137,6 +141,13 @@ class Reader:
     def _entry(self, message: Msg, time_ns: int) -> Entry:
         if message.subject == self.mark_subject:
             return ClockMark(time_ns)
+        if self._first_stray and not message.subject.startswith(self._layout.filed_prefix):
+            self._first_stray = False
+            log.warning(
+                "%r has no single token for the symbol, so it goes to partition 0, "
+                "apart from that symbol's history; in a subject, write a dot as //",
+                message.subject,
+            )
         headers = message.headers or {}
         if TOPIC_HEADER in headers:
             return Message(unquote(headers[TOPIC_HEADER]), message.data, time_ns)

@@ -5,11 +5,12 @@ symbol's current state, and the place in the log that all of them have reached.
 """
 
 import asyncio
+import contextlib
 import itertools
 import logging
 import struct
 from collections import Counter
-from collections.abc import AsyncIterator, Callable, Iterable, Iterator
+from collections.abc import AsyncGenerator, AsyncIterator, Callable, Iterable, Iterator
 
 from estimators.stateful import Snapshot
 from streamer.bus.nats.reader import Position
@@ -70,24 +71,28 @@ class Snapshots:
         homes = {
             symbol: name for name, part in manifest["segments"].items() for symbol in part["live"]
         }
-        names = list(manifest["segments"])
-        for start in range(0, len(names), _READ_AHEAD):
-            group = names[start : start + _READ_AHEAD]
-            reads = [asyncio.create_task(self._store.get(name)) for name in group]
-            try:
-                for name, read in zip(group, reads, strict=True):
-                    for record in _unpacked(await read):
-                        if homes.get(record["symbol"]) == name:
-                            engine.restore(record["symbol"], record["state"])
-                        await asyncio.sleep(0)
-            finally:
-                await end(*reads)
+        async with contextlib.aclosing(self._read_ahead(list(manifest["segments"]))) as segments:
+            async for name, segment in segments:
+                for record in _unpacked(segment):
+                    if homes.get(record["symbol"]) == name:
+                        engine.restore(record["symbol"], record["state"])
+                    await asyncio.sleep(0)
         if lost := homes.keys() - engine.symbols():
             raise DamagedError(f"it lacks {len(lost)} of its symbols")
         engine.restore_totals(manifest["totals"])
         engine.take_changed()
         self._homes = homes
         self._sizes = {name: part["size"] for name, part in manifest["segments"].items()}
+
+    async def _read_ahead(self, names: list[str]) -> AsyncGenerator[tuple[str, bytes], None]:
+        reads: dict[str, asyncio.Task[bytes]] = {}
+        try:
+            for index, name in enumerate(names):
+                for coming in names[index + len(reads) : index + _READ_AHEAD]:
+                    reads[coming] = asyncio.create_task(self._store.get(coming))
+                yield name, await reads.pop(name)
+        finally:
+            await end(*reads.values())
 
     async def save(
         self, engine: Engine, applying: asyncio.Lock, position: Callable[[], Position]
@@ -97,6 +102,8 @@ class Snapshots:
         if len(self._unsaved) > _FEW_SYMBOLS:
             await self._write_those_at_rest(engine)
         async with applying:
+            while engine.waiting:  # such bars would be counted after the totals are copied
+                await asyncio.sleep(0.005)
             reached, totals = position(), engine.snapshot_totals()
             self._unsaved |= engine.take_changed()
             present = set(engine.symbols())

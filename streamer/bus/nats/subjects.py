@@ -53,6 +53,11 @@ class Layout:
     def _depth(self) -> int:
         return max(topic.count("/") + 1 for topic in self._prefixes)
 
+    @cached_property
+    def filed_prefix(self) -> str:
+        """Starts every subject that is filed under a partition's number."""
+        return f"_{self.stream}."
+
     @property
     def divisible(self) -> bool:
         """Whether one transform can find the symbol in both input topics."""
@@ -71,17 +76,17 @@ class Layout:
         count = self._depth + 1
         kept = "".join(f".{{{{wildcard({place + 1})}}}}" for place in range(count))
         hashed = f"{{{{partition({self.partitions},{count})}}}}"
-        return ".".join("*" * count), f"_{self.stream}.{hashed}{kept}"
+        return ".".join("*" * count), f"{self.filed_prefix}{hashed}{kept}"
 
     def filters(self, partition: int) -> list[str]:
         if self.partitions == 1:
             return []
         prefixes = self._prefixes.values() if partition == 0 else ()
-        return [f"_{self.stream}.{partition}.>", *prefixes, *(f"{p}.*.>" for p in prefixes)]
+        return [f"{self.filed_prefix}{partition}.>", *prefixes, *(f"{p}.*.>" for p in prefixes)]
 
     def mark_subject(self, partition: int | str) -> str:
         """Where a partition's clock marks go. It is too long for the transform to match."""
-        return f"_{self.stream}.{partition}" + ".mark" * self._depth
+        return f"{self.filed_prefix}{partition}" + ".mark" * self._depth
 
     def publishing_subject(self, topic: str) -> str:
         """Like ``subject_of``, but with all of the symbol in one token."""
@@ -103,7 +108,7 @@ class Layout:
         "market.ticks.A.B" is the symbol A/B if it came through the MQTT port, and otherwise A.B.
         """
         subject = stored_subject
-        if subject.startswith(f"_{self.stream}."):
+        if subject.startswith(self.filed_prefix):
             subject = subject.split(".", 2)[2]
         if not from_mqtt:
             for topic, prefix in self._prefixes.items():

@@ -44,7 +44,7 @@ def test_any_symbol_comes_back_in_the_partition_that_we_compute(server, ticks, b
     )
 
 
-def test_plain_nats_subjects_and_marks(server):
+def test_plain_nats_subjects_and_marks(server, caplog):
     settings = Settings()
 
     async def send(client):
@@ -56,6 +56,7 @@ def test_plain_nats_subjects_and_marks(server):
 
     with_client(server.url, send)
     found, _ = read_log(server.url, settings)
+    assert caplog.text.count("goes to partition 0") == 1
     assert isinstance(found[7].pop(), ClockMark)
     assert sorted(entry.topic for part in found.values() for entry in part) == sorted(
         "market/ticks" + rest for rest in ("", "/BRK.B", "/BTC/USD", "/a.b.c.d", "/^SPX")

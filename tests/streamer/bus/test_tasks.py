@@ -1,0 +1,35 @@
+import asyncio
+import contextlib
+
+import pytest
+
+from streamer.bus.tasks import alongside
+
+
+def test_a_failing_job_stops_the_block_with_its_own_error():
+    async def failing():
+        raise KeyError("job")
+
+    async def run():
+        with pytest.raises(KeyError, match="job"):
+            async with alongside(failing(), asyncio.Event().wait()):
+                await asyncio.Event().wait()
+        assert asyncio.all_tasks() == {asyncio.current_task()}
+        assert not asyncio.current_task().cancelling()
+
+    asyncio.run(run())
+
+
+def test_a_cancellation_from_outside_gets_through_even_if_a_job_swallows_one():
+    async def stubborn():
+        with contextlib.suppress(asyncio.CancelledError):
+            await asyncio.Event().wait()
+        await asyncio.Event().wait()
+
+    async def run():
+        with pytest.raises(TimeoutError):
+            async with asyncio.timeout(0.01), alongside(stubborn()):
+                await asyncio.Event().wait()
+        assert asyncio.all_tasks() == {asyncio.current_task()}
+
+    asyncio.run(run())
