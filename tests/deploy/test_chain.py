@@ -80,10 +80,13 @@ def prometheus(folder, volmon_port, alertmanager_port):
 
 @contextlib.contextmanager
 def webhook(alerts):
+    """Keeps the latest notification's alerts under their name."""
+
     class Receiver(BaseHTTPRequestHandler):
         def do_POST(self):
             body = self.rfile.read(int(self.headers["Content-Length"]))
-            alerts.extend(json.loads(body)["alerts"])
+            notification = json.loads(body)
+            alerts[notification["groupLabels"]["alertname"]] = notification["alerts"]
             self.send_response(200)
             self.end_headers()
 
@@ -106,8 +109,8 @@ def market():
 
 @pytest.fixture(scope="module")
 def chain(tmp_path_factory):
-    """Everything running, just after the first notification."""
-    folder, notified, bars = tmp_path_factory.mktemp("chain"), [], market()
+    """Everything running, just after the shock was notified."""
+    folder, notified, bars = tmp_path_factory.mktemp("chain"), {}, market()
     with contextlib.ExitStack() as stack:
         start = stack.enter_context
         bus = start(mosquitto(folder))
@@ -137,12 +140,12 @@ def chain(tmp_path_factory):
         calm = f"volmon_bars_total == {2 * CALM_BARS}"
         monitor.wait_until(lambda: ask("query", query=calm)["result"], "a scrape of the calm bars")
         send(slice(CALM_BARS, None))
-        monitor.wait_until(lambda: notified, "the webhook")
+        monitor.wait_until(lambda: "ExtremeReturn" in notified, "the webhook")
         yield SimpleNamespace(ask=ask, notified=notified, monitor=monitor)
 
 
 def test_the_shock_reaches_the_webhook_and_the_calm_symbol_stays_quiet(chain):
-    [alert] = [each for each in chain.notified if each["labels"]["alertname"] == "ExtremeReturn"]
+    [alert] = chain.notified["ExtremeReturn"]
     sigmas = chain.monitor.scrape().total("volmon_return_sigmas", symbol="SHOCKED")
     assert (alert["status"], alert["labels"]["symbol"]) == ("firing", "SHOCKED")
     assert alert["annotations"]["summary"].startswith(f"SHOCKED moved {sigmas:+.1f} standard")
