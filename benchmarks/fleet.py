@@ -9,7 +9,6 @@ import asyncio
 import contextlib
 import json
 import re
-import signal
 import tempfile
 import threading
 import time
@@ -29,7 +28,7 @@ from tests.support.mosquitto import Mosquitto, mqtt_client, publish
 
 SYMBOLS = [f"S{number:04}" for number in range(5000)]
 HISTORY_BARS = 3000
-BURSTS = 8
+BURSTS = 6
 SPREAD_BARS = 1000  # at the fleet's average rate
 SCRAPE_EVERY_SECONDS = 5
 
@@ -98,15 +97,17 @@ def burst_delays(
 ) -> list[float]:
     """The monitor is frozen while the bars are published, so that all arrive in one instant."""
     with estimate_times(port) as arrivals:
-        with running:
-            monitor.process.send_signal(signal.SIGSTOP)
-            try:
-                publish(port, messages)
-            finally:
-                started = time.perf_counter()
-                monitor.process.send_signal(signal.SIGCONT)
+        with running, monitor.frozen():
+            publish(port, messages)
+            started = time.perf_counter()
         monitor.wait_until(lambda: len(arrivals) >= len(messages), "the estimates")
     return [arrived - started for _, arrived in arrivals]
+
+
+def rest_of_minute(monitor: Monitor, state: Path) -> None:
+    """Cut short, once any snapshot that the burst set off is done."""
+    time.sleep(2)
+    monitor.wait_until(lambda: not (state / "snapshot.partial").exists(), "the snapshot")
 
 
 def memory_kb(monitor: Monitor, figure: str) -> float:
@@ -141,8 +142,8 @@ def measure(folder: Path, broker: Mosquitto, bars: Records) -> Iterator[list[str
             burst_delays(monitor, broker.port, minutes[0][SPREAD_BARS:], running)
             bursts = []
             for messages in minutes[1:]:
-                time.sleep(2)
                 bursts.append(burst_delays(monitor, broker.port, messages, running))
+                rest_of_minute(monitor, folder / "state")
         last_out = [max(delays) for delays in bursts]
         yield ["delay, bars spread over the minute: median, p99", milliseconds(spread), "none"]
         yield ["delay, all bars at once: median, p99", milliseconds(np.ravel(bursts)), "none"]

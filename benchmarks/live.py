@@ -1,6 +1,7 @@
 """Live ticks over Mosquitto: `volmon run --state` against an aiomqtt client that only decodes.
 
 Each drains the same backlog of real quotes from the broker, so no publisher competes for the cores.
+The bare client's rate is the better of MQTT 3.1.1 and 5.
 The quotes are dealt to ten symbols. At a live pace they are stamped 100 a second for each symbol;
 at their own times about 60 make a bar, so that the models and the estimates weigh far more.
 """
@@ -85,20 +86,9 @@ async def bare_rate(port: int, version: aiomqtt.ProtocolVersion, size: int) -> f
         return count * size / (time.perf_counter() - started)
 
 
-def monitor_rate(monitor: Monitor, total: int) -> float:
-    """From its first sight of the broker until the last tick has been applied."""
-
-    def applied() -> float:
-        lines = re.findall(
-            r"^volmon_(?:ticks|rejected)_total.* (\S+)$", monitor.get("/metrics"), re.M
-        )
-        return sum(map(float, lines))
-
-    monitor.start(wait=False)
-    before = monitor.wait_until(applied, "the first tick")
-    started = time.perf_counter()
-    monitor.wait_until(lambda: applied() >= total, "the last tick")
-    return (total - before) / (time.perf_counter() - started)
+def applied(monitor: Monitor) -> float:
+    counts = re.findall(r"^volmon_(?:ticks|rejected)_total.* (\S+)$", monitor.get("/metrics"), re.M)
+    return sum(map(float, counts))
 
 
 def compare(size: int, own_times: bool) -> list[str]:
@@ -107,11 +97,15 @@ def compare(size: int, own_times: bool) -> list[str]:
         Mosquitto(Path(name)) as broker,
         Monitor(Path(name), "--bus", broker.url, "--state", Path(name) / "state") as monitor,
     ):
-        monitor.stop()
         asyncio.run(subscribe(broker.port))
-        publish(broker.port, backlog(size, own_times))
+        with monitor.frozen():
+            publish(broker.port, backlog(size, own_times))
+            started = time.perf_counter()
+        total = MESSAGES[size] * size
+        monitor.wait_until(lambda: applied(monitor) >= total, "the last tick")
+        ours = total / (time.perf_counter() - started)
+        monitor.stop()
         bare = max(asyncio.run(bare_rate(broker.port, version, size)) for version in VERSIONS)
-        ours = monitor_rate(monitor, MESSAGES[size] * size)
     work = f"{size} a message, " + ("own times" if own_times else "live pace")
     return [work, f"{bare:,.0f}", f"{ours:,.0f}", f"{ours / bare:.0%}", "50%"]
 

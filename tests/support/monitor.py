@@ -4,6 +4,7 @@ import contextlib
 import csv
 import math
 import os
+import signal
 import subprocess
 import urllib.request
 
@@ -77,6 +78,14 @@ class Monitor(contextlib.ExitStack):
     def kill(self):
         self.process.kill()
         self.process.wait()
+
+    @contextlib.contextmanager
+    def frozen(self):
+        self.process.send_signal(signal.SIGSTOP)
+        try:
+            yield
+        finally:
+            self.process.send_signal(signal.SIGCONT)
 
     def stop(self):
         """Send SIGTERM and return the exit code."""
