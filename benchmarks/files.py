@@ -17,7 +17,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv
 
-from benchmarks.harness import best_seconds, market_data, print_table
+from benchmarks.harness import PEAK_MEMORY, best_seconds, market_data, print_table
 from streamer.config.files import FileSettings
 from streamer.files import read
 
@@ -25,12 +25,6 @@ _TIMED_ROWS = 5_000_000
 _MEMORY_ROWS = (1_000_000, 10_000_000)
 _START_MS = 1_704_067_200_000
 _STYLES = {"epoch ms": None, "ISO 8601": "%Y-%m-%dT%H:%M:%SZ", "day first": "%d.%m.%Y %H:%M:%S"}
-# The parent is small, because a child's peak memory starts from its parent's size.
-_PEAK_MEMORY = """
-import resource, subprocess, sys
-subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL)
-print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
-"""
 
 
 def write_ticks(path: Path, rows: int, style: str = "epoch ms", newest_first: bool = False) -> Path:
@@ -57,7 +51,7 @@ def _run(command: list[str]) -> None:
 
 def _peak_megabytes(command: list[str], stdin: Path | str = os.devnull) -> int:
     with open(stdin, "rb") as source:
-        peak = subprocess.check_output([sys.executable, "-c", _PEAK_MEMORY, *command], stdin=source)
+        peak = subprocess.check_output([sys.executable, "-c", PEAK_MEMORY, *command], stdin=source)
     return int(peak) >> (20 if sys.platform == "darwin" else 10)
 
 

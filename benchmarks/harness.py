@@ -6,6 +6,14 @@ import time
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 
+# Runs a command and prints its peak memory.
+# The parent is small, because a child's peak memory starts from its parent's size.
+PEAK_MEMORY = """
+import resource, subprocess, sys
+subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL)
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
+
 
 def market_data() -> Path:
     folder = os.environ.get("VOLMON_TEST_DATA")

@@ -152,9 +152,9 @@ def read_values(
     """One symbol's records, in memory. Returns come as closes, and undated rows at NEVER."""
     reading = read(path, settings, selection, returns)
     batches = list(reading.rows())
-    reading.log()
     if not batches:
         raise InputError(f"{reading.report.name}: no rows between --start and --end")
+    reading.log()
     found = dict(reading.by_symbol(np.concatenate(batches)))
     if len(found) > 1:
         raise InputError(

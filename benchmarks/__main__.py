@@ -1,0 +1,23 @@
+"""Runs the named benchmarks, or all those of speed and memory, each in a process of its own."""
+
+import os
+import subprocess
+import sys
+
+from benchmarks.harness import market_data
+from streamer.core.warmup import compile_kernels
+
+SPEED = ("fits", "core", "files", "startup", "live", "fleet", "scrape", "growth", "cluster")
+
+
+def main() -> None:
+    market_data()
+    compile_kernels()
+    environment = {"OPENBLAS_NUM_THREADS": "1"} | dict(os.environ)
+    for name in sys.argv[1:] or SPEED:
+        print(f"## {name}\n", flush=True)
+        subprocess.run([sys.executable, "-m", f"benchmarks.{name}"], check=True, env=environment)
+
+
+if __name__ == "__main__":
+    main()
