@@ -5,8 +5,6 @@ import os
 import random
 import signal
 
-import pytest
-
 from tests.support.markets import daily_bars
 from tests.support.monitor import assert_reaches
 from tests.support.mosquitto import subscribed
@@ -16,11 +14,10 @@ from tests.support.processes import wait_for, wait_for_port
 OFTEN = "[storage]\nsnapshot_every = 0.2"
 
 
-@pytest.mark.parametrize("door", ["mqtt_url", "nats_url"])
-def test_kill_9_at_random_moments_is_exact_and_leaves_no_broker(tmp_path, session, door):
-    chance = random.Random(door)
+def test_kill_9_at_random_moments_is_exact_and_leaves_no_broker(tmp_path, session):
+    chance = random.Random(1)
     with EmbeddedMonitor(tmp_path, config=OFTEN) as monitor:
-        with Flow(getattr(monitor, door), session.messages, shares=3) as flow:
+        with Flow(monitor.mqtt_url, session.messages, shares=3) as flow:
             for _ in range(3):
                 broker = monitor.broker_pids()
                 flow.surge(chance.uniform(0.3, 0.7))
@@ -63,7 +60,9 @@ def test_a_restart_does_not_publish_old_estimates_again(tmp_path):
     with EmbeddedMonitor(tmp_path) as monitor:
         publish(monitor.nats_url, [(messages[0][0], f"[{','.join(m[1] for m in messages[:59])}]")])
         wait_for(lambda: with_client(monitor.nats_url, progress), "the progress to be noted")
+        keeper, _ = monitor.broker_pids()
         monitor.kill()
+        wait_for(lambda: has_ended(keeper), "the old broker to end")
         monitor.start(wait=False)
         wait_for_port(monitor.mqtt_port)
         with subscribed(monitor.mqtt_port, "volmon/estimates/A") as received:

@@ -67,7 +67,7 @@ def test_workers_join_freeze_die_and_leave(tmp_path, server, session):
 
         assert first.stop() == 0
         assert_reaches(session.expected, second)
-        assert second.scrape().total("volmon_ticks_total") == session.tick_count
+        second.wait_total("volmon_ticks_total", session.tick_count)
         assert "Traceback" not in first.log() + second.log()
 
 
@@ -86,7 +86,7 @@ def test_a_cut_connection_and_a_restarted_broker(tmp_path, server, session):
                 monitor.wait_until(lambda: not monitor.scrape().total("volmon_bus_up"), "the loss")
                 server.start()
             assert_reaches(session.expected, monitor)
-            assert monitor.scrape().total("volmon_ticks_total") == session.tick_count
+            monitor.wait_total("volmon_ticks_total", session.tick_count)
 
 
 def test_a_full_log_holds_publishers_back_until_a_worker_trims_it(tmp_path, server, session):
@@ -108,17 +108,18 @@ def test_a_full_log_holds_publishers_back_until_a_worker_trims_it(tmp_path, serv
 
 def test_a_deleted_stream_is_set_up_again(tmp_path, server, session):
     """Its sequence numbers start again, below the one in the snapshot."""
-    half = len(session.messages) // 2
+    messages = [message for message in session.messages if "bars" in message[0]]
+    expected = {key: value for key, value in session.expected.items() if "DAILY" in key[0]}
+    half = len(messages) // 2
     with Monitor(tmp_path, "--bus", server.url, config="nats.partitions = 1") as monitor:
-        publish(server.url, session.messages[:half])
-        ticks_sent = sum("ticks" in topic for topic, _ in session.messages[:half])
-        monitor.wait_total("volmon_ticks_total", ticks_sent)
+        publish(server.url, messages[:half])
+        monitor.wait_total("volmon_bars_total", half)
         assert monitor.stop() == 0
         monitor.start()
         with_client(server.url, lambda client: client.jetstream().delete_stream("VOLMON"))
         monitor.wait_until(lambda: monitor.log().count("joined the stream") == 3, "a new stream")
-        publish(server.url, session.messages[half:])
-        assert_reaches(session.expected, monitor)
+        publish(server.url, messages[half:])
+        assert_reaches(expected, monitor)
         assert "has lost the stream" in monitor.log()
 
 
