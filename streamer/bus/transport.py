@@ -29,9 +29,6 @@ class Outbox:
         self._taken = asyncio.Event()
         self._closed = self._stuck = False
 
-    def __len__(self) -> int:
-        return len(self._waiting)
-
     def put(self, topic: str, payload: bytes) -> None:
         if len(self._waiting) >= self._capacity:
             self._waiting.popleft()

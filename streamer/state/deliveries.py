@@ -1,5 +1,6 @@
 """Telling a message that the broker delivers again from one that was published again."""
 
+from array import array
 from zlib import crc32
 
 import numpy as np
@@ -8,14 +9,13 @@ from estimators.stateful import Snapshot
 from streamer.core.records import Message
 
 _PACKET_IDS = 65_536
-# Half the ids, so that an id that has come round again is never taken for its last use.
-_MEMORY = _PACKET_IDS // 2
-# Well inside the memory: the broker may deliver this many again.
-MOST_IN_FLIGHT = 20_000
+# Mosquitto 2.0 can put its whole queue in flight, so ids come round again before it has read their
+# acknowledgements. This many rounds cover a queue of a million.
+_ROUNDS = 16
 
 
 class Deliveries:
-    """What each MQTT packet id last carried.
+    """What each MQTT packet id carried on its latest uses.
 
     A broker that missed an acknowledgement sends the message again under the same packet id, with
     the DUP flag. The flag alone proves nothing, for the first attempt may never have arrived; nor
@@ -23,29 +23,30 @@ class Deliveries:
     """
 
     def __init__(self) -> None:
-        self._count = 0
-        self._latest: dict[int, tuple[int, int]] = {}  # by packet id: fingerprint and count
+        self._next_round = bytearray(_PACKET_IDS)
+        self._fingerprints = array("I")  # by round, then by packet id; 0 is none
 
     def note(self, message: Message, packet_id: int) -> None:
-        self._count += 1
-        self._latest[packet_id] = (_fingerprint(message), self._count)
+        round_ = self._next_round[packet_id]
+        self._next_round[packet_id] = (round_ + 1) % _ROUNDS
+        place = round_ * _PACKET_IDS + packet_id
+        if place >= len(self._fingerprints):
+            self._fingerprints += array("I", [0]) * _PACKET_IDS
+        self._fingerprints[place] = _fingerprint(message)
 
     def has(self, message: Message, packet_id: int) -> bool:
-        fingerprint, count = self._latest.get(packet_id, (None, 0))
-        return fingerprint == _fingerprint(message) and self._count - count < _MEMORY
+        return _fingerprint(message) in self._fingerprints[packet_id::_PACKET_IDS]
 
     def snapshot(self) -> Snapshot:
         return {
-            "count": self._count,
-            "packet_ids": np.array(list(self._latest), np.uint16),
-            "latest": np.array(list(self._latest.values()), np.int64),
+            "next_round": np.array(self._next_round, np.uint8),
+            "fingerprints": np.array(self._fingerprints, np.uint32),
         }
 
     def restore(self, snapshot: Snapshot) -> None:
-        self._count = snapshot["count"]
-        latest = map(tuple, snapshot["latest"].tolist())
-        self._latest = dict(zip(snapshot["packet_ids"].tolist(), latest, strict=True))
+        self._next_round = bytearray(snapshot["next_round"].tobytes())
+        self._fingerprints = array("I", snapshot["fingerprints"].astype(np.uint32).tobytes())
 
 
 def _fingerprint(message: Message) -> int:
-    return crc32(message.payload, crc32(message.topic.encode()))
+    return crc32(message.payload, crc32(message.topic.encode())) or 1

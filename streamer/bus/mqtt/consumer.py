@@ -16,13 +16,14 @@ from streamer.bus.tasks import alongside
 from streamer.bus.transport import Host
 from streamer.config.settings import Settings
 from streamer.core.engine import Engine
-from streamer.state.deliveries import MOST_IN_FLIGHT, Deliveries
+from streamer.state.deliveries import Deliveries
 from streamer.state.folder import StateFolder, new_client_id
 from streamer.state.journal import Journal, open_journal
 
 logger = logging.getLogger(__name__)
 
 _POLL_SECONDS = 0.05
+_MOST_IN_FLIGHT = 65_535
 # Without a state folder the session only has to outlive a cut connection.
 _PASSING_SESSION_SECONDS = 600
 
@@ -114,5 +115,5 @@ def _session(settings: Settings, folder: StateFolder | None) -> Session:
         expiry_seconds=math.ceil(expiry),
         lasting=client_id is not None,
         keepalive_seconds=math.ceil(mqtt.keepalive),
-        receive_maximum=min(settings.limits.queue_messages, MOST_IN_FLIGHT),
+        receive_maximum=min(settings.limits.queue_messages, _MOST_IN_FLIGHT),
     )

@@ -1,5 +1,6 @@
 """Kills, cuts, restarts and a full disk change no number."""
 
+import contextlib
 import json
 import random
 import resource
@@ -89,6 +90,28 @@ def test_lost_acknowledgements_and_lost_messages(tmp_path, broker, market):
         publish(broker.port, messages[3200:])
         proxy.cut()
         assert_exact(monitor, expected)
+
+
+def test_more_unacknowledged_messages_than_there_are_packet_ids(tmp_path, broker):
+    flood = [
+        ("market/ticks/X", json.dumps({"time": 1_700_000_000_000 + number // 2, "price": 100}))
+        for number in range(90_001)
+    ]
+    with (
+        Proxy(broker.port) as proxy,
+        durable(tmp_path, f"mqtt://127.0.0.1:{proxy.port}") as monitor,
+    ):
+        with monitor.frozen():
+            publish(broker.port, flood[:-1])
+        monitor.wait_until(lambda: taken(monitor), "the first acknowledgements")
+        proxy.losing_upstream = True
+        # Mosquitto 2.0 answers those with its whole queue; a stricter broker stops short.
+        with contextlib.suppress(TimeoutError):
+            monitor.wait_until(lambda: taken(monitor) == len(flood) - 1, "the flood", timeout=10)
+        proxy.cut()
+        publish(broker.port, [flood[-1], ("market/ticks/X", "the end")])
+        monitor.wait_total("volmon_rejected_total", 1)
+        monitor.wait_total("volmon_ticks_total", len(flood))
 
 
 def test_a_full_disk_holds_input_at_the_broker(tmp_path, broker, market):

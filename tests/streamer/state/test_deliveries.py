@@ -1,6 +1,6 @@
 from streamer.core.records import Message
 from streamer.state.codec import decode, encode
-from streamer.state.deliveries import MOST_IN_FLIGHT, Deliveries
+from streamer.state.deliveries import Deliveries
 
 TICK = Message("market/ticks/A", b'{"time": 1, "price": 2}', 0)
 
@@ -14,13 +14,12 @@ def test_packet_id_topic_and_payload_must_all_match():
     assert not deliveries.has(TICK._replace(payload=b"{}"), 7)
 
 
-def test_an_id_that_has_come_round_again_is_new_but_all_in_flight_are_known():
-    deliveries = Deliveries()
-    for packet_id in range(1, 65_536):
-        deliveries.note(TICK, packet_id)
-    restored = Deliveries()
-    restored.restore(decode(encode(deliveries.snapshot())))
-    for memory in (deliveries, restored):
-        assert not memory.has(TICK, 1)
-        assert not memory.has(TICK, MOST_IN_FLIGHT)
-        assert memory.has(TICK, 65_535 - MOST_IN_FLIGHT)
+def test_the_last_sixteen_uses_of_an_id_are_known_also_after_a_restart():
+    messages = [TICK._replace(payload=bytes([number])) for number in range(20)]
+    before, after = Deliveries(), Deliveries()
+    for message in messages[:10]:
+        before.note(message, 65_535)
+    after.restore(decode(encode(before.snapshot())))
+    for message in messages[10:]:
+        after.note(message, 65_535)
+    assert [after.has(message, 65_535) for message in messages] == [False] * 4 + [True] * 16
