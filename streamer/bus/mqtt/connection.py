@@ -30,7 +30,7 @@ _UNKNOWN_VERSION = ("Unsupported protocol version", "Malformed packet", "Protoco
 _REFUSED_LOGIN = ("Bad user name or password", "Not authorized", "Bad authentication method")
 _STEADY_SECONDS = 5.0
 # After an outage, publishers need time to come back and send what they held.
-_FIRST_MARK_SECONDS, _MARK_AFTER_OUTAGE_SECONDS = 0.5, 10.0
+_FIRST_MARK_SECONDS, _MARK_AFTER_OUTAGE_SECONDS = 0.5, 5.0
 _REMINDER_SECONDS = 60.0
 
 
