@@ -9,6 +9,7 @@ demo: .venv/.installed
 	$(BIN)/volmon demo $(ARGS)
 
 test: .venv/.installed-dev
+	$(BIN)/python -m compileall -q estimators streamer
 	$(BIN)/python -c "from streamer.core.warmup import compile_kernels; compile_kernels()"
 	$(BIN)/python -m pytest -n 3 --dist loadfile $(ARGS)
 
@@ -19,6 +20,7 @@ lint: .venv/.installed-dev
 	$(BIN)/lint-imports
 
 bench: .venv/.installed-dev .venv/.installed-bench
+	$(BIN)/python -m compileall -q estimators streamer
 	$(BIN)/python -m benchmarks $(ARGS)
 
 clean:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from estimators.compiling import kernel
+from estimators.compiling import lean_kernel
 from estimators.model import Combination
 from estimators.observation import VARIANCE_FLOOR, Floats, Rows
 from estimators.spec import Spec
@@ -60,7 +60,7 @@ class Blend(Combination):
         return dict(zip(self.MEMBERS, self.table[_SHARE].tolist(), strict=True))
 
 
-@kernel
+@lean_kernel
 def _combine(table: Floats, rows: Rows, forecasts: Floats, out: Floats) -> None:
     for t in range(len(rows)):
         if table[_OWN, 0] > VARIANCE_FLOOR:
@@ -91,7 +91,7 @@ def _combine(table: Floats, rows: Rows, forecasts: Floats, out: Floats) -> None:
             table[_OWN, 1] = table[_LOG, central] + offset / total
 
 
-@kernel
+@lean_kernel
 def _most_central(table: Floats) -> int:
     """The ready member nearest to the others; between two, the one nearer the last blend."""
     central, least = 0, math.inf

@@ -1,4 +1,4 @@
-"""The one way kernels are compiled."""
+"""How kernels are compiled."""
 
 import inspect
 import sys
@@ -10,11 +10,15 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 from numba.core import event
+from numba.core.caching import FunctionCache
 from numba.core.dispatcher import Dispatcher
+from numba.core.runtime import rtsys
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _PACKAGES = ("estimators.", "streamer.")
+# _QuickCache leans on numba's insides, so it serves only the release that the tests have tried.
+_QUICK_LOADING = numba.__version__.startswith("0.68.")
 
 
 def kernel(function: Function) -> Function:
@@ -22,10 +26,30 @@ def kernel(function: Function) -> Function:
 
     There is no fastmath: a bar must give the same bits alone as in a batch.
     """
+    return _compiled(function, allocates=True)
+
+
+def lean_kernel(function: Function) -> Function:
+    """A kernel that makes no array. It counts no references, which is a quarter of a short call."""
+    return _compiled(function, allocates=False)
+
+
+def _compiled(function: Function, allocates: bool) -> Function:
     # numba names cache files by this, and on its own notices changes to the kernel's file only.
     function.__qualname__ += "_" + _fingerprint(function.__module__)
-    compiler = numba.njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True)
-    return cast(Function, compiler(function))
+    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": allocates}
+    dispatcher = numba.njit(cache=not _QUICK_LOADING, **options)(function)
+    if _QUICK_LOADING and isinstance(dispatcher, Dispatcher):
+        dispatcher._cache = _QuickCache(function)
+    return cast(Function, dispatcher)
+
+
+class _QuickCache(FunctionCache):  # type: ignore[misc]
+    """Loads machine code without first importing the whole compiler, a quarter of start-up."""
+
+    def load_overload(self, signature: Any, target_context: Any) -> Any:
+        rtsys.initialize(target_context)
+        return self._load_overload(signature, target_context)
 
 
 @cache

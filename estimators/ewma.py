@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from estimators.compiling import kernel
+from estimators.compiling import lean_kernel
 from estimators.errors import ModelError
 from estimators.model import Model
 from estimators.observation import VARIANCE_FLOOR, Floats, Rows
@@ -34,7 +34,7 @@ class Ewma(Model):
         return float(max(variance, VARIANCE_FLOOR)) if count >= _WARM_UP else np.nan
 
 
-@kernel
+@lean_kernel
 def _run(state: Floats, decay: float, rows: Rows, out: Floats) -> None:
     for t in range(len(rows)):
         state[_COUNT] += 1

@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from estimators.compiling import kernel
+from estimators.compiling import lean_kernel
 
 Floats: TypeAlias = NDArray[np.float64]
 Rows: TypeAlias = NDArray[Any]
@@ -32,7 +32,7 @@ UNIT_ERROR = math.log(3.0) - 1e-9
 _ROUNDING = 1e-4
 
 
-@kernel
+@lean_kernel
 def observe(row: Any, previous: float, open_: float, high: float, low: float, close: float) -> bool:
     """Fill a row's prices. Return False if a high or low was given but had to be discarded."""
     row["ret"] = math.log(close / previous)
@@ -56,7 +56,7 @@ def observe(row: Any, previous: float, open_: float, high: float, low: float, cl
     return True
 
 
-@kernel
+@lean_kernel
 def _observe_all(rows: Rows, open_: Floats, high: Floats, low: Floats, close: Floats) -> None:
     for t in range(len(rows)):
         observe(rows[t], close[max(t - 1, 0)], open_[t], high[t], low[t], close[t])

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from estimators.compiling import kernel
+from estimators.compiling import lean_kernel
 from estimators.lave import normal_moment
 from estimators.observation import VARIANCE_FLOOR, Floats, Rows
 from estimators.stateful import Stateful
@@ -61,7 +61,7 @@ class RegimeDetector(Stateful):
         return _run(self.state, rows, out)
 
 
-@kernel
+@lean_kernel
 def _run(states: Rows, rows: Rows, out: Floats) -> int:
     state, found = states[0], 0
     for t in range(len(rows)):
@@ -88,12 +88,12 @@ def _run(states: Rows, rows: Rows, out: Floats) -> int:
     return found
 
 
-@kernel
+@lean_kernel
 def _root(state: Any, age: int) -> float:
     return float(state.roots[(state.count - 1 - age) & (_RECENT - 1)])
 
 
-@kernel
+@lean_kernel
 def _moments(state: Any, cap: float) -> tuple[float, float]:
     """The interval's mean of √|r|, and its variance."""
     roots, sizes = state.older_roots, state.older_sizes
@@ -106,13 +106,13 @@ def _moments(state: Any, cap: float) -> tuple[float, float]:
     return mean, max(sizes / length - mean * mean, _NORMAL_DISPERSION * mean * mean)
 
 
-@kernel
+@lean_kernel
 def _cap(state: Any) -> float:
     mean, variance = _moments(state, np.inf)
     return mean + _CAP * math.sqrt(variance)
 
 
-@kernel
+@lean_kernel
 def _rejected_split(state: Any, cap: float) -> tuple[int, bool]:
     """The length of the recent part that differs most from the rest, and whether it is higher.
 
@@ -140,7 +140,7 @@ def _rejected_split(state: Any, cap: float) -> tuple[int, bool]:
     return best if later / best_excess > _LASTING else 0, best_excess > 0
 
 
-@kernel
+@lean_kernel
 def _variances(state: Any, cap: float, since: int) -> tuple[float, float]:
     """The mean squared return before the latest ``since`` bars, and over them."""
     before, after = state.older_squares, 0.0

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from estimators.compiling import kernel
+from estimators.compiling import lean_kernel
 from estimators.observation import VARIANCE_FLOOR, Floats, Rows
 from estimators.stateful import Stateful
 
@@ -72,7 +72,7 @@ class TailRisk(Stateful):
         return math.exp(self.state[_LOG_NORMAL]) if self.state[_NORMAL_BARS] else math.nan
 
 
-@kernel
+@lean_kernel
 def _run(state: Floats, counts: Floats, levels: Floats, rows: Rows, headline: Floats) -> None:
     for t in range(len(rows)):
         state[_SIGMAS] = np.nan
@@ -93,7 +93,7 @@ def _run(state: Floats, counts: Floats, levels: Floats, rows: Rows, headline: Fl
             state[_LOG_NORMAL] += step / state[_NORMAL_BARS]
 
 
-@kernel
+@lean_kernel
 def _record(state: Floats, counts: Floats, levels: Floats, loss: float) -> None:
     for k in range(len(levels)):
         levels[k, _TRIALS] += 1
@@ -107,7 +107,7 @@ def _record(state: Floats, counts: Floats, levels: Floats, loss: float) -> None:
             counts[index] *= _THINNING
 
 
-@kernel
+@lean_kernel
 def _tail(counts: Floats, wanted: float) -> tuple[float, float]:
     """The least and the mean of the worst ``wanted`` losses, each bin's being spread evenly."""
     left = wanted

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from estimators.compiling import kernel
+from estimators.compiling import lean_kernel
 from estimators.observation import VARIANCE_FLOOR, Floats, Rows
 from estimators.stateful import Stateful
 
@@ -37,7 +37,7 @@ class Scorecard(Stateful):
         return losses
 
 
-@kernel
+@lean_kernel
 def _score(table: Floats, rows: Rows, forecasts: Floats) -> None:
     count = table.shape[1]
     for t in range(len(rows)):

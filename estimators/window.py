@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from estimators.compiling import kernel
+from estimators.compiling import lean_kernel
 from estimators.observation import OBSERVATION, Rows
 from estimators.stateful import Snapshot
 
@@ -43,7 +43,7 @@ class Window:
         return window
 
 
-@kernel
+@lean_kernel
 def _push(ring: Rows, pushed: int, rows: Rows) -> int:
     for t in range(len(rows)):
         ring[(pushed + t) % len(ring)] = rows[t]

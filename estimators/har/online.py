@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from estimators.compiling import kernel
+from estimators.compiling import kernel, lean_kernel
 from estimators.har import calendar as calendars
 from estimators.har import pooled, predictors
 from estimators.har.predictors import COUNT, NAMES, RANGED, SCALE
@@ -64,7 +64,7 @@ class Har(Model):
         return (first + _later(self.state, self.calendar, self.belief, horizon)) / horizon
 
 
-@kernel
+@lean_kernel
 def _run(state: Floats, calendar: Floats, belief: Floats, rows: Rows, out: Floats) -> None:
     variance = belief[_NUMBERS, _FORECAST]
     for t in range(len(rows)):
@@ -83,7 +83,7 @@ def _run(state: Floats, calendar: Floats, belief: Floats, rows: Rows, out: Float
         out[t] = belief[_NUMBERS, _FORECAST] = variance
 
 
-@kernel
+@lean_kernel
 def _learn(belief: Floats, surprise: float) -> None:
     """One Kalman step on the departures, which drift back towards zero between bars."""
     doubt = 0.0
@@ -131,6 +131,6 @@ def _later(state: Floats, calendar: Floats, belief: Floats, horizon: int) -> flo
     return total
 
 
-@kernel
+@lean_kernel
 def _variance(scale: float, exponent: float) -> float:
     return max(scale**2 * math.exp(min(max(exponent, -_LOG_LIMIT), _LOG_LIMIT)), VARIANCE_FLOOR)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from estimators.compiling import kernel
+from estimators.compiling import lean_kernel
 from estimators.har import calendar as calendars
 from estimators.observation import VARIANCE_FLOOR, Floats
 
@@ -67,7 +67,7 @@ def blank() -> Floats:
     return np.zeros(_READINGS + _LAG + 1)
 
 
-@kernel
+@lean_kernel
 def take(state: Floats, calendar: Floats, row: Any, out: Floats) -> bool:
     """Take in a bar and fill ``out`` with the next bar's predictors, in the order of ``NAMES``.
 
@@ -124,7 +124,7 @@ def take(state: Floats, calendar: Floats, row: Any, out: Floats) -> bool:
     return True
 
 
-@kernel
+@lean_kernel
 def _describe(state: Floats, own: Floats) -> None:
     for i in range(_Z_3):
         average = math.sqrt(state[i]) if i >= _FIRST_SQUARE else state[i]

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from estimators.compiling import kernel
+from estimators.compiling import kernel, lean_kernel
 from estimators.kalman.proxy import close_to_close_scale, has_ranges, measure, measure_all
 from estimators.kalman.recursion import (
     HBAR,
@@ -103,7 +103,7 @@ def _belief(state: Floats) -> Belief:
     return state[at], state[at + 1], state[at + 2], state[at + 3], state[at + 4]
 
 
-@kernel
+@lean_kernel
 def _run(state: Floats, rows: Rows, out: Floats) -> None:
     by_range = state[_BY_RANGE] > 0
     for t in range(len(rows)):

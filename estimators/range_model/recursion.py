@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from estimators.compiling import kernel
+from estimators.compiling import kernel, lean_kernel
 from estimators.observation import VARIANCE_FLOOR, Floats, Rows
 
 NAMES = ("c", "rho1", "a1", "rho2", "a2", "delta", "k")
@@ -55,7 +55,7 @@ def advance(theta: Floats, slow: float, fast: float, size: float, z: float) -> t
     return slow, theta[RHO2] * fast + theta[A2] * u + theta[DELTA] * z
 
 
-@kernel
+@lean_kernel
 def run(theta: Floats, state: Floats, rows: Rows, out: Floats) -> None:
     if math.isnan(theta[C]):
         for t in range(len(rows)):

@@ -1,5 +1,7 @@
 """The command table, and the turning of errors into exit codes."""
 
+import atexit
+import gc
 import os
 import sys
 from importlib import import_module
@@ -7,6 +9,7 @@ from typing import Annotated
 
 import typer
 
+from estimators.errors import ModelError
 from streamer.cli import config
 from streamer.errors import InputError, ServiceError
 
@@ -48,8 +51,9 @@ def build_app() -> typer.Typer:
 def main() -> None:
     # The matrices are tiny: a BLAS thread pool would only slow start-up and fight the refits.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    from estimators.errors import ModelError
-
+    # Imports make many objects that live to the end: collecting among them is wasted.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
     try:
         build_app()(prog_name="volmon")
     except (InputError, ModelError, ServiceError) as error:

@@ -8,17 +8,12 @@ from typing import Any
 
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
-from pydantic_settings import BaseSettings, EnvSettingsSource, SettingsError
 
 from streamer.config.settings import Settings
 from streamer.errors import InputError
 
 _PREFIX = "VOLMON_"
 _VARIABLE_NAMES = tuple(_PREFIX + key.upper() for key in Settings.model_fields)
-
-
-class _Variables(Settings, BaseSettings):  # type: ignore[misc]
-    """Tells pydantic-settings which VOLMON_* variables exist."""
 
 
 def load_settings(config: Path | None = None, **flags: Any) -> Settings:
@@ -33,16 +28,12 @@ def load_settings(config: Path | None = None, **flags: Any) -> Settings:
 
 
 def _variables() -> dict[str, Any]:
-    # Scanning every key takes as long as replaying years of daily bars.
+    # Loading pydantic-settings takes as long as replaying years of daily bars.
     if not any(name.upper().startswith(_VARIABLE_NAMES) for name in os.environ):
         return {}
-    source = EnvSettingsSource(
-        _Variables, env_prefix=_PREFIX, env_nested_delimiter="__", env_ignore_empty=True
-    )
-    try:
-        return source()
-    except SettingsError as error:
-        raise InputError(f"a VOLMON_* variable must hold JSON: {error}") from None
+    from streamer.config.variables import read_variables
+
+    return read_variables(_PREFIX)
 
 
 def _file(path: Path | None) -> dict[str, Any]:

@@ -1,10 +1,11 @@
 """The [messages] and [limits] sections."""
 
-from typing import Literal
+from typing import Annotated, Literal
 
 from pydantic import Field, field_validator
 
 from streamer.config.section import Seconds, Section
+from streamer.config.symbols import CommaSeparated
 
 FieldName = Literal[
     "symbol", "time", "price", "id", "bid", "ask", "open", "high", "low", "close", "adj_close"
@@ -33,7 +34,7 @@ class LimitSettings(Section):
     payload_bytes: int = Field(default=1 << 20, gt=0)
     symbol_length: int = Field(default=128, gt=0)
     symbols: int = Field(default=100_000, gt=0)
-    allow: tuple[str, ...] = ("*",)  # patterns of the symbols that are taken
+    allow: Annotated[tuple[str, ...], CommaSeparated] = ("*",)  # patterns of symbols
     future: Seconds = Field(default=60, gt=0)  # how far ahead of the clock a time may be
     evict_after: Seconds = Field(default=30 * 86400, gt=0)
     tick_ids: int = Field(default=250_000, ge=1024)  # ids remembered for a symbol's open bars

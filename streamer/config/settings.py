@@ -2,7 +2,7 @@
 
 from fnmatch import fnmatchcase
 from pathlib import Path
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import PrivateAttr, SecretStr
 
@@ -14,7 +14,7 @@ from streamer.config.mqtt import MqttSettings
 from streamer.config.nats import NatsSettings
 from streamer.config.security import SecuritySettings
 from streamer.config.storage import StorageSettings
-from streamer.config.symbols import SymbolSettings
+from streamer.config.symbols import CommaSeparated, SymbolSettings
 
 DEFAULT_LISTEN = "127.0.0.1:8790"
 
@@ -23,7 +23,7 @@ class Settings(SymbolSettings):
     bus: SecretStr | None = None  # secret, because a URL can hold a password
     state: Path | None = None
     listen: str = DEFAULT_LISTEN
-    history: tuple[Path, ...] = ()
+    history: Annotated[tuple[Path, ...], CommaSeparated] = ()
     log_format: Literal["text", "json"] = "text"
     log_level: Literal["debug", "info", "warning", "error"] = "info"
 

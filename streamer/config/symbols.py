@@ -4,7 +4,6 @@ from datetime import date
 from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field, PositiveFloat, field_validator
-from pydantic_settings import NoDecode
 
 from estimators.registry import build
 from estimators.spec import split_specs
@@ -26,15 +25,15 @@ Confidence = Annotated[float, Field(ge=0.5, lt=1)]
 class SymbolSettings(Section):
     """None leaves the choice to the data; docs/configuration.md says how each is made."""
 
-    models: Annotated[tuple[str, ...], NoDecode, CommaSeparated] = DEFAULT_MODELS
+    models: Annotated[tuple[str, ...], CommaSeparated] = DEFAULT_MODELS
     interval: Seconds | None = Field(default=None, ge=0.001, le=366 * 86400)
     grace: Seconds | None = Field(default=None, ge=0)
     window: int | None = Field(default=None, ge=50, le=1_000_000)
     refit_every: int | None = Field(default=None, ge=1)
     first_fit: int = Field(default=250, ge=50)
     periods_per_year: PositiveFloat | None = None
-    horizons: Annotated[tuple[Horizon, ...], NoDecode, CommaSeparated] = (1, 5, 22)
-    confidence: Annotated[tuple[Confidence, ...], NoDecode, CommaSeparated] = (0.99,)
+    horizons: Annotated[tuple[Horizon, ...], CommaSeparated] = (1, 5, 22)
+    confidence: Annotated[tuple[Confidence, ...], CommaSeparated] = (0.99,)
     seasonal: bool = True
     calendar: str | None = None
     timezone: ZoneName | None = None

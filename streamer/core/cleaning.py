@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from estimators.compiling import kernel
+from estimators.compiling import lean_kernel
 from estimators.observation import Floats, Rows, observe
 from estimators.stateful import Snapshot
 from streamer.core import spacing
@@ -70,7 +70,7 @@ class Cleaner:
         self._state = snapshot["state"].copy()
 
 
-@kernel
+@lean_kernel
 def _run(
     states: Records,
     splits: Records,
@@ -136,7 +136,7 @@ def _run(
     return len(bars), written, True, state["interval"]
 
 
-@kernel
+@lean_kernel
 def _previous_close(last: Any, bar: Any, splits: Records) -> float:
     """The last close in the units of ``bar``."""
     factor = (last["adj_close"] / last["close"]) / (bar["adj_close"] / bar["close"])
@@ -149,7 +149,7 @@ def _previous_close(last: Any, bar: Any, splits: Records) -> float:
     return previous
 
 
-@kernel
+@lean_kernel
 def _fill(row: Any, last: Any, bar: Any, previous: float, interval_ns: int, tally: Times) -> None:
     if not observe(row, previous, bar["open"], bar["high"], bar["low"], bar["close"]):
         note(tally, BAD_RANGE, bar["time"])
@@ -160,7 +160,7 @@ def _fill(row: Any, last: Any, bar: Any, previous: float, interval_ns: int, tall
         row["days"] = (bar["time"] - last["time"] + DAY // 2) // DAY
 
 
-@kernel
+@lean_kernel
 def _looks_like_split(previous: float, bar: Any) -> bool:
     """A split is there from the open and has a round ratio; a crash seldom is and has."""
     jump = abs(math.log((bar["open"] if bar["open"] > 0 else bar["close"]) / previous))
@@ -172,7 +172,7 @@ def _looks_like_split(previous: float, bar: Any) -> bool:
     return nearest < _SPLIT_TOLERANCE
 
 
-@kernel
+@lean_kernel
 def _copy(source: Any, target: Any) -> None:
     target["time"], target["open"], target["high"] = source["time"], source["open"], source["high"]
     target["low"], target["close"] = source["low"], source["close"]

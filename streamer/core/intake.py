@@ -49,7 +49,9 @@ class Intake:
     def shown(self) -> Tracker:
         """The tracker to export: the preview, until the real one has caught up with it."""
         preview, tracker = self._preview, self.tracker
-        if preview and (preview.last_bar_ns or NEVER) > (tracker.last_bar_ns or NEVER):
+        if preview is None:
+            return tracker
+        if (preview.last_bar_ns or NEVER) > (tracker.last_bar_ns or NEVER):
             preview.fresh_ns = tracker.fresh_ns
             return preview
         self._preview = None
@@ -57,7 +59,7 @@ class Intake:
 
     def take(self, records: Records, received_ns: int) -> None:
         self.received_ns = received_ns
-        are_ticks = records.dtype is TICK or records.dtype == TICK
+        are_ticks = records.itemsize == TICK.itemsize  # far quicker than comparing record types
         if self._builder and are_ticks != isinstance(self._builder, TickBars):
             self._retire_builder()
         if not (are_ticks or self._interval_ns):

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from estimators.compiling import kernel
+from estimators.compiling import lean_kernel
 from streamer.core.records import NEVER, Records
 
 # Realised variance samples the last price of each of this many equal parts of a bar.
@@ -29,7 +29,7 @@ OPEN_BAR = np.dtype(
 )
 
 
-@kernel
+@lean_kernel
 def slot_for(bars: Records, bar_time: int) -> int:
     """The bar's slot, or else a free one."""
     free = -1
@@ -41,7 +41,7 @@ def slot_for(bars: Records, bar_time: int) -> int:
     return free
 
 
-@kernel
+@lean_kernel
 def oldest(bars: Records) -> int:
     """The slot of the oldest open bar; -1 if there is none."""
     found = -1
@@ -51,28 +51,30 @@ def oldest(bars: Records) -> int:
     return found
 
 
-@kernel
-def add(bar: Any, tick: Any, interval_ns: int) -> None:
-    time_ns, price = tick["time"], tick["price"]
-    if not bar["ticks"]:
-        bar["time"], bar["end"] = tick["bar_time"], tick["bar_end"]
-        bar["open_time"] = bar["close_time"] = time_ns
-        bar["open"] = bar["high"] = bar["low"] = price
-        for part in range(_SAMPLES):
-            bar["sample_time"][part] = NEVER
+@lean_kernel
+def start(bar: Any, tick: Any) -> None:
+    bar["time"], bar["end"] = tick["bar_time"], tick["bar_end"]
+    bar["open_time"] = bar["close_time"] = tick["time"]
+    bar["open"] = bar["high"] = bar["low"] = tick["price"]
+    for part in range(_SAMPLES):
+        bar["sample_time"][part], bar["sample"][part] = NEVER, np.nan
+
+
+@lean_kernel
+def add(bar: Any, time_ns: int, price: float, interval_ns: int) -> None:
     bar["ticks"] += 1
     bar["high"], bar["low"] = max(bar["high"], price), min(bar["low"], price)
     if time_ns < bar["open_time"]:
         bar["open_time"], bar["open"] = time_ns, price
     if time_ns >= bar["close_time"]:
         bar["close_time"], bar["close"] = time_ns, price
-    part = max(_SAMPLES - 1 - (bar["end"] - 1 - time_ns) * _SAMPLES // interval_ns, 0)
-    part = min(part, _SAMPLES - 1)
+    parts_left = int((bar["end"] - 1 - time_ns) * _SAMPLES / interval_ns)
+    part = min(max(_SAMPLES - 1 - parts_left, 0), _SAMPLES - 1)
     if time_ns >= bar["sample_time"][part]:
         bar["sample_time"][part], bar["sample"][part] = time_ns, price
 
 
-@kernel
+@lean_kernel
 def rescale(bar: Any, factor: float) -> None:
     """Move the bar to a new price level, so that the change of units is no part of its range."""
     bar["open"] *= factor
@@ -83,7 +85,7 @@ def rescale(bar: Any, factor: float) -> None:
         bar["sample"][part] *= factor
 
 
-@kernel
+@lean_kernel
 def close_into(bar: Any, out: Any) -> None:
     out["time"], out["ticks"], out["adj_close"] = bar["time"], bar["ticks"], np.nan
     out["open"], out["high"], out["low"] = bar["open"], bar["high"], bar["low"]

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from estimators.compiling import kernel
+from estimators.compiling import lean_kernel
 from streamer.core.records import Times
 from streamer.core.times import format_time
 from streamer.core.view import Counters
@@ -58,7 +58,7 @@ class Problem(NamedTuple):
     dropped: bool
 
 
-@kernel
+@lean_kernel
 def note(tally: Times, reason: int, time_ns: int) -> None:
     """Count a problem from inside a kernel, keeping the time of the first."""
     if not tally[reason, 0]:

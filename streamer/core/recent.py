@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from estimators.compiling import kernel
+from estimators.compiling import lean_kernel
 from estimators.observation import Floats
 from estimators.stateful import Snapshot
 from streamer.core.records import Times
@@ -30,13 +30,16 @@ class Recent:
 
     def publish(self, series: Series, forecasts: Floats, scales: Floats) -> None:
         """Fill ``series.values``. ``scales`` has the seasonal factors and the periods a year."""
+        times, closes, values = series
         self.bars = _publish(
             self._layout,
             self._times,
             self._values,
             self.last,
             self.bars,
-            *series,
+            times,
+            closes,
+            values,
             forecasts,
             scales,
         )
@@ -64,7 +67,7 @@ class Recent:
             self.last[3 + line] = snapshot["last"][3 + stored]
 
 
-@kernel
+@lean_kernel
 def _publish(
     layout: Times,
     kept_times: Times,

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from estimators.compiling import kernel
+from estimators.compiling import lean_kernel
 from estimators.stateful import Stateful
 from streamer.config.symbols import SymbolSettings
 from streamer.core.grid import Grid, locate
@@ -61,7 +61,7 @@ class Resampler(Stateful):
         return out
 
 
-@kernel
+@lean_kernel
 def _push(
     states: Records,
     merged: Records,
@@ -105,7 +105,7 @@ def _push(
     return count, used
 
 
-@kernel
+@lean_kernel
 def _extend(merged: Any, bar: Any) -> None:
     # A split inside the long bar: bring its earlier prices to the new level.
     factor = merged["adj_close"] / merged["close"] / (bar["adj_close"] / bar["close"])
@@ -120,7 +120,7 @@ def _extend(merged: Any, bar: Any) -> None:
     merged["close"], merged["adj_close"] = bar["close"], bar["adj_close"]
 
 
-@kernel
+@lean_kernel
 def _close(state: Any, merged: Records, merging: bool, out: Records, count: int) -> int:
     out[count] = merged[0]
     if merging:

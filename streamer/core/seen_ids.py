@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from estimators.compiling import kernel
+from estimators.compiling import lean_kernel
 from estimators.stateful import Snapshot
 from streamer.core.problems import DUPLICATE, note
 from streamer.core.records import NO_ID, TICK, Records, Times
@@ -61,7 +61,7 @@ class SeenIds:
         self._lay_out(snapshot["seen"], snapshot["capacity"])
 
 
-@kernel
+@lean_kernel
 def _slot(seen: Times, table: NDArray[np.int32], identifier: int) -> int:
     """Where the id is, or would go. A slot holds a position in ``seen`` plus one."""
     mask = len(table) - 1
@@ -71,13 +71,13 @@ def _slot(seen: Times, table: NDArray[np.int32], identifier: int) -> int:
     return int(slot)
 
 
-@kernel
+@lean_kernel
 def _index(seen: Times, size: int, table: NDArray[np.int32]) -> None:
     for position in range(size):
         table[_slot(seen, table, seen[position, 0])] = position + 1
 
 
-@kernel
+@lean_kernel
 def _filter(
     seen: Times,
     size: int,

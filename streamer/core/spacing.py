@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from estimators.compiling import kernel
+from estimators.compiling import lean_kernel
 from streamer.core.records import DAY, HOUR, MINUTE, SECOND, Times
 
 # How many spacings are remembered. Until there are as many, the judgement is tentative.
@@ -15,7 +15,7 @@ _USUAL = np.array(
 _JITTER = 0.08
 
 
-@kernel
+@lean_kernel
 def usual_interval(spacing_ns: int) -> int:
     """The bar length that a spacing suggests, allowing for jitter, weekends and clock changes."""
     if spacing_ns >= 20 * DAY:
@@ -28,7 +28,7 @@ def usual_interval(spacing_ns: int) -> int:
     return spacing_ns
 
 
-@kernel
+@lean_kernel
 def judge(spacings: Times, seen: int, interval_ns: int, spacing_ns: int) -> int:
     """The interval after one more spacing. ``seen`` counts those before it.
 

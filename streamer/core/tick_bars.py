@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from estimators.compiling import kernel
+from estimators.compiling import lean_kernel
 from estimators.stateful import Snapshot
 from streamer.config.section import nanoseconds
 from streamer.config.symbols import SymbolSettings
@@ -94,7 +94,7 @@ class TickBars:
         self.newest_ns, self.due_ns = snapshot["newest_ns"], snapshot["due_ns"]
 
 
-@kernel
+@lean_kernel
 def _advance(
     states: Records,
     held: Records,
@@ -107,8 +107,14 @@ def _advance(
 ) -> tuple[int, int, int, int]:
     state = states[0]
     state["closed"] = state["used"] = 0
+    # Most ticks are in order, move little and close no bar: they go straight into the newest one.
+    calm = 1 - math.exp(-min(state["spike"], UNIT_JUMP) / 2)
+    newest_bar, calm_until = bars[0], NEVER
     for index in range(len(ticks)):
         time_ns, price = ticks[index]["time"], ticks[index]["price"]
+        if state["newest"] <= time_ns < calm_until and abs(price / state["price"] - 1) < calm:
+            _add(state, newest_bar, time_ns, price)
+            continue
         if not 0 < price < np.inf:
             note(tally, BAD_PRICE, time_ns)
             continue
@@ -119,7 +125,13 @@ def _advance(
             note(tally, LATE, time_ns)
             continue
         state["held"] += 1
+        bar_time, calm_until = tick["bar_time"], NEVER
         _settle(state, held, bars, event_ns, out, tally)
+        if not state["held"] and state["newest"] == time_ns:
+            newest_bar = bars[open_bars.slot_for(bars, bar_time)]
+            if newest_bar["ticks"]:
+                closing = bars[open_bars.oldest(bars)]["end"] + state["grace"]
+                calm_until = min(newest_bar["end"], closing, time_ns + _TIME_JUMP)
     _settle(state, held, bars, event_ns, out, tally)
 
     waiting = state["held"] > 0 and abs(math.log(held[0]["price"] / state["price"])) < UNIT_JUMP
@@ -136,19 +148,19 @@ def _advance(
     return state["closed"], state["used"], newest_ns, due_ns
 
 
-@kernel
+@lean_kernel
 def _is_late(state: Any, tick: Any) -> bool:
     end = tick["bar_end"]
     return bool(end <= state["closed_until"] or end + state["grace"] <= state["newest"])
 
 
-@kernel
+@lean_kernel
 def _patience(state: Any, tick: Any) -> int:
     """The event time at which a spike that nothing has refuted is believed."""
     return int(tick["bar_end"] + state["grace"] + state["interval"])
 
 
-@kernel
+@lean_kernel
 def _settle(
     state: Any, held: Records, bars: Records, event_ns: int, out: Records, tally: Times
 ) -> None:
@@ -187,21 +199,31 @@ def _settle(
             held[index] = held[index + 1]
 
 
-@kernel
+@lean_kernel
 def _use(state: Any, bars: Records, tick: Any, move: float, out: Records) -> None:
     _close_until(state, bars, tick["time"], out)
     bar = bars[open_bars.slot_for(bars, tick["bar_time"])]
-    if abs(move) >= UNIT_JUMP:
+    if not bar["ticks"]:
+        open_bars.start(bar, tick)
+    elif abs(move) >= UNIT_JUMP:
         open_bars.rescale(bar, math.exp(move))
-    elif move:
-        state["typical_move"] += _TYPICAL_MOVE_WEIGHT * (abs(move) - state["typical_move"])
-    open_bars.add(bar, tick, state["interval"])
+    if state["newest"] == NEVER or abs(move) >= UNIT_JUMP:
+        state["price"] = tick["price"]  # a new level is no move
+    _add(state, bar, tick["time"], tick["price"])
+
+
+@lean_kernel
+def _add(state: Any, bar: Any, time_ns: int, price: float) -> None:
+    move = abs(price / state["price"] - 1)
+    if move:
+        state["typical_move"] += _TYPICAL_MOVE_WEIGHT * (move - state["typical_move"])
+    open_bars.add(bar, time_ns, price, state["interval"])
     state["used"] += 1
-    if tick["time"] >= state["newest"]:
-        state["newest"], state["price"] = tick["time"], tick["price"]
+    if time_ns >= state["newest"]:
+        state["newest"], state["price"] = time_ns, price
 
 
-@kernel
+@lean_kernel
 def _close_until(state: Any, bars: Records, event_ns: int, out: Records) -> None:
     while True:
         slot = open_bars.oldest(bars)

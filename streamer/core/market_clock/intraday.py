@@ -5,7 +5,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from estimators.compiling import kernel
+from estimators.compiling import kernel, lean_kernel
 from estimators.observation import Floats, Rows
 from estimators.seasonal import PROFILE, SLOT_MINUTES, close_day, record
 from streamer.core.market_clock.closures import CLOSURES, closure_variance, learn_closure
@@ -70,7 +70,7 @@ def new_state(interval_ns: int, last_ns: int, *, seasonal: bool, finds_shifts: b
     return state
 
 
-@kernel
+@lean_kernel
 def run(state: Records, times: Times, rows: Rows, factor: Floats, periods: Floats) -> None:
     clock = state[0]
     for t in range(len(times)):

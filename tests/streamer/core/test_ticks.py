@@ -1,6 +1,8 @@
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from streamer.config.settings import Settings
@@ -11,10 +13,11 @@ from streamer.files import read
 from tests.support.core import START, Recorder, random_bars, random_ticks, recorded, ticks_at
 
 
-def build(ticks, interval_ns=MINUTE, **settings):
+def build(*batches, interval_ns=MINUTE, **settings):
     """The bars, and the rejections by reason."""
     builder, reporter = TickBars(interval_ns, Settings(**settings), 2000), Reporter()
-    bars = [builder.push(ticks, reporter.tally), builder.close_until(FOREVER, reporter.tally)]
+    bars = [builder.push(ticks, reporter.tally) for ticks in batches]
+    bars.append(builder.close_until(FOREVER, reporter.tally))
     reporter.drain("X")
     return np.concatenate(bars), reporter.counters.rejected
 
@@ -45,6 +48,16 @@ def test_disorder_within_the_grace_period_changes_no_bar():
     shuffled, rejected = build(ticks[np.argsort(ticks["time"] + delays.astype(np.int64))])
     assert shuffled.tobytes() == build(ticks)[0].tobytes()
     assert not rejected
+
+
+@given(st.lists(st.tuples(st.integers(-70, 90), st.sampled_from([1, 1.001, 0.97, 1.2, 9, 0.1]))))
+def test_any_ticks_give_the_same_bars_singly_as_together_and_each_is_accounted_for(steps):
+    seconds = np.cumsum([step for step, _ in steps])
+    ticks = ticks_at(*zip(seconds, (100 * factor for _, factor in steps), strict=True))
+    bars, rejected = build(ticks)
+    assert build(*ticks.reshape(-1, 1))[0].tobytes() == bars.tobytes()
+    assert bars["ticks"].sum() + sum(rejected.values()) == len(ticks)
+    assert (np.diff(bars["time"]) > 0).all()
 
 
 def test_a_tick_after_the_grace_period_is_late():
@@ -118,7 +131,9 @@ def test_realised_variance_estimates_the_true_one():
 
 def test_a_long_grace_period_keeps_many_bars_open():
     seconds = np.random.default_rng(0).permutation(50)
-    bars, rejected = build(ticks_at(*((second, 100) for second in seconds)), SECOND, grace=60)
+    bars, rejected = build(
+        ticks_at(*((second, 100) for second in seconds)), interval_ns=SECOND, grace=60
+    )
     assert_array_equal(bars["time"], START + np.arange(50) * SECOND)
     assert not rejected
 
