@@ -62,7 +62,10 @@ def test_python_examples_run(block, capsys):
 
 
 @each_block("toml")
-def test_config_examples_load(block, tmp_path):
+def test_config_examples_load(block, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for name in re.findall(r'_file = "(.*?)"', block):
+        Path(name).touch()
     (tmp_path / "example.toml").write_text(block)
     assert load_settings(tmp_path / "example.toml").model_fields_set
 
