@@ -22,7 +22,7 @@ from streamer.feeds import prepare_feeds, run_feeds
 from streamer.health import Health
 from streamer.service.host import EngineHost
 from streamer.service.threads import in_abandonable_thread
-from streamer.state.folder import StateFolder, locked_folder
+from streamer.state.folder import BROKER_FOLDER, StateFolder, locked_folder
 
 logger = logging.getLogger(__name__)
 
@@ -123,7 +123,8 @@ async def _open_bus(
     else:
         temporary = tempfile.TemporaryDirectory(prefix="volmon-", ignore_cleanup_errors=True)
         home = Path(stack.enter_context(temporary))
-    broker = await stack.enter_async_context(embedded_broker(settings, home / "nats", free_ports))
+    starting = embedded_broker(settings, home / BROKER_FOLDER, free_ports)
+    broker = await stack.enter_async_context(starting)
     return parse_bus(broker.nats_url, settings.security), broker.mqtt_url, broker.nats_url
 
 

@@ -3,6 +3,7 @@
 import contextlib
 import fcntl
 import json
+import logging
 import os
 import secrets
 from collections.abc import Iterator
@@ -12,8 +13,12 @@ from typing import Any, Literal
 from streamer.errors import InputError, ServiceError
 from streamer.state.codec import FORMAT_VERSION, require_known_version
 
+logger = logging.getLogger(__name__)
+
 BusKind = Literal["mqtt", "embedded"]
 
+LOG_NAME = "log.db"
+BROKER_FOLDER = "nats"
 _IDENTITY = "volmon.json"
 _USE = {"mqtt": "an MQTT broker (--bus mqtt://...)", "embedded": "the embedded broker (no --bus)"}
 
@@ -32,6 +37,7 @@ class StateFolder:
         if self._file.exists():
             self._identity = self._read(bus)
         else:
+            _check_for_orphaned_state(path, bus)
             self._identity = {"format": FORMAT_VERSION, "bus": bus, "client_id": new_client_id()}
             self._write()
 
@@ -52,16 +58,12 @@ class StateFolder:
         try:
             identity: dict[str, Any] = json.loads(self._file.read_bytes())
             require_known_version(identity["format"])
-            made_for, _ = _USE[identity["bus"]], identity["client_id"]
+            _ = _USE[identity["bus"]], identity["client_id"]
         except InputError:
             raise
         except (ValueError, KeyError, TypeError):
             raise ServiceError(f"{self._file} is damaged; restore it from a backup") from None
-        if identity["bus"] != bus:
-            raise InputError(
-                f"the state in {self.path} was made for {made_for}, not for {_USE[bus]}; "
-                "give another --state folder"
-            )
+        _require_bus(self.path, identity["bus"], bus)
         return identity
 
     def _write(self) -> None:
@@ -70,6 +72,26 @@ class StateFolder:
             print(json.dumps(self._identity, indent=2), file=file, flush=True)
             os.fsync(file.fileno())
         rename_durably(draft, self._file)
+
+
+def _require_bus(path: Path, made_for: str, bus: BusKind) -> None:
+    if made_for != bus:
+        raise InputError(
+            f"the state in {path} was made for {_USE[made_for]}, not for {_USE[bus]}; "
+            "give another --state folder"
+        )
+
+
+def _check_for_orphaned_state(path: Path, bus: BusKind) -> None:
+    """For a folder without its identity, which is written before anything else."""
+    if (path / LOG_NAME).exists():
+        _require_bus(path, "mqtt", bus)
+        logger.warning(
+            "%s is missing, and with it the client id: what the broker queued under that is lost",
+            path / _IDENTITY,
+        )
+    elif (path / BROKER_FOLDER / "jetstream").exists():
+        _require_bus(path, "embedded", bus)
 
 
 @contextlib.contextmanager

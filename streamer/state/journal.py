@@ -11,7 +11,8 @@ from typing import NoReturn
 
 from streamer.errors import ServiceError
 from streamer.health import Health
-from streamer.state.log import Batch, Log, encode_batch
+from streamer.state.folder import LOG_NAME
+from streamer.state.log import WITNESS_NAME, Batch, Log, encode_batch
 from streamer.state.pacing import SnapshotPacer
 from streamer.state.recovery import WAY_OUT, Engines, Recovered, recover
 from streamer.state.snapshot_file import discard_partial, snapshot_paths
@@ -20,7 +21,6 @@ from streamer.state.worker import Worker
 
 logger = logging.getLogger(__name__)
 
-_LOG_NAME = "log.db"
 _RETRY_SECONDS = 0.5
 _POLL_SECONDS = 0.05
 _SNAPSHOT_RETRY_SECONDS = 30.0
@@ -128,12 +128,19 @@ async def open_journal(folder: Path, engines: Engines, health: Health) -> AsyncI
 
 
 def _open_log(folder: Path) -> Log:
-    path = folder / _LOG_NAME
+    path = folder / LOG_NAME
     if snapshot_paths(folder) and not (path.exists() and path.stat().st_size):
-        raise ServiceError(f"the state in {folder} is damaged ({_LOG_NAME} is missing); {WAY_OUT}")
+        raise ServiceError(f"the state in {folder} is damaged ({LOG_NAME} is missing); {WAY_OUT}")
     try:
-        return Log(path)
+        log = Log(path)
     except sqlite3.OperationalError as error:
         raise ServiceError(f"cannot open {path}: {error}") from None
     except sqlite3.DatabaseError as error:
         raise ServiceError(f"{path} is damaged ({error}); {WAY_OUT}") from None
+    if log.lost:
+        log.close()
+        raise ServiceError(
+            f"{path} is damaged (it has lost its last {log.lost} batches of messages); "
+            f"delete {WITNESS_NAME} to go on without them, or {WAY_OUT}"
+        )
+    return log

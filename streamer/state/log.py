@@ -1,5 +1,7 @@
 """The durable log: batches of entries in SQLite, each under the next position."""
 
+import contextlib
+import os
 import sqlite3
 from pathlib import Path
 from typing import NamedTuple
@@ -14,6 +16,8 @@ _ENTRY = np.dtype(
     [("time", "<i8"), ("topic", "<i4"), ("size", "<u4"), ("packet_id", "<u2"), ("retained", "?")]
 )
 _WAL_BYTES = 16 << 20
+WITNESS_NAME = "log.position"
+_WITNESS_BYTES = 64
 
 
 class Batch(NamedTuple):
@@ -22,7 +26,12 @@ class Batch(NamedTuple):
 
 
 class Log:
-    """Blocking, and for one thread at a time. A full or failing disk raises sqlite3.Error."""
+    """Blocking, and for one thread at a time. A full or failing disk raises sqlite3.Error.
+
+    SQLite takes damage in its write-ahead file for a write that a crash cut short, and drops what
+    follows. So a second file bears witness to how far the log went. It is written after each
+    commit and never synced: it can be behind the log, but not ahead.
+    """
 
     def __init__(self, path: Path) -> None:
         self._database = sqlite3.connect(path, isolation_level=None, check_same_thread=False)
@@ -35,16 +44,27 @@ class Log:
                 PRAGMA journal_size_limit = {_WAL_BYTES};
                 CREATE TABLE IF NOT EXISTS log (position INTEGER PRIMARY KEY, batch BLOB NOT NULL);
             """)
+            if self._database.execute("PRAGMA quick_check(1)").fetchone() != ("ok",):
+                raise sqlite3.DatabaseError("its pages do not add up")
             (last,) = self._database.execute("SELECT max(position) FROM log").fetchone()
+            self.position: int = last or 0  # of the newest batch
+            self._witness = path.with_name(WITNESS_NAME)
+            self.lost = max(self._witnessed() - self.position, 0)  # batches, from its end
         except sqlite3.Error:
             self._database.close()
             raise
-        self.position: int = last or 0  # of the newest batch
 
     def append(self, batch: bytes) -> None:
         """Returns once the batch is on the disk. After a failure, the same call may be repeated."""
         self._database.execute("REPLACE INTO log VALUES (?, ?)", (self.position + 1, batch))
         self.position += 1
+        with contextlib.suppress(OSError):
+            # Not truncated first, so that a crash cannot leave it empty.
+            descriptor = os.open(self._witness, os.O_WRONLY | os.O_CREAT, 0o644)
+            try:
+                os.write(descriptor, encode({"position": self.position}, _WITNESS_BYTES))
+            finally:
+                os.close(descriptor)
 
     def read(self, position: int) -> bytes:
         query = "SELECT batch FROM log WHERE position = ?"
@@ -58,6 +78,12 @@ class Log:
 
     def close(self) -> None:
         self._database.close()
+
+    def _witnessed(self) -> int:
+        try:
+            return int(decode(self._witness.read_bytes())["position"])
+        except (OSError, DamagedError):
+            return 0
 
 
 def encode_batch(batch: Batch) -> bytes:

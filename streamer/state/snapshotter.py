@@ -1,6 +1,8 @@
 """Taking a snapshot a few symbols at a time, while entries keep arriving."""
 
 import asyncio
+import logging
+import sqlite3
 import time
 from collections import deque
 from collections.abc import Callable
@@ -11,6 +13,8 @@ from estimators.stateful import Snapshot
 from streamer.core.engine import Engine
 from streamer.state.snapshot_file import SnapshotWriter
 from streamer.state.worker import Worker
+
+logger = logging.getLogger(__name__)
 
 _SLICE_SECONDS = 0.002
 # A burst of input goes first. Under lasting load a slice grows with the wait for it, so that the
@@ -52,6 +56,18 @@ class Snapshotter:
 
     async def take(self, extras: Callable[[], Snapshot]) -> int:
         """Return the position after which recovery needs the log. ``extras`` join the manifest."""
+        try:
+            return await self._take(extras)
+        except sqlite3.OperationalError:  # the disk's fault, not the file's
+            raise
+        except sqlite3.DatabaseError as error:
+            logger.warning("the older snapshot is damaged (%s); writing a new file", error)
+            return await self._take(extras)
+
+    def close(self) -> None:
+        self._worker.close()
+
+    async def _take(self, extras: Callable[[], Snapshot]) -> int:
         writer = SnapshotWriter(self._folder)
         self._waited_seconds = 0.0
         try:
@@ -70,9 +86,6 @@ class Snapshotter:
             raise
         self._written[path] = _Contents(positions)
         return start
-
-    def close(self) -> None:
-        self._worker.close()
 
     def _plan(self, reused: Path | None) -> tuple[dict[str, int], deque[str]]:
         """The positions of the rows that can stay, and the symbols to write."""

@@ -43,6 +43,14 @@ def test_a_damaged_identity_is_refused(tmp_path, text):
         opened(tmp_path)
 
 
+def test_state_that_has_lost_its_identity_is_noticed(tmp_path, caplog):
+    (tmp_path / "log.db").touch()
+    with pytest.raises(InputError, match="was made for an MQTT broker"):
+        opened(tmp_path, "embedded")
+    opened(tmp_path)
+    assert "volmon.json is missing" in caplog.text
+
+
 def test_a_file_is_no_folder(tmp_path):
     (tmp_path / "file").touch()
     with pytest.raises(InputError, match="is a file"):

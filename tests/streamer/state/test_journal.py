@@ -170,7 +170,9 @@ def test_a_damaged_snapshot_falls_back_with_nothing_lost(state, batches, caplog,
         lambda state: [path.unlink() for path in snapshot_paths(state)],
         lambda state: (state / "log.db").unlink(),
         lambda state: (state / "log.db").write_bytes(b"not a database" * 500),
+        lambda state: overwrite_middle(state / "log.db"),
         lambda state: in_log(state, "DELETE FROM log"),
+        lambda state: in_log(state, "DELETE FROM log WHERE position > 55"),
         lambda state: in_log(state, "DELETE FROM log WHERE position = 50"),
         lambda state: in_log(state, "UPDATE log SET batch = zeroblob(99) WHERE position = 50"),
     ],
@@ -180,6 +182,24 @@ def test_damage_that_would_lose_data_is_refused_every_time(state, damage):
     for _ in range(2):
         with pytest.raises(ServiceError, match="is damaged"):
             recovered(state)
+
+
+@pytest.mark.parametrize("damage", [overwrite_middle, lambda path: path.unlink()])
+def test_the_witness_is_not_needed_to_recover(state, batches, damage):
+    damage(state / "log.position")
+    assert recovered(state) == uninterrupted(batches)
+
+
+def test_a_damaged_older_snapshot_does_not_spoil_the_next(state, batches, caplog):
+    async def snapshot():
+        async with journal_in(state, **QUICK) as (journal, _):
+            await journal.snapshot()
+
+    overwrite_middle(snapshot_paths(state)[1])
+    asyncio.run(snapshot())
+    assert "the older snapshot is damaged" in caplog.text
+    assert recovered(state) == uninterrupted(batches)
+    assert not (state / "snapshot.damaged").exists()
 
 
 def test_other_models_keep_what_applies_and_rebuild_the_rest(state):
