@@ -28,14 +28,15 @@ class Health:
         """Every symbol, in order of name."""
         found: dict[str, Tracker] = {}
         for engine in self._restored_engines():
+            doubled = found.keys() & engine.trackers.keys()
             found |= engine.trackers
+            found |= {symbol: shown for symbol in doubled if (shown := self.tracker(symbol))}
         return {symbol: found[symbol] for symbol in sorted(found)}
 
     def tracker(self, symbol: str) -> Tracker | None:
-        for engine in reversed(self._restored_engines()):
-            if symbol in engine.trackers:
-                return engine.trackers[symbol]
-        return None
+        """A symbol that was sent on several topics can be in several partitions: the freshest."""
+        found = (engine.trackers.get(symbol) for engine in self._restored_engines())
+        return max(filter(None, found), key=lambda tracker: tracker.fresh_ns, default=None)
 
     def _restored_engines(self) -> list[Engine]:
         """Until the bus first comes up, symbols may be half way through their log or history."""

@@ -10,8 +10,10 @@ from streamer.core.tracker import Tracker
 
 _log = logging.getLogger(__name__)
 
-# Long enough that a survey finishes briskly beside a busy ingest, short enough not to be felt.
-_SLICE_SECONDS = 0.05
+# A message takes several turns of the loop, so beside a light ingest the slices are short. Beside
+# a busy one they grow with its turns, so that the survey still ends soon.
+_SHORTEST_SLICE_SECONDS, _LONGEST_SLICE_SECONDS = 0.004, 0.05
+_SLICE_TO_TURN = 2
 
 Key = TypeVar("Key", bound=Hashable)
 View = TypeVar("View")
@@ -43,7 +45,7 @@ class Survey(Generic[Key, View]):
         async with self._one_at_a_time:
             kept: dict[str, _Kept[View]] = {}
             failed: set[str] = set()
-            pause_at = time.perf_counter() + _SLICE_SECONDS
+            pause_at = time.perf_counter() + _SHORTEST_SLICE_SECONDS
             for symbol, tracker in trackers.items():
                 try:
                     kept[symbol] = self._current(tracker, key_of(tracker))
@@ -53,8 +55,7 @@ class Survey(Generic[Key, View]):
                         _log.exception("cannot export the symbol %r", symbol)
                     failed.add(symbol)
                 if time.perf_counter() > pause_at:
-                    await asyncio.sleep(0)
-                    pause_at = time.perf_counter() + _SLICE_SECONDS
+                    pause_at = await _give_way()
             self._kept, self._failed = kept, failed
             return [entry.view for entry in kept.values()], failed
 
@@ -64,3 +65,12 @@ class Survey(Generic[Key, View]):
         if entry is not None and entry.tracker is tracker and entry.stamp == stamp:
             return entry
         return _Kept(tracker, stamp, self._describe(tracker, key))
+
+
+async def _give_way() -> float:
+    """Let the loop take a turn, and return when the next slice must end."""
+    paused = time.perf_counter()
+    await asyncio.sleep(0)
+    now = time.perf_counter()
+    earned = _SLICE_TO_TURN * (now - paused)
+    return now + min(max(earned, _SHORTEST_SLICE_SECONDS), _LONGEST_SLICE_SECONDS)

@@ -158,8 +158,19 @@ def test_an_unchanged_symbol_is_not_described_again(monkeypatch):
     assert b'volmon_volatility_ratio{symbol="A"' in asyncio.run(metrics.scrape(time.time_ns()))
 
 
+@pytest.mark.parametrize("fresher", [0, 1])
+def test_a_symbol_in_two_partitions_is_shown_once_from_the_fresher(fresher):
+    health = health_with({}, models="ewma")
+    health.engines[1] = Engine(health.settings)
+    bars, now_ns = daily_bars(40), time.time_ns()
+    health.engines[1 - fresher].take(Chunk("A", bars[:30]), now_ns - 1)
+    health.engines[fresher].take(Chunk("A", bars[30:]), now_ns)
+    assert Parsed(scrape(health)).total("volmon_close_price") == bars["close"][-1]
+
+
 def test_ingest_gets_turns_during_a_scrape(monkeypatch):
-    monkeypatch.setattr("streamer.export.survey._SLICE_SECONDS", -1)
+    monkeypatch.setattr("streamer.export.survey._SHORTEST_SLICE_SECONDS", -1)
+    monkeypatch.setattr("streamer.export.survey._LONGEST_SLICE_SECONDS", -1)
     health = health_with(dict.fromkeys("ABCDEF", daily_bars(40)), models="ewma")
 
     async def scrape_while_symbols_arrive():
