@@ -110,8 +110,14 @@ def by_shape(cells: Cells) -> Iterator[Group]:
     offsets, data = _buffers(cells)
     if not data.isascii():  # full-width digits, no-break spaces
         offsets, data = _buffers(pc.utf8_normalize(cells, "NFKC"))
-    shapes, codes = distinct(_from_buffers(offsets, data.translate(_ZERO_DIGITS)))
-    text = np.frombuffer(data, np.uint8)
+    text, width = np.frombuffer(data, np.uint8), offsets[1]
+    # Digits become "0" and all else stays, as with _ZERO_DIGITS but in a fraction of the time.
+    digits = text - np.uint8(ord("0"))
+    zeroed = (text - digits * (digits < 10)).tobytes()
+    if width and (np.diff(offsets) == width).all() and zeroed == zeroed[:width] * len(cells):
+        yield Group(zeroed[:width].decode(), np.arange(len(cells)), text.reshape(-1, width))
+        return
+    shapes, codes = distinct(_from_buffers(offsets, zeroed))
     for shape, rows in zip(shapes, positions(codes), strict=True):
         windows = sliding_window_view(text, len(shape.encode()))
         yield Group(shape, rows, windows[offsets[rows]])

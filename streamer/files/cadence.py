@@ -60,6 +60,12 @@ class Cadence:
         return bool(regular or not (self._spacings % MINUTE).any())
 
     @property
+    def follows_events(self) -> bool:
+        """Whether times fall anywhere within the second, as no bars' do."""
+        uneven = np.count_nonzero(self._spacings % SECOND) > max(10, len(self._spacings) / 2)
+        return bool(uneven) and not self.has_grid and not self.is_daily
+
+    @property
     def is_slow_grid(self) -> bool:
         return self.has_grid and len(self._spacings) > 1 and np.median(self._spacings) >= MINUTE
 

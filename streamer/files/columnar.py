@@ -1,5 +1,6 @@
 """Tables whose columns already have types: Parquet files and data frames."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -15,7 +16,7 @@ from streamer.files.table import Batch, Types, check_width
 _BATCH_CELLS = 1 << 18
 
 
-class _TypedTable:
+class _TypedTable(ABC):
     separator = ""
     quotes_numbers = False
 
@@ -27,6 +28,12 @@ class _TypedTable:
         self.symbols: list[str] = []
         self.progress = 0.0
         self._rows = rows
+
+    @abstractmethod
+    def batches(self, wanted: Sequence[int], types: Types = ()) -> Iterator[Batch]: ...
+
+    def skim(self, index: int) -> Iterator[Cells]:
+        return (batch.columns[index] for batch in self.batches([index]))
 
     def _batch(self, start: int, wanted: Sequence[int], columns: Sequence[Cells]) -> Batch:
         stop = start + len(columns[0])

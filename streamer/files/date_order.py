@@ -31,7 +31,7 @@ def settle_date_order(
     intraday: bool,
     report: Report,
 ) -> str:
-    """``column`` gives all of the file's dates, and is called only if the sample leaves doubt."""
+    """``column`` skims all of the file's dates, and is called only if the sample leaves doubt."""
     dates = _each_day_once(sample, _ORDERS)
     spellings = [spelt for group in by_shape(dates) if (spelt := spelling(group.shape))]
     spellings = [spelt for spelt in spellings if spelt.numbers]

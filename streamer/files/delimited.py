@@ -22,6 +22,8 @@ from streamer.files.table import Batch, Types, check_width
 
 _HEAD_LINES = (60, 2000)  # where the data are looked for: first near the top, then further down
 _MOST_CELLS = 1 << 20  # in a batch: an empty line takes one byte, but has a cell in every column
+_BLOCKS_NOT_SKIMMED = 8
+_ENDS_OF_A_BATCH = 64
 _QUOTED_NUMBER = re.compile(r'"[^":]{0,9}\d\.\d{3}"')
 _SEPARATOR_NAMES = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", " ": "spaces"}
 
@@ -53,12 +55,22 @@ class TextTable:
         return self._source.progress
 
     def batches(self, wanted: Sequence[int], types: Types = ()) -> Iterator[Batch]:
+        return self._batches(self._data_blocks(), wanted, types)
+
+    def skim(self, index: int) -> Iterator[Cells]:
+        return (
+            batch.columns[index] for batch in self._batches(_skimmed(self._data_blocks()), [index])
+        )
+
+    def _batches(
+        self, blocks: Iterator[Block], wanted: Sequence[int], types: Types = ()
+    ) -> Iterator[Batch]:
         width = max(self._header.usual_width, max(wanted) + 1)
         as_text = dict.fromkeys(wanted, pa.string())
         attempts = [as_text | dict(types), as_text] if types else [as_text]
         before = b""
         most_lines = max(1, _MOST_CELLS // width)
-        for block in (part for whole in self._data_blocks() for part in whole.split(most_lines)):
+        for block in (part for whole in blocks for part in whole.split(most_lines)):
             first = block.first_line + self.first_line - 1
             malformed: dict[str, list[int]] = defaultdict(list)
             if self._is_cut_short(before, block.text):
@@ -139,3 +151,11 @@ class TextTable:
         lines = (before + text).rsplit(b"\n", 2)[-2:]
         rows = [self._dialect.row_at([line.decode()], 0)[0] for line in lines]
         return len(rows[-1]) < len(rows[0]) and count_values(rows[-1]) > 0
+
+
+def _skimmed(blocks: Iterator[Block]) -> Iterator[Block]:
+    """The first blocks, and then the last line of each."""
+    yield from islice(blocks, _BLOCKS_NOT_SKIMMED)
+    ends = (text[text.rfind(b"\n", 0, -1) + 1 :] for text, _, _ in blocks)
+    while lines := list(islice(ends, _ENDS_OF_A_BATCH)):
+        yield Block(b"".join(lines), 1, len(lines))

@@ -6,11 +6,13 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from streamer.files.kinds import count_values
+from streamer.files.names import meaning
 
 # Rarest within a cell first, so that decimal commas do not outvote semicolons.
 _SEPARATORS = "\t;|, "
 _ONE_COLUMN = "\x1f"
 _LINES_OF_A_CELL = 40
+_HEADER_LINES = 20
 _DECIMAL_COMMA = re.compile(r"\s*-?(\d{1,5}|\d{1,3}(\.\d{3})+)(,\d+([eE][-+]?\d+)?)?\s*")
 
 
@@ -68,6 +70,8 @@ def detect_dialect(lines: list[str]) -> Dialect:
         return Dialect(_ONE_COLUMN)
     options = [Dialect(mark, wrapped) for wrapped in (False, True) for mark in _SEPARATORS]
     options.sort(key=lambda dialect: dialect.separator == " ")
+    if any(_splits_names(line, mark) for line in filled[:_HEADER_LINES] for mark in "\t;|,"):
+        options = [dialect for dialect in options if dialect.separator != " "]
     scores = {}
     for dialect in options:
         if any(dialect.separator in line for line in filled):
@@ -80,6 +84,11 @@ def detect_dialect(lines: list[str]) -> Dialect:
         for dialect, score in ({Dialect(_ONE_COLUMN): 0} | scores).items()
     }
     return max(scores, key=scores.__getitem__)
+
+
+def _splits_names(line: str, separator: str) -> bool:
+    """Then spaces separate nothing, however many numbers they would cut from an odd date."""
+    return sum(bool(meaning(cell).role) for cell in line.split(separator, 20)) >= 2
 
 
 def _is_one_column(lines: list[str]) -> bool:

@@ -1,4 +1,4 @@
-"""The rows of JSON Lines, or of a JSON document that holds a list of them."""
+"""The rows of JSON Lines, or of a JSON document that holds a table."""
 
 import json
 import re
@@ -8,6 +8,7 @@ from typing import Any
 
 from streamer.errors import InputError
 from streamer.files.decoding import Block
+from streamer.files.json_document import entries
 from streamer.files.report import Report
 from streamer.files.transcribing import cell_text
 
@@ -52,7 +53,7 @@ def _records(lines: Iterator[bytes]) -> Iterator[Any]:
     document = _parse(bytes(text))
     if document is _INVALID:
         raise InputError("it is neither JSON nor JSON Lines")
-    return iter(_entries(document) or [document])
+    return iter(entries(document) or [document])
 
 
 def _parse(text: bytes) -> Any:
@@ -60,18 +61,6 @@ def _parse(text: bytes) -> Any:
         return json.loads(text.decode())
     except (ValueError, RecursionError):
         return _INVALID
-
-
-def _entries(document: Any, depth: int = 3) -> list[Any]:
-    """The list of rows, which an API's answer wraps in an object."""
-    if isinstance(document, list):
-        return document if any(isinstance(entry, dict | list) for entry in document) else []
-    if not isinstance(document, dict) or not depth:
-        return []
-    found = {key: rows for key, value in document.items() if (rows := _entries(value, depth - 1))}
-    if len(found) > 1 and "prices" not in found:
-        raise InputError("the JSON document holds several lists; write the rows as JSON Lines")
-    return found.get("prices") or next(iter(found.values()), [])
 
 
 def _fields(record: Any) -> dict[str, Any]:

@@ -153,9 +153,8 @@ def _read_cadence(layout: Layout, series: Series, columns: list[Column], chosen:
     cadence = Cadence(wall, symbols, values)
     trade_id = chosen.get("id") or find_id_column(columns, [symbols, wall], values)
     if "close" in series.prices:
-        is_bars = (
-            len(series.prices) > 1 or "close" in chosen or cadence.has_grid or cadence.is_daily
-        )
+        has_range = len(series.prices) > 1 and not cadence.follows_events
+        is_bars = has_range or "close" in chosen or cadence.has_grid or cadence.is_daily
     elif cadence.is_daily:
         is_bars = cadence.has_grid or cadence.has_dates_only
     else:

@@ -9,9 +9,14 @@ from streamer.files.vocabulary import NAMES
 
 _UNDECOMPOSED = str.maketrans("łıđø", "lido")
 _DECORATION = re.compile(r"^\d+[a-z]?\. |(?<=\S)\s*[(\[].*[)\]]")  # "4. close", "Close (USD)"
-_PRICE_WORD = re.compile(r"^(price|px|prc|kurs|precode|preciode)|(price|pric|px|prc|usd|eur)$")
+_PRICE_WORD = re.compile(
+    r"^(price|px|prc|rate|kurs|precode|preciode)|(price|pric|px|prc|rate|usd|eur)$"
+)
 _JOINT = re.compile(r"'?, '?|[\s_.:/|-]+")
-_NOT_A_SYMBOL = re.compile(r"prev.*|adj.*|.*52.*w.*|change|chg|time|date|interest|size|volume|qty")
+_NOT_A_SYMBOL = re.compile(
+    r".*prev.*|adj.*|.*52.*w.*|change|chg|time|date|interest|size|volume|qty"
+)
+_NO_PRICE = re.compile(r"(?i)%|(?<![a-z])(volume|qty|change|chg|count|id|market.?cap)(?![a-z])")
 _TICKER = re.compile(r"[A-Z]{1,4}([-.]?(USD|EUR))?")
 _FIELDS = ("open", "high", "low", "close", "adj_close", "price", "bid", "ask", "volume")
 
@@ -41,10 +46,20 @@ _MEANINGS = {
 def meaning(name: str) -> Meaning:
     name = unicodedata.normalize("NFKC", name[:200]).strip()
     key = fold(_DECORATION.sub("", name))
-    found = _MEANINGS.get(key) or _MEANINGS.get(_PRICE_WORD.sub("", key), UNKNOWN)
+    found = _MEANINGS.get(key)
+    if found is None:
+        rest = _PRICE_WORD.sub("", key)
+        found = _MEANINGS.get(rest, UNKNOWN)
+        if found.role == "symbol" or rest == "index":  # "Stock Price" is a price and no stock
+            found = _MEANINGS["value"] if "price" in key else UNKNOWN
     if "%" in name and found.role in ("open", "high", "low", "close"):
         return _MEANINGS["change"]
     return found
+
+
+def denies_a_price(name: str) -> bool:
+    """Whether a name that is not known as a whole says so in part, as "Trading Volume" does."""
+    return _NO_PRICE.search(name) is not None
 
 
 def could_be_ticker(name: str) -> bool:

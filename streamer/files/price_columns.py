@@ -6,7 +6,7 @@ import numpy as np
 
 from streamer.errors import InputError
 from streamer.files.kinds import Kind
-from streamer.files.names import could_be_ticker, fold, meaning, split_symbol
+from streamer.files.names import could_be_ticker, denies_a_price, fold, meaning, split_symbol
 from streamer.files.report import listing
 from streamer.files.sample import Column, best
 from streamer.files.structure import (
@@ -40,10 +40,11 @@ def find_prices(
             bar = find_bar(_unnamed(numeric, *named.values()), newest_first, strict=True)
             named = named | bar if bar and bar["close"] in named.values() else named
         return {None: _finished(named | chosen)}
-    if grouped := _grouped(_split_names(numeric)):
+    grouped = _grouped(split := _split_names(numeric))
+    if grouped and not _leaves_out_symbols(split, numeric):
         return grouped if len(grouped) > 1 else {None: next(iter(grouped.values()))}
     _check_no_close_is_garbled(columns)
-    return _without_names(numeric, chosen, newest_first)
+    return _without_names(numeric, chosen, newest_first, _has_symbols(columns))
 
 
 def find_returns(columns: list[Column]) -> Roles:
@@ -83,15 +84,30 @@ def _by_name(columns: list[Column]) -> Roles:
 def _is_one_ticker_of_many(roles: Roles, columns: list[Column]) -> bool:
     """Whether the name that looked like a price's only heads one column of a wide table."""
     price = roles.get("close") or roles.get("price")
-    if price is None or _fits(price, roles):
+    if price is None or _fits(price, roles) or _has_symbols(columns):
         return False
-    if any(each.role == "symbol" and (each.kind is Kind.TEXT or each.is_whole) for each in columns):
-        return False
-    rivals = [each for each in columns if not each.role and moves_like_a_price(each)]
-    rivals = [each for each in rivals if np.ptp(each.numbers) and not each.is_counter]
+    rivals = _unknown_prices(columns)
     if could_be_ticker(price.name):
         return any(each.name.isupper() for each in rivals)
     return fold(price.name) in _VAGUE_NAMES and len(rivals) > 1
+
+
+def _leaves_out_symbols(split: list[tuple[str, Column]], columns: list[Column]) -> bool:
+    """Whether names such as "Gold Price" head only some columns of a wide table."""
+    taken = {column.index for _, column in split}
+    rivals = [each for each in _unknown_prices(columns) if each.name and each.index not in taken]
+    return len(split) == len(dict(split)) and any(could_be_ticker(each.name) for each in rivals)
+
+
+def _unknown_prices(columns: list[Column]) -> list[Column]:
+    moving = [each for each in columns if not each.role and moves_like_a_price(each)]
+    return [each for each in moving if np.ptp(each.numbers) and not each.is_counter]
+
+
+def _has_symbols(columns: list[Column]) -> bool:
+    return any(
+        each.role == "symbol" and (each.kind is Kind.TEXT or each.is_whole) for each in columns
+    )
 
 
 def _heads_a_symbol(column: Column) -> bool:
@@ -151,7 +167,7 @@ def _unnamed(columns: list[Column], *also: Column) -> list[Column]:
 
 
 def _without_names(
-    columns: list[Column], chosen: Roles, newest_first: bool
+    columns: list[Column], chosen: Roles, newest_first: bool, has_symbols: bool
 ) -> dict[str | None, Roles]:
     unknown = _unnamed(columns)
     headed = any(column.name for column in unknown)
@@ -169,13 +185,13 @@ def _without_names(
         return {None: find_unnamed_prices(uncounted or unknown)}
     # Every other column of numbers is a symbol, even if its first rows are empty.
     wide = list(filter(_heads_a_symbol, columns))
-    wide = [column for column in wide if "%" not in column.name] or wide
+    wide = [column for column in wide if not denies_a_price(column.name)] or wide
     wide = wide[len(wide) > 1 and wide[0].index == 0 and wide[0].is_counter :]
     if not any(column.kind is Kind.NUMBER for column in wide):
         raise _no_price(columns)
     if len(wide) == 1:
         return {None: {"close": wide[0]}}
-    if len({column.name for column in wide}) < len(wide):
+    if has_symbols or len({column.name for column in wide}) < len(wide):
         raise _no_price(columns)
     return {column.name: {"close": column} for column in wide}
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from streamer.config.files import FileSettings
 from streamer.core.encoding import tick_id
@@ -16,7 +17,7 @@ from streamer.files.arrays import (
     Mask,
     as_text,
     blank,
-    distinct,
+    holds_any,
     positions,
     strings,
     to_numpy,
@@ -200,6 +201,8 @@ def _field(role: str, layout: Layout) -> str:
 def _ids(cells: Cells) -> Integers:
     if (whole := try_cast(cells, pa.int64())) is not None:
         return to_numpy(whole, np.int64, NO_ID)
-    texts, codes = distinct(as_text(cells))
-    ids = [tick_id(_DIGIT_GROUPING.sub("", text.strip())) for text in texts]
-    return np.array(ids, "i8")[codes]
+    cells = pc.utf8_trim_whitespace(as_text(cells))
+    texts = cells.to_pylist()
+    if holds_any(cells, b"., \xa0\xaf"):  # the last two end the no-break spaces
+        texts = [_DIGIT_GROUPING.sub("", text) for text in texts]
+    return np.fromiter(map(tick_id, texts), "i8", len(texts))

@@ -1,5 +1,6 @@
 """The first rows of a table, from which its layout is judged."""
 
+import re
 from collections import Counter
 from functools import cached_property
 
@@ -20,6 +21,7 @@ _ROWS = 1000
 _CELLS = 400_000
 _ROWS_FOR_KIND = 100
 _NARROW = 16  # columns
+_UNNAMED = re.compile(r"^Unnamed: [\d.]+$")  # how pandas saves a column that had no name
 
 
 class Column:
@@ -79,9 +81,10 @@ def take_sample(table: Table) -> list[Column]:
         if sum(len(part[0]) for part in parts) >= wanted:
             break
     columns = [concatenate(list(cells))[:wanted] for cells in zip(*parts, strict=True)]
+    names = [_UNNAMED.sub("", name) for name in table.names]
     return [
-        Column(index, name, cells, _sense(name, width))
-        for index, (name, cells) in enumerate(zip(table.names, columns, strict=True))
+        Column(index, name, cells, _sense(name, table.names))
+        for index, (name, cells) in enumerate(zip(names, columns, strict=True))
     ]
 
 
@@ -116,7 +119,10 @@ def find_column(columns: list[Column], role: str, wanted: str | int) -> Column:
     raise InputError(f"--column {role}={text}: no such column among {labels}")
 
 
-def _sense(name: str, width: int) -> Meaning:
-    if len(name) <= 2 and width <= _NARROW and name.lower() in LETTERS:
-        return Meaning(LETTERS[name.lower()], 1000 + name.isupper())
+def _sense(name: str, names: list[str]) -> Meaning:
+    letter = name.lower()
+    if letter in LETTERS and len(names) <= _NARROW:
+        if letter in ("h", "l") and not {"h", "l"} <= set(map(str.lower, names)):
+            return UNKNOWN  # half a range is something else, such as a last trade's id
+        return Meaning(LETTERS[letter], 1000 + name.isupper())
     return meaning(name) if name else UNKNOWN

@@ -25,7 +25,12 @@ _MONTH_STARTS = (
     "dec dez dic des gru ara дек",
 )
 _MONTHS = {start: n for n, starts in enumerate(_MONTH_STARTS, 1) for start in starts.split()}
-_FILLER = re.compile(r"(mon|tue|wed|thu|fri|sat|sun)[a-z]*|st|nd|rd|th|de|of|at|[tdmг年月日년월일]")
+_WEEKDAY = (
+    "(mon|tue|wed|thu|fri|sat|sun)[a-z]*|mo|di|mi|do|fr|sa|so|[a-z]+tag|mittwoch"
+    "|日?(星期|周)?[一二三四五六日月火水木金土](曜日)?"
+)
+_LINKS = "st nd rd th de of at uhr t d m г 年 년 월 일"
+_FILLER = re.compile("|".join([_WEEKDAY, *map(fold, _LINKS.split())]))
 
 # Only abbreviations with one meaning: CST, IST and BST each have several.
 _ZONE_HOURS = {"Z": 0, "UTC": 0, "GMT": 0, "WET": 0, "WEST": 1, "CET": 1, "CEST": 2, "EET": 2}
@@ -33,7 +38,8 @@ _ZONE_HOURS |= {"EEST": 3, "MSK": 3, "HKT": 8, "SGT": 8, "JST": 9, "KST": 9, "ES
 _ZONE_HOURS |= {"CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7}
 
 _ZONE = r"""\s* (?P<zone>[A-Z][a-z]*(?:/[A-Za-z_]+)+ | US/[A-Za-z]+ | [A-Z]{1,4}(?![A-Za-z]))?
-    \s* (?:(?P<sign>[-+]) (?P<zone_hour>00?) (?::?(?P<zone_minute>00))? (?!0))? (?:\s\(.*\))?"""
+    \s* (?:(?P<sign>[-+]) (?P<zone_hour>00?) (?::?(?P<zone_minute>00))? (?!0) (?:\s[A-Z]{3,4}\b)?)?
+    (?:\s\(.*\) | (?<=[0Z])\[[\w/]+\])?"""
 _HALF = r"(?P<half>[AaPp])\.?[Mm]\.?"
 _CLOCKS = [
     re.compile(pattern + _ZONE, re.VERBOSE)
@@ -47,7 +53,7 @@ _CLOCKS = [
     )
 ]
 _TOKEN = re.compile(r"0+|[^\W\d_]+")
-_BETWEEN_TOKENS = re.compile(r"""[\w\s./,'"=-]*""")
+_BETWEEN_TOKENS = re.compile(r"""[\w\s./,'"=()-]*(?::\s+)?""")
 
 
 class Clock(NamedTuple):

@@ -46,6 +46,7 @@ class TimeFormat:
     kind: Literal["text", "epoch", "serial", "month", "parts"] = "text"
     order: str = "dmy"
     epoch_unit: int | None = None  # None: each number's size tells, as some files change unit
+    serial_grain: int = 10**6  # what a spreadsheet's count of days is rounded to
     clock_digits: int = 0  # of a separate time of day written as a number: 4 is HHMM, 1 a fraction
 
 
@@ -110,8 +111,8 @@ def _parse_dates(cells: Cells, form: TimeFormat) -> Stamps:
     values = parse_numbers(cells, ".").values
     values = np.where((values > 0) & (values < 1e6), values, 0)
     if form.kind == "serial":
-        milliseconds = np.rint((values - _SERIAL_OF_1970) * 86_400_000).astype("i8")
-        return _naive(np.where((values > 60) & (values < 1e5), milliseconds * 10**6, NEVER))
+        grains = np.rint((values - _SERIAL_OF_1970) * (DAY // form.serial_grain)).astype("i8")
+        return _naive(np.where((values > 60) & (values < 1e5), grains * form.serial_grain, NEVER))
     return _naive(_midnights(*np.divmod(values.astype("i8"), 100), 1))
 
 
@@ -195,8 +196,12 @@ def _dates(text: Bytes, spelt: Spelling, order: str) -> Integers:
     year = _digits(text, spans["y"])
     if spans["y"][1] - spans["y"][0] <= 2:
         year += np.where(year < _CENTURY_PIVOT, 2000, 1900)
-    day = _digits(text, spans["d"]) if "d" in spans else 1
-    return _midnights(year, spelt.month or _digits(text, spans["m"]), day)
+    day = _digits(text, spans["d"]) if "d" in spans else np.ones_like(year)
+    month = np.full(len(text), spelt.month) if spelt.month else _digits(text, spans["m"])
+    # Ticks share their date by the thousand, so each run of one date is worked out once.
+    starts = np.flatnonzero(np.diff((year * 100 + month) * 100 + day, prepend=-1))
+    midnights = _midnights(year[starts], month[starts], day[starts])
+    return np.repeat(midnights, np.diff(starts, append=len(text)))
 
 
 def _midnights(year: Integers, month: Integers | int, day: Integers | int) -> Integers:
@@ -223,8 +228,8 @@ def _times_of_day(text: Bytes, clock: Clock) -> Stamps:
 
 
 def _digits(text: Bytes, span: Span) -> Integers:
-    value = np.zeros(len(text), "i8")
+    value = np.zeros(len(text), "u2" if span[1] - span[0] <= 4 else "i8")  # narrow is quick
     for at in range(*span):
         value *= 10
-        value += text[:, at] - ord("0")
-    return value
+        value += text[:, at] & 15
+    return value.astype("i8", copy=False)

@@ -8,7 +8,7 @@ from streamer.errors import InputError
 from streamer.files.arrays import Integers, as_text, distinct
 from streamer.files.layout import Layout
 from streamer.files.report import listing
-from streamer.files.table import Batch, Table, whole_column
+from streamer.files.table import Batch, Table
 
 
 class Symbols:
@@ -30,7 +30,8 @@ class Symbols:
             if wanted is not None:
                 present = self._column.texts
                 if wanted not in present:
-                    batches = whole_column(table, self._column.index)
+                    index = self._column.index
+                    batches = (batch.columns[index] for batch in table.batches([index]))
                     present = [text for cells in batches for text in distinct(as_text(cells))[0]]
                 self._codes[_pick(wanted, _tidy(present))] = 0
         if wanted is not None:

@@ -30,9 +30,8 @@ class Table(Protocol):
     def batches(self, wanted: Sequence[int], types: Types = ()) -> Iterator[Batch]:
         """Every call starts again from the top. Text comes as ``types`` only where it fits them."""
 
-
-def whole_column(table: Table, index: int) -> Iterator[Cells]:
-    return (batch.columns[index] for batch in table.batches([index]))
+    def skim(self, index: int) -> Iterator[Cells]:
+        """A column from top to bottom. Far into a large file, most rows may be passed over."""
 
 
 def read_ahead(batches: Iterator[Batch]) -> Iterator[Batch]:

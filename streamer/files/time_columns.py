@@ -19,10 +19,11 @@ from streamer.files.report import Report
 from streamer.files.sample import Column
 from streamer.files.spelling import spelling
 from streamer.files.stamps import Stamps, TimeFormat, parse_parts, parse_stamps
-from streamer.files.table import Table, whole_column
+from streamer.files.table import Table
 from streamer.files.time_formats import check_not_rounded, clock_digits, date_format, holds_clocks
 
 _PARTS = ("month", "day", "hour", "minute", "second")
+_FINER_THAN_SECONDS = 10**11
 
 
 @dataclass(frozen=True)
@@ -115,16 +116,28 @@ def _candidates(columns: list[Column]) -> list[TimeColumns]:
     for column in columns:
         named = column.role in ("time", "other_time")
         eligible = named or not column.role or column.kind is Kind.DATE
+        eligible |= column.role == "id" and not (column.numbers % 60).any()  # a bar's epoch
         if eligible and (form := date_format(column, named)):
             found.append(_with_clock(TimeColumns(column, form), columns, None))
     if len(found) < 2:
         return found
     sure = [times for times in found if times.date.role or times.date.kind is Kind.DATE]
     if not sure:  # ids can look like epoch seconds, but never like finer ones
-        return [min(found, key=lambda each: (each.date.numbers.max() < 1e11, each.date.is_counter))]
+        finer = [each for each in found if each.date.numbers.max() >= _FINER_THAN_SECONDS]
+        return [min(finer or found, key=lambda each: each.date.is_counter)]
+    sure = [times for times in sure if not any(_is_an_id(times, other) for other in sure)]
     least = min(map(_coarseness, sure))
     finest = [times for times in sure if _coarseness(times) == least]
     return sorted(finest, key=lambda times: (times.date.role != "time", times.date.rank))
+
+
+def _is_an_id(times: TimeColumns, other: TimeColumns) -> bool:
+    """Whether what passed for epoch seconds is far from the finer epochs of the same rows."""
+    if not times.form.kind == other.form.kind == "epoch" or other.date.role != "time":
+        return False
+    seconds, finer = (np.median(each.date.numbers) for each in (times, other))
+    apart = np.median(times.sample().wall) - np.median(other.sample().wall)
+    return bool(seconds < _FINER_THAN_SECONDS <= finer and abs(apart) > DAY)
 
 
 def _coarseness(times: TimeColumns) -> tuple[bool, int]:
@@ -142,6 +155,7 @@ def _with_clock(times: TimeColumns, columns: list[Column], clock: Column | None)
         clocks = [each for each in columns if each.role == "time" and each is not date]
         clocks = [each for each in clocks if fold(each.name) not in ("year", "period", *_PARTS)]
         clocks += [each for each in columns if not each.role and each.index == date.index + 1]
+        clocks += [each for each in columns if each.kind is Kind.CLOCK and _says_time(each)]
         clock = next((each for each in clocks if holds_clocks(each, date)), None)
         if clock and times.times_of_day() - {0}:
             return times
@@ -150,13 +164,17 @@ def _with_clock(times: TimeColumns, columns: list[Column], clock: Column | None)
     return TimeColumns(date, replace(times.form, clock_digits=clock_digits(clock)), clock)
 
 
+def _says_time(column: Column) -> bool:
+    return not column.role and fold(column.name).startswith("time")
+
+
 def _settled(times: TimeColumns, table: Table, given: str | None, report: Report) -> TimeColumns:
     date = times.date
     if times.form.kind == "epoch":
         check_not_rounded(date)
     if times.form.kind != "text" or (date.kind is Kind.DATE and not is_text(date.cells)):
         return times
-    column = partial(whole_column, table, date.index)
+    column = partial(table.skim, date.index)
     intraday = len(times.times_of_day()) > 1
     return times.in_order(settle_date_order(date.cells, column, given, intraday, report))
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from streamer.core.records import NEVER
+from streamer.core.records import MINUTE, NEVER, SECOND
 from streamer.errors import InputError
 from streamer.files.arrays import Floats, Integers
 from streamer.files.kinds import Kind, kind_of
@@ -35,7 +35,9 @@ def date_format(column: Column, named: bool) -> TimeFormat | None:
     sizes = np.abs(numbers[np.abs(numbers) < 9e18]).astype("i8")
     if len(sizes) and np.median(sizes) >= 10**7:
         return _epoch_format(column, sizes, named)
-    if not named or (column.is_counter and numbers.min() <= 1):
+    if not named:
+        return TimeFormat("serial") if _counts_weekdays(column) else None
+    if column.is_counter and numbers.min() <= 1:
         return None
     return _small_number_format(column)
 
@@ -102,7 +104,23 @@ def _small_number_format(column: Column) -> TimeFormat | None:
         if _mostly(len(text) == 6 and text.isdigit() for text in column.texts if text):
             return TimeFormat()
     least = 20_000 if name in _MAY_COUNT_ROWS else 3000
-    return TimeFormat("serial") if _mostly((numbers > least) & (numbers < 70_000)) else None
+    return _serial_format(numbers) if _mostly((numbers > least) & (numbers < 70_000)) else None
+
+
+def _serial_format(days: Floats) -> TimeFormat:
+    """A day's fraction that was cut to a few decimals stands for a whole minute or second."""
+    decimals = next((n for n in range(8) if (np.round(days, n) == days).all()), 0)
+    if decimals < 3:
+        return TimeFormat("serial")
+    return TimeFormat("serial", serial_grain=MINUTE if decimals < 5 else SECOND)
+
+
+def _counts_weekdays(column: Column) -> bool:
+    """Whether it is a spreadsheet's count of days, seen by the weekends that it leaves out."""
+    days = column.numbers
+    if len(days) < 15 or not column.is_whole or days.min() < 20_000 or days.max() > 70_000:
+        return False
+    return bool(np.median(np.abs(np.diff(days))) == 1 and (days % 7 > 1).all())
 
 
 def _is_ordered(numbers: Floats) -> bool:

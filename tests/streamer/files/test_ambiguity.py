@@ -31,6 +31,8 @@ def priced(*prices, separator=";", other=""):
         (["28-Sep-59", "29-Sep-59"], "1959-09-28"),
         (["Nov 23", "Dec 23", "Jan 24"], "2023-11-01"),
         (["2023-11", "2023-12"], "2023-11-01"),
+        (["45365.39583", "45365.39653", "45365.39722"], "2024-03-14T09:30"),  # rounded serials
+        (["45365.3958", "45365.3965", "45365.3972"], "2024-03-14T09:30"),
         (["-86400000", "-43200000", "0", "300000000000"], "1969-12-31"),
     ],
 )
@@ -39,11 +41,24 @@ def test_dates_settled_by_evidence(tmp_path, dates, first):
     assert (times[0], len(times)) == (first, len(dates))
 
 
-def test_evidence_may_come_late_in_the_file(tmp_path, monkeypatch):
-    monkeypatch.setattr(source, "BLOCK_BYTES", 4096)
+@pytest.mark.parametrize("block_bytes", [8192, 1024, 256])
+def test_evidence_may_come_late_in_the_file(tmp_path, monkeypatch, block_bytes):
+    monkeypatch.setattr(source, "BLOCK_BYTES", block_bytes)
     times = [f"03/12/2024 {minute // 60:02}:{minute % 60:02}" for minute in range(1440)]
     path = saved(tmp_path, dated(*times, "03/13/2024 00:00"))
     assert times_of(records_of(path))[0] == "2024-03-12"
+
+
+def test_unnamed_serial_numbers_are_known_by_their_weekends(tmp_path):
+    days = [day for day in range(45362, 45390) if day % 7 > 1]
+    bars = records_of(saved(tmp_path, "".join(f"{day},10.5\n" for day in days)))
+    assert times_of(bars)[4:6] == ["2024-03-15", "2024-03-18"]
+
+
+def test_trades_in_the_columns_of_bars_are_ticks(tmp_path):
+    rows = [f"{1710000000000 + 137 * at**2},0,11,9,10.5\n" for at in range(30)]
+    ticks = records_of(saved(tmp_path, "time,open,high,low,last\n" + "".join(rows)))
+    assert ticks["price"].tolist() == [10.5] * 30
 
 
 def test_the_name_of_the_file_is_evidence(tmp_path):
@@ -129,6 +144,8 @@ HALF_CONVERTED = ["2024-10-03", "2024-11-03", "2024-12-03", "3/13/2024", "3/14/2
         (priced("1,5", "2,5"), {"decimal": "."}, "does not fit '1,5'"),
         (priced("high", "low"), {}, "cannot read 'high' in 'Close'"),
         ("Date,Close\n2024-03-11,12,5\n2024-03-12,12,7\n", {}, "must be in quotes"),
+        (dated("2024-03-11 09:30:01 +01 00 ?", "2024-03-11 09:30:02 +01 00 ?"), {}, "cannot read"),
+        ("T,s,b,a\n1710000000001,X,1.5,1.6\n1710000000002,X,1.4,1.7\n", {}, "cannot tell which"),
         ("close\n1.5\n1.6\n", {}, "volmon fit"),
     ],
 )

@@ -107,6 +107,8 @@ DAILY = {
     "metastock": ("", "X,{t:%Y%m%d},{o},{h},{l},{c},{v}"),
     "aligned": ("Date         Open   High   Low   Close", "{t:%F}   {o}  {h}   {l}  {c}"),
     "never split": ('"Date,Open,High,Low,Close"', '"{t:%F},""{o:,}"",""{h:,}"",{l},{c}"'),
+    "crsp": ("PERMNO,date,BIDLO,ASKHI,PRC,OPENPRC", "14,{t:%Y%m%d},{l},{h},{c},{o}"),
+    "lseg": ("Date,TRDPRC_1,HIGH_1,LOW_1,OPEN_PRC,BID,ASK", "{t:%F},{c},{h},{l},{o},{bid},{ask}"),
     "json lines": ("", '{{"t": "{t:%F}", "o": {o}, "h": {h}, "l": {l}, "c": "{c}"}}'),
 }
 INTRADAY = {
@@ -144,6 +146,9 @@ INTRADAY = {
         "DateTime,BidOpen,BidHigh,BidLow,BidClose,AskOpen,AskHigh,AskLow,AskClose",
         "{t:%m/%d/%Y %T}.000,{o},{h},{l},{c},{h},{h},{h},{h}",
     ),
+    "oanda ask": ("time,ask_o,ask_h,ask_l,ask_c", "{t:%FT%T}Z,{o},{h},{l},{c}"),
+    "huobi": ("id,open,close,high,low", "{s},{o},{c},{h},{l}"),
+    "end before start": ("end,start,open,high,low,close", "{t:%F %R}:59,{t:%F %T},{o},{h},{l},{c}"),
     "twelve hours": ("Date,Time,Open,High,Low,Close", "{t:%m/%d/%Y,%-I:%M %p},{o},{h},{l},{c}"),
     "aligned": ("time open high low close", "{t:%F %T} {o} {h} {l} {c}"),
     "split date": (
@@ -184,6 +189,26 @@ TICKS = {
         "{t:%Y.%m.%d\t%T}.{milli}\t{bid}\t{ask}\t0\t\t6",
         False,
     ),
+    "binance trade stream": (
+        "",
+        '{{"E": {ms}, "s": "X", "t": 30{v:08}, "p": "{c}", "T": {ms}}}',
+        False,
+    ),
+    "binance answer": ("", '{{"a": 1, "p": "{c}", "f": {id}, "l": {id}, "T": {ms}}}', False),
+    "gain capital": (
+        "lTid,CurrencyPair,RateDateTime,RateBid,RateAsk",
+        "{id},X/Y,{t:%F %T}.{milli},{bid},{ask}",
+        False,
+    ),
+    "order book": (
+        "timestamp,asks[0].price,bids[0].price,asks[1].price,bids[1].price",
+        "{ms},{ask},{bid},{h},{l}",
+        False,
+    ),
+    "taq": ("DATE,SYM_ROOT,TIME_M,PRICE", "{t:%Y%m%d},X,{t:%-H:%M:%S}.{milli},{c}", False),
+    "go": ("time,price", "{t:%F %T}.{milli} +0000 UTC,{c}", False),
+    "java": ("time,price", "{t:%F}T10:30:{t:%S}.{milli}+01:00[Europe/Paris],{c}", False),
+    "sas": ("time,price", "{t:%d%b%Y:%T}.{milli},{c}", False),
     "kibot": ("", "{t:%m/%d/%Y,%T}.{milli},{c},{bid},{ask},100", False),
     "ninjatrader": ("", "{t:%Y%m%d %H%M%S} {milli}0000;{c};{v}", False),
 }
@@ -194,6 +219,12 @@ CLOSES_ONLY = {
     "ecb api": ("KEY,FREQ,TIME_PERIOD,OBS_VALUE,DECIMALS", "EXR.D.X,D,{t:%F},{c},4"),
     "with a volume": ("Day,SPX,Volume", '"{t:%A, %B %d, %Y}",{c},{v}'),
     "spanish months": ("Fecha;Cierre", "{t:%d} de marzo de 2024;{C:,} €"),
+    "stock price": ("Date,Stock Price,Trading Volume", "{t:%F},{c},{v}"),
+    "a volume by another name": ("Date,SPX,Trading Volume,Daily Change", "{t:%F},{c},{v},{q}"),
+    "saved thrice by pandas": (",Unnamed: 0,Unnamed: 0.1,Date,SPX", "{v},{v},{v},{t:%F},{c}"),
+    "german weekday": ("Datum;Schluss", "Do., {t:%d.%m.%Y} 17:30 Uhr;{C}"),
+    "japanese weekday": ("日付,終値", "{t:%Y/%m/%d}(木),{c}"),
+    "korean": ("일자,종가", "{t:%Y년 %m월 %d일},{c}"),
     "no header": ("", "{t:%F},{c}"),
 }
 
@@ -252,7 +283,8 @@ def test_many_symbols(tmp_path, name):
 
 
 @pytest.mark.parametrize(
-    "tickers", [["C", "T", "JPM"], ["COIN", "PX", "AAPL"], ["SON.LS", "V", "X"]]
+    "tickers",
+    [["C", "T", "JPM"], ["COIN", "PX", "AAPL"], ["SON.LS", "V", "X"], ["T. Rowe Price", "A", "B"]],
 )
 def test_tickers_that_look_like_column_names(tmp_path, tickers):
     text = fill(",".join(["Date", *tickers]), "{t:%F},{c},{o},{h}", DAYS)
