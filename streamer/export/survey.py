@@ -11,9 +11,8 @@ from streamer.core.tracker import Tracker
 _log = logging.getLogger(__name__)
 
 # A message takes several turns of the loop, so beside a light ingest the slices are short. Beside
-# a busy one they grow with its turns, so that the survey still ends soon.
+# a busy one they are as long as its turns, so that the survey still ends soon.
 _SHORTEST_SLICE_SECONDS, _LONGEST_SLICE_SECONDS = 0.004, 0.05
-_SLICE_TO_TURN = 2
 
 Key = TypeVar("Key", bound=Hashable)
 View = TypeVar("View")
@@ -21,7 +20,8 @@ View = TypeVar("View")
 
 class _Kept(NamedTuple, Generic[View]):
     tracker: Tracker  # a restored symbol is a new tracker, whatever its version
-    stamp: tuple[int, Hashable]
+    version: int
+    key: Hashable
     view: View
 
 
@@ -41,14 +41,18 @@ class Survey(Generic[Key, View]):
     async def take(
         self, trackers: Mapping[str, Tracker], key_of: Callable[[Tracker], Key]
     ) -> tuple[list[View], set[str]]:
-        """The views in the order of ``trackers``, and the symbols left out because they failed."""
+        """The views in the order of ``trackers``, and the symbols left out because they failed.
+
+        Each is at least as new as the call. Chasing later bars would only slow their burst down.
+        """
+        versions = [tracker.version for tracker in trackers.values()]
         async with self._one_at_a_time:
             kept: dict[str, _Kept[View]] = {}
             failed: set[str] = set()
             pause_at = time.perf_counter() + _SHORTEST_SLICE_SECONDS
-            for symbol, tracker in trackers.items():
+            for (symbol, tracker), version in zip(trackers.items(), versions, strict=True):
                 try:
-                    kept[symbol] = self._current(tracker, key_of(tracker))
+                    kept[symbol] = self._view(tracker, version, key_of(tracker))
                 except Exception:
                     # One traceback for a run of failures, however many symbols and scrapes.
                     if not failed and symbol not in self._failed:
@@ -59,12 +63,11 @@ class Survey(Generic[Key, View]):
             self._kept, self._failed = kept, failed
             return [entry.view for entry in kept.values()], failed
 
-    def _current(self, tracker: Tracker, key: Key) -> _Kept[View]:
-        stamp = (tracker.version, key)
+    def _view(self, tracker: Tracker, version: int, key: Key) -> _Kept[View]:
         entry = self._kept.get(tracker.symbol)
-        if entry is not None and entry.tracker is tracker and entry.stamp == stamp:
+        if entry and entry.tracker is tracker and entry.version >= version and entry.key == key:
             return entry
-        return _Kept(tracker, stamp, self._describe(tracker, key))
+        return _Kept(tracker, tracker.version, key, self._describe(tracker, key))
 
 
 async def _give_way() -> float:
@@ -72,5 +75,4 @@ async def _give_way() -> float:
     paused = time.perf_counter()
     await asyncio.sleep(0)
     now = time.perf_counter()
-    earned = _SLICE_TO_TURN * (now - paused)
-    return now + min(max(earned, _SHORTEST_SLICE_SECONDS), _LONGEST_SLICE_SECONDS)
+    return now + min(max(now - paused, _SHORTEST_SLICE_SECONDS), _LONGEST_SLICE_SECONDS)

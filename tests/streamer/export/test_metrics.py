@@ -168,9 +168,31 @@ def test_a_symbol_in_two_partitions_is_shown_once_from_the_fresher(fresher):
     assert Parsed(scrape(health)).total("volmon_close_price") == bars["close"][-1]
 
 
-def test_ingest_gets_turns_during_a_scrape(monkeypatch):
+@pytest.fixture
+def one_symbol_a_slice(monkeypatch):
     monkeypatch.setattr("streamer.export.survey._SHORTEST_SLICE_SECONDS", -1)
     monkeypatch.setattr("streamer.export.survey._LONGEST_SLICE_SECONDS", -1)
+
+
+def test_a_bar_that_arrives_during_a_scrape_is_left_to_the_next(one_symbol_a_slice):
+    bars = daily_bars(41)
+    health = health_with(dict.fromkeys("AB", bars[:40]), models="ewma")
+    metrics = Metrics(health)
+
+    async def close_of_b():
+        text = (await metrics.scrape(time.time_ns())).decode()
+        return Parsed(text).total("volmon_close_price", symbol="B")
+
+    async def closes():
+        before, during = await close_of_b(), asyncio.create_task(close_of_b())
+        await asyncio.sleep(0)
+        health.engines[0].take(Chunk("B", bars[40:]), time.time_ns())
+        return [before, await during, await close_of_b()]
+
+    assert asyncio.run(closes()) == list(bars["close"][[39, 39, 40]])
+
+
+def test_ingest_gets_turns_during_a_scrape(one_symbol_a_slice):
     health = health_with(dict.fromkeys("ABCDEF", daily_bars(40)), models="ewma")
 
     async def scrape_while_symbols_arrive():
