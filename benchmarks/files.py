@@ -24,6 +24,7 @@ from streamer.files import read
 _TIMED_ROWS = 5_000_000
 _MEMORY_ROWS = (1_000_000, 10_000_000)
 _START_MS = 1_704_067_200_000
+_UNQUOTED = csv.WriteOptions(quoting_style="none")
 _STYLES = {"epoch ms": None, "ISO 8601": "%Y-%m-%dT%H:%M:%SZ", "day first": "%d.%m.%Y %H:%M:%S"}
 
 
@@ -34,9 +35,22 @@ def write_ticks(path: Path, rows: int, style: str = "epoch ms", newest_first: bo
         times = pc.strftime(times.cast(pa.timestamp("ms")), pattern)
     prices = np.round(100 * np.exp(np.cumsum(random.normal(0, 2e-5, rows))), 4)
     table = pa.table({"time": times, "price": prices, "size": random.integers(1, 500, rows)})
-    csv.write_csv(
-        table[::-1] if newest_first else table, path, csv.WriteOptions(quoting_style="none")
-    )
+    csv.write_csv(table[::-1] if newest_first else table, path, _UNQUOTED)
+    return path
+
+
+def write_trades(path: Path, rows: int) -> Path:
+    """As an exchange gives them: three symbols in one file, with ids and sides."""
+    random = np.random.default_rng(2)
+    table = csv.read_csv(write_ticks(path, rows))
+    for name, texts in {
+        "symbol": ["BTC-USD", "ETH-USD", "SOL-USD"],
+        "side": ["buy", "sell"],
+    }.items():
+        table = table.append_column(
+            name, pa.array(texts).take(random.integers(0, len(texts), rows))
+        )
+    csv.write_csv(table.append_column("id", pa.array(np.arange(rows))), path, _UNQUOTED)
     return path
 
 
@@ -57,8 +71,9 @@ def _peak_megabytes(command: list[str], stdin: Path | str = os.devnull) -> int:
 
 def speed(folder: Path) -> None:
     rows = []
-    for style in _STYLES:
-        path = write_ticks(folder / "ticks.csv", _TIMED_ROWS, style)
+    writers = {style: partial(write_ticks, style=style) for style in _STYLES}
+    for style, write in (writers | {"symbols, ids and sides": partial(write_trades)}).items():
+        path = write(folder / "ticks.csv", _TIMED_ROWS)
         peer = [sys.executable, "-c", "import sys, pandas; pandas.read_csv(sys.argv[1])", str(path)]
         ours, theirs = best_seconds(
             partial(_run, _replay(path, folder)), partial(_run, peer), rounds=3

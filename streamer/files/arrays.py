@@ -110,17 +110,26 @@ def by_shape(cells: Cells) -> Iterator[Group]:
     offsets, data = _buffers(cells)
     if not data.isascii():  # full-width digits, no-break spaces
         offsets, data = _buffers(pc.utf8_normalize(cells, "NFKC"))
-    text, width = np.frombuffer(data, np.uint8), offsets[1]
-    # Digits become "0" and all else stays, as with _ZERO_DIGITS but in a fraction of the time.
-    digits = text - np.uint8(ord("0"))
-    zeroed = (text - digits * (digits < 10)).tobytes()
-    if width and (np.diff(offsets) == width).all() and zeroed == zeroed[:width] * len(cells):
-        yield Group(zeroed[:width].decode(), np.arange(len(cells)), text.reshape(-1, width))
+    text = np.frombuffer(data, np.uint8)
+    if only := _only_group(offsets, text):
+        yield only
         return
-    shapes, codes = distinct(_from_buffers(offsets, zeroed))
+    shapes, codes = distinct(_from_buffers(offsets, data.translate(_ZERO_DIGITS)))
     for shape, rows in zip(shapes, positions(codes), strict=True):
         windows = sliding_window_view(text, len(shape.encode()))
         yield Group(shape, rows, windows[offsets[rows]])
+
+
+def _only_group(offsets: NDArray[np.int32], text: Bytes) -> Group | None:
+    """The quick way, where all cells have one shape, as times mostly do."""
+    width = offsets[1]
+    if not width or (np.diff(offsets) != width).any():
+        return None
+    places = np.asfortranarray(text.reshape(-1, width))  # each place's bytes side by side
+    lowest, highest = (
+        ends.tobytes().translate(_ZERO_DIGITS) for ends in (places.min(0), places.max(0))
+    )
+    return Group(lowest.decode(), np.arange(len(places)), places) if lowest == highest else None
 
 
 def _buffers(cells: Cells) -> tuple[NDArray[np.int32], bytes]:

@@ -27,9 +27,10 @@ def entries(document: Any, depth: int = _DEPTH) -> list[Any]:
     found = {key: rows for key, value in document.items() if (rows := entries(value, depth - 1))}
     if "data" in found and isinstance(document.get("columns"), list):
         return _with_names(found["data"], document["columns"], document.get("index"))
-    if len(found) > 1 and "prices" not in found:
+    tables = [found[key] for key in ("prices", "data") if key in found] or list(found.values())
+    if len(tables) > 1:
         raise InputError(_SEVERAL)
-    return found.get("prices") or next(iter(found.values()), [])
+    return tables[0] if tables else []
 
 
 def _columns(document: Any, depth: int) -> list[tuple[str, dict[Any, Any]]]:

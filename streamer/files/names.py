@@ -18,6 +18,7 @@ _NOT_A_SYMBOL = re.compile(
 )
 _NO_PRICE = re.compile(r"(?i)%|(?<![a-z])(volume|qty|change|chg|count|id|market.?cap)(?![a-z])")
 _TICKER = re.compile(r"[A-Z]{1,4}([-.]?(USD|EUR))?")
+_KEYS = ("symbol", "venue", "time", "other_time", "id")
 _FIELDS = ("open", "high", "low", "close", "adj_close", "price", "bid", "ask", "volume")
 
 
@@ -50,8 +51,8 @@ def meaning(name: str) -> Meaning:
     if found is None:
         rest = _PRICE_WORD.sub("", key)
         found = _MEANINGS.get(rest, UNKNOWN)
-        if found.role == "symbol" or rest == "index":  # "Stock Price" is a price and no stock
-            found = _MEANINGS["value"] if "price" in key else UNKNOWN
+        if key.startswith(rest) and (found.role in _KEYS or rest == "index"):
+            return UNKNOWN  # "Stock Price" names no stock, and "Exchange Rate" no exchange
     if "%" in name and found.role in ("open", "high", "low", "close"):
         return _MEANINGS["change"]
     return found

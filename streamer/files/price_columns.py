@@ -41,10 +41,11 @@ def find_prices(
             named = named | bar if bar and bar["close"] in named.values() else named
         return {None: _finished(named | chosen)}
     grouped = _grouped(split := _split_names(numeric))
-    if grouped and not _leaves_out_symbols(split, numeric):
+    has_symbols = _has_symbols(columns)
+    if grouped and (has_symbols or not _leaves_out_symbols(split, numeric)):
         return grouped if len(grouped) > 1 else {None: next(iter(grouped.values()))}
     _check_no_close_is_garbled(columns)
-    return _without_names(numeric, chosen, newest_first, _has_symbols(columns))
+    return _without_names(numeric, chosen, newest_first, has_symbols)
 
 
 def find_returns(columns: list[Column]) -> Roles:
@@ -96,7 +97,9 @@ def _leaves_out_symbols(split: list[tuple[str, Column]], columns: list[Column]) 
     """Whether names such as "Gold Price" head only some columns of a wide table."""
     taken = {column.index for _, column in split}
     rivals = [each for each in _unknown_prices(columns) if each.name and each.index not in taken]
-    return len(split) == len(dict(split)) and any(could_be_ticker(each.name) for each in rivals)
+    if not rivals or len(split) > len(dict(split)):
+        return False
+    return len(split) + len(rivals) > 2 or could_be_ticker(rivals[0].name)
 
 
 def _unknown_prices(columns: list[Column]) -> list[Column]:
@@ -113,7 +116,8 @@ def _has_symbols(columns: list[Column]) -> bool:
 def _heads_a_symbol(column: Column) -> bool:
     if column.role in ("", *_RANGE_ROLES):
         return bool(column.name)
-    doubtful = could_be_ticker(column.name) or fold(column.name) in _VAGUE_NAMES
+    doubtful = could_be_ticker(column.name) or fold(column.name) in (*_VAGUE_NAMES, "index")
+    doubtful |= column.role == "symbol"  # "Stock", over prices
     return doubtful and moves_like_a_price(column) and not column.is_whole
 
 

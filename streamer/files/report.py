@@ -2,8 +2,11 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from typing import TypeVar
 
 from streamer.files.arrays import Integers
+
+Key = TypeVar("Key")
 
 _LINES_KEPT = 10
 _NAMES_LISTED = 8
@@ -43,16 +46,21 @@ class Report:
     def skipped(self, symbol: str | None = None) -> dict[str, Tally]:
         """By reason: in the whole file, or of one symbol and of none."""
         totals: dict[str, Tally] = {}
-        for (reason, owner), tally in self._skipped.items():
+        for (reason, owner), tally in _by_line(self._skipped):
             if symbol is None or owner in (None, symbol):
                 totals.setdefault(reason, Tally()).add(tally.count, tally.lines)
         return totals
 
     def remarks(self) -> list[str]:
-        return self.notes + [f"{text} ({tally})" for text, tally in self._remarks.items()]
+        return self.notes + [f"{text} ({tally})" for text, tally in _by_line(self._remarks)]
 
     def messages(self) -> list[str]:
         return self.remarks() + [describe_skip(*entry) for entry in self.skipped().items()]
+
+
+def _by_line(tallies: dict[Key, Tally]) -> list[tuple[Key, Tally]]:
+    """In an order that does not depend on which of the reader's threads came first."""
+    return sorted(tallies.items(), key=lambda entry: (entry[1].lines[0], str(entry[0])))
 
 
 def describe_skip(reason: str, tally: Tally) -> str:

@@ -26,11 +26,12 @@ from streamer.files.arrays import (
 from streamer.files.layout import Layout, Series
 from streamer.files.numbers import parse_numbers
 from streamer.files.price_columns import PRICE_ROLES
+from streamer.files.read_ahead import read_ahead
 from streamer.files.report import Report
 from streamer.files.sample import concatenate
 from streamer.files.stamps import NO_OFFSET, Stamps
 from streamer.files.symbols import Symbols
-from streamer.files.table import Batch, Table, read_ahead
+from streamer.files.table import Batch, Table
 from streamer.files.zones import ClockChangeWatch, LocalTimes
 
 _DIGIT_GROUPING = re.compile(r"[.,]0$|(?<=\d)[.,\s](?=\d{3})")
@@ -69,14 +70,13 @@ class RowReader:
     def __iter__(self) -> Iterator[Records]:
         columns = (self._layout.columns(series).values() for series in self._series)
         wanted = sorted({each.index for some in columns for each in some})
-        for batch in read_ahead(self._table.batches(wanted, self._layout.plain_types())):
-            for reason, lines in batch.malformed.items():
-                self._report.skip(reason, lines)
-            if len(rows := self._read(batch)):
-                yield rows
+        batches = read_ahead(self._table.batches(wanted, self._layout.plain_types()))
+        return filter(len, read_ahead(map(self._read, batches)))
 
     def _read(self, batch: Batch) -> Records:
         """A wide table's series are read as if they stood one below the other."""
+        for reason, malformed in batch.malformed.items():
+            self._report.skip(reason, malformed)
         rows = np.empty(len(batch.lines) * len(self._series), self.dtype)
         rows["line"] = np.tile(batch.lines, len(self._series))
         rows["code"] = codes = self._symbols.codes(batch)

@@ -3,11 +3,10 @@
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, timedelta
 
-from streamer.core.records import DAY, NEVER
+from streamer.core.records import DAY, FOREVER, NEVER
 from streamer.errors import InputError
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
-_FOREVER = 2**63 - 1
 
 
 @dataclass(frozen=True)
@@ -31,7 +30,7 @@ class Selection:
     def bounds(self) -> tuple[int, int]:
         return (
             NEVER if self.start is None else _span("--start", self.start)[0],
-            _FOREVER if self.end is None else _span("--end", self.end)[1],
+            FOREVER if self.end is None else _span("--end", self.end)[1],
         )
 
 
@@ -50,4 +49,4 @@ def _span(option: str, value: str | date) -> tuple[int, int]:
     since = moment.replace(tzinfo=moment.tzinfo or UTC) - _EPOCH
     first = since // timedelta(microseconds=1) * 1000
     last = first + DAY - 1 if len(text) <= len("2024-03-28") else first
-    return max(NEVER, min(first, _FOREVER)), max(NEVER, min(last, _FOREVER))
+    return max(NEVER, min(first, FOREVER)), max(NEVER, min(last, FOREVER))

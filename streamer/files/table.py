@@ -1,7 +1,6 @@
 """What every kind of file is brought to: named columns, read in batches."""
 
 from collections.abc import Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple, Protocol, TypeAlias
 
 from streamer.config.files import FileSettings
@@ -32,15 +31,6 @@ class Table(Protocol):
 
     def skim(self, index: int) -> Iterator[Cells]:
         """A column from top to bottom. Far into a large file, most rows may be passed over."""
-
-
-def read_ahead(batches: Iterator[Batch]) -> Iterator[Batch]:
-    """Unpacking and parsing release the GIL, so the next batch is made while this one is used."""
-    with ThreadPoolExecutor(1, thread_name_prefix="read-ahead") as pool:
-        coming = pool.submit(next, batches, None)
-        while batch := coming.result():
-            coming = pool.submit(next, batches, None)
-            yield batch
 
 
 def check_width(columns: int, settings: FileSettings) -> None:

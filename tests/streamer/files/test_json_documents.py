@@ -46,7 +46,7 @@ def test_answers_of_apis(tmp_path, name, indent):
     check(tmp_path, json.dumps(DOCUMENTS[name], indent=indent))
 
 
-@pytest.mark.parametrize("orient", ["columns", "index", "split"])
+@pytest.mark.parametrize("orient", ["columns", "index", "split", "table"])
 @pytest.mark.parametrize("indexed", [False, True])
 def test_frames_saved_by_pandas(tmp_path, orient, indexed):
     frame = pd.DataFrame({"date": pd.to_datetime(DAYS), "volume": [5, 900, 70], "close": CLOSES})

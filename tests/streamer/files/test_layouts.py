@@ -220,6 +220,7 @@ CLOSES_ONLY = {
     "with a volume": ("Day,SPX,Volume", '"{t:%A, %B %d, %Y}",{c},{v}'),
     "spanish months": ("Fecha;Cierre", "{t:%d} de marzo de 2024;{C:,} €"),
     "stock price": ("Date,Stock Price,Trading Volume", "{t:%F},{c},{v}"),
+    "exchange rate": ("Date,Exchange Rate", "{t:%F},{c}"),
     "a volume by another name": ("Date,SPX,Trading Volume,Daily Change", "{t:%F},{c},{v},{q}"),
     "saved thrice by pandas": (",Unnamed: 0,Unnamed: 0.1,Date,SPX", "{v},{v},{v},{t:%F},{c}"),
     "german weekday": ("Datum;Schluss", "Do., {t:%d.%m.%Y} 17:30 Uhr;{C}"),
@@ -284,7 +285,14 @@ def test_many_symbols(tmp_path, name):
 
 @pytest.mark.parametrize(
     "tickers",
-    [["C", "T", "JPM"], ["COIN", "PX", "AAPL"], ["SON.LS", "V", "X"], ["T. Rowe Price", "A", "B"]],
+    [
+        ["C", "T", "JPM"],
+        ["COIN", "PX", "AAPL"],
+        ["SON.LS", "V", "X"],
+        ["T. Rowe Price", "Apple", "Boeing"],
+        ["Gold Price", "Oil Price", "SPX"],
+        ["Stock", "Index", "Gold"],
+    ],
 )
 def test_tickers_that_look_like_column_names(tmp_path, tickers):
     text = fill(",".join(["Date", *tickers]), "{t:%F},{c},{o},{h}", DAYS)

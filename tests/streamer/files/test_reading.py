@@ -1,6 +1,7 @@
 """Skipped rows, selection, order, merging and limits."""
 
 import gzip
+import threading
 import zipfile
 
 import numpy as np
@@ -178,6 +179,20 @@ def test_an_archive_of_several_files_needs_a_choice(tmp_path):
 def test_refusals(tmp_path, content, settings, message):
     with pytest.raises(InputError, match=rf"prices\.csv: .*{message}"):
         records_of(saved(tmp_path, content()), **settings)
+
+
+def test_reading_ahead_keeps_an_error_in_its_place_and_leaves_no_thread(tmp_path, monkeypatch):
+    monkeypatch.setattr(source, "BLOCK_BYTES", 1024)
+    rows = "".join(f"{1710000000000 + at},1.5\n" for at in range(3000))
+    path = saved(tmp_path, "time,price\n" + rows + "9" * 5000)
+    settings, before, count = FileSettings(max_line_bytes=2048), set(threading.enumerate()), 0
+    next(iter(read(path, settings)))
+    assert set(threading.enumerate()) <= before
+    with pytest.raises(InputError, match="line 3002 is longer"):
+        for chunk in read(path, settings):
+            count += len(chunk.records)
+    assert count == 3000
+    assert set(threading.enumerate()) <= before
 
 
 def test_what_is_no_file(tmp_path):
