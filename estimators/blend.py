@@ -20,10 +20,15 @@ _LARGEST_SURPRISE = 25.0
 _LARGEST_STEP = 0.5
 _LARGEST_MERIT = 4.0
 # A member whose volatility is 20 times off the consensus has failed, and sits the bar out.
-_WILD = math.log(20.0**2)
+_WILD_RATIO = 20.0**2
+_WILD = math.log(_WILD_RATIO)
+# After a peg breaks, the fitted members lag until their next refit, and must not outvote the other.
+_RECENT_WEIGHT = 0.2
+_LAGGING_RATIO = 2.0**2
 
-# The lines of the table. The last holds the blend's own forecast, first as it is and then its log.
+# The lines of the table, and what the last one holds.
 _MERIT, _SHARE, _LOG, _OWN = range(4)
+_FORECAST, _LOG_FORECAST, _RECENT_SQUARE = range(3)
 
 
 class Blend(Combination):
@@ -40,13 +45,13 @@ class Blend(Combination):
         spec.expect()
         super().__init__()
         self.table = np.zeros((_OWN + 1, _COUNT))
-        self.table[_OWN, 0] = np.nan
+        self.table[_OWN, _FORECAST] = np.nan
 
     def combine(self, rows: Rows, forecasts: Floats, out: Floats) -> None:
         _combine(self.table, rows, forecasts, out)
 
     def forecast(self, horizon: int) -> float:
-        next_bar = float(self.table[_OWN, 0])
+        next_bar = float(self.table[_OWN, _FORECAST])
         if horizon == 1 or not next_bar > VARIANCE_FLOOR:
             return next_bar
         total = shares = 0.0
@@ -63,10 +68,11 @@ class Blend(Combination):
 @lean_kernel
 def _combine(table: Floats, rows: Rows, forecasts: Floats, out: Floats) -> None:
     for t in range(len(rows)):
-        if table[_OWN, 0] > VARIANCE_FLOOR:
-            error = min(rows[t]["ret"] ** 2 / table[_OWN, 0], _LARGEST_SURPRISE) - 1
+        square = rows[t]["ret"] ** 2
+        if table[_OWN, _FORECAST] > VARIANCE_FLOOR:
+            error = min(square / table[_OWN, _FORECAST], _LARGEST_SURPRISE) - 1
             for k in range(_COUNT):
-                step = _LEARNING_RATE * error * (table[_LOG, k] - table[_OWN, 1])
+                step = _LEARNING_RATE * error * (table[_LOG, k] - table[_OWN, _LOG_FORECAST])
                 if table[_SHARE, k]:
                     merit = table[_MERIT, k] + min(max(step, -_LARGEST_STEP), _LARGEST_STEP)
                     table[_MERIT, k] = _RETENTION * min(max(merit, -_LARGEST_MERIT), _LARGEST_MERIT)
@@ -74,32 +80,45 @@ def _combine(table: Floats, rows: Rows, forecasts: Floats, out: Floats) -> None:
             ready = 0 < forecasts[k, t] < math.inf
             table[_LOG, k] = math.log(forecasts[k, t]) if ready else np.nan
 
-        central = _most_central(table)
+        table[_OWN, _RECENT_SQUARE] += _RECENT_WEIGHT * (square - table[_OWN, _RECENT_SQUARE])
+        floor = _credible_floor(table[_OWN, _RECENT_SQUARE], forecasts, t)
+        central = _most_central(table, forecasts, t, floor)
         total = offset = 0.0
         for k in range(_COUNT):
             distance = table[_LOG, k] - table[_LOG, central]
             table[_SHARE, k] = 0.0
             if abs(distance) < _WILD:
-                table[_SHARE, k] = _PRIOR[k] * math.exp(table[_MERIT, k])
+                credence = forecasts[k, t] / floor if forecasts[k, t] < floor else 1.0
+                table[_SHARE, k] = credence * _PRIOR[k] * math.exp(table[_MERIT, k])
                 total += table[_SHARE, k]
                 offset += table[_SHARE, k] * distance
-        out[t] = table[_OWN, 0] = np.nan
+        out[t] = table[_OWN, _FORECAST] = np.nan
         if total:
             for k in range(_COUNT):
                 table[_SHARE, k] /= total
-            out[t] = table[_OWN, 0] = forecasts[central, t] * math.exp(offset / total)
-            table[_OWN, 1] = table[_LOG, central] + offset / total
+            out[t] = table[_OWN, _FORECAST] = forecasts[central, t] * math.exp(offset / total)
+            table[_OWN, _LOG_FORECAST] = table[_LOG, central] + offset / total
 
 
 @lean_kernel
-def _most_central(table: Floats) -> int:
-    """The ready member nearest to the others; between two, the one nearer the last blend."""
+def _credible_floor(recent_square: float, forecasts: Floats, t: int) -> float:
+    """A member lags if it is well below both the latest returns and another member."""
+    highest = 0.0
+    for k in range(_COUNT):
+        if highest < forecasts[k, t] < _WILD_RATIO * recent_square:
+            highest = forecasts[k, t]
+    return min(recent_square, highest) / _LAGGING_RATIO
+
+
+@lean_kernel
+def _most_central(table: Floats, forecasts: Floats, t: int, floor: float) -> int:
+    """The credible member nearest to the others; between two, the one nearer the last blend."""
     central, least = 0, math.inf
     for k in range(_COUNT):
-        distance = 0.5 * abs(table[_LOG, k] - table[_OWN, 1])
+        distance = 0.5 * abs(table[_LOG, k] - table[_OWN, _LOG_FORECAST])
         for other in range(_COUNT):
             if not math.isnan(table[_LOG, other]):
                 distance += abs(table[_LOG, k] - table[_LOG, other])
-        if distance < least:
+        if distance < least and forecasts[k, t] >= floor:
             central, least = k, distance
     return central

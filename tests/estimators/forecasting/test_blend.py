@@ -98,3 +98,10 @@ def test_finds_the_level_again_after_a_very_different_spell(before, lead_in):
     deviations = np.sqrt(forecasts_of("blend", brownian_rows(sigma), refit_every=25))
     assert np.isfinite(deviations[9:]).all()
     assert 0.005 < np.median(deviations[-300:-200]) < 0.02
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_follows_a_broken_peg_before_the_next_refit(seed):
+    sigma = np.r_[np.full(500, 0.0002), 0.1, np.full(20, 0.01)]
+    deviations = np.sqrt(forecasts_of("blend", brownian_rows(sigma, seed)))
+    assert deviations[500:].min() > 0.004
