@@ -25,6 +25,7 @@ from estimators.garch.structure import SMALLEST_OMEGA, structure_of
 from estimators.model import FittedModel
 from estimators.observation import VARIANCE_FLOOR, Floats, Rows
 from estimators.spec import Spec
+from estimators.standstill import moving
 
 # The model's state is one array: these, then the parameters, then the recursion's memory.
 _FORM, _LAGS, _SCALE, _THETA = range(4)
@@ -68,6 +69,7 @@ class OnlineGarch(FittedModel):
 
     def fit(self, window: Rows) -> Floats | None:
         """The scale of the window's returns, then the parameters for returns divided by it."""
+        window = window[moving(window)]
         structure, returns = self.structure, np.empty(len(window))
         scale, moves = _standardise(window, returns)
         if moves < _MOVES_PER_PARAMETER * len(structure.places) or not 1e-14 < scale < math.inf:
@@ -88,6 +90,7 @@ class OnlineGarch(FittedModel):
         return np.array([scale, *best.theta.tolist()]) if best.converged else None
 
     def adopt(self, parameters: Floats, window: Rows) -> None:
+        window = window[moving(window)]
         self.state[_SCALE : self._ahead] = parameters
         _restart(self.state, window)
         _run(self.state, window, np.empty(len(window)))

@@ -29,6 +29,7 @@ from estimators.model import FittedModel
 from estimators.observation import VARIANCE_FLOOR, Floats, Rows
 from estimators.optimise.limits import box_limits
 from estimators.spec import Spec
+from estimators.standstill import moving
 
 # The state is the model's parameters, these, and the five numbers of the filtered Belief.
 _BY_RANGE, _SCALE, _USUAL, _BELIEF = range(SIZE, SIZE + 4)
@@ -68,6 +69,7 @@ class OnlineKalman(FittedModel):
         return {f"factor{k + 1}": float(self.state[_BELIEF + k]) for k in shown}
 
     def fit(self, window: Rows) -> Floats | None:
+        window = window[moving(window)]
         by_range = has_ranges(window)
         readings, noises = measure_all(window, by_range)
         if np.count_nonzero(noises > 0) < FEWEST_READINGS or not window["ret"].any():
@@ -93,7 +95,8 @@ class OnlineKalman(FittedModel):
         state = np.concatenate([parameters, [1.0, np.nan], stationary(parameters)])
         unscaled = np.empty(len(window))
         _run(state, window, unscaled)
-        state[_SCALE] = close_to_close_scale(window, unscaled)
+        kept = moving(window)
+        state[_SCALE] = close_to_close_scale(window[kept], unscaled[kept])
         self.state = state
 
 

@@ -10,6 +10,7 @@ from estimators.range_model import recursion
 from estimators.range_model.estimation import maximise
 from estimators.range_model.recursion import ESTIMATED, LENGTH, NAMES
 from estimators.spec import Spec
+from estimators.standstill import moving
 
 _ALL_FREE = np.ones(ESTIMATED)
 
@@ -38,7 +39,7 @@ class RangeModel(FittedModel):
 
     def fit(self, window: Rows) -> Floats | None:
         theta = self.theta.copy()
-        return theta if maximise(theta, _ALL_FREE, window) else None
+        return theta if maximise(theta, _ALL_FREE, window[moving(window)]) else None
 
     def adopt(self, parameters: Floats, window: Rows) -> None:
         self.theta = parameters.copy()

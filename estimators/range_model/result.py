@@ -22,6 +22,7 @@ from estimators.range_model.estimation import (
 from estimators.range_model.recursion import ESTIMATED, LENGTH, NAMES, RANGE_SCALE, RHO1, RHO2, C
 from estimators.result import Analysis, FitResult
 from estimators.spec import Spec
+from estimators.standstill import moving
 
 _LARGEST_LEVEL = 30.0
 
@@ -32,12 +33,13 @@ def fit_range(spec: Spec, rows: Rows, fix: Mapping[str, float]) -> FitResult:
     rows = rows[np.isfinite(rows["ret"])]
     theta = _fixed_values(fix)
     free = np.isnan(theta[:ESTIMATED]).astype(np.float64)
-    if math.isnan(measure(rows, theta)):
+    sample = rows[moving(rows)]
+    if math.isnan(measure(sample, theta)):
         raise ModelError(
             f"the sample is too short or its prices never move: range needs {FEWEST_MOVES} "
             f"returns that are not zero, and found {np.count_nonzero(rows['ret'])}"
         )
-    converged = maximise(theta, free, rows)
+    converged = maximise(theta, free, sample)
     analysis = RangeAnalysis(theta, free > 0, rows)
     sigma = analysis.series()["sigma"]
     notes = ["The estimates are shrunk towards a prior, and their standard errors include it."]
@@ -84,7 +86,8 @@ class RangeAnalysis(Analysis):
     def standard_errors(self) -> Mapping[str, Mapping[str, float]]:
         """From the Fisher information, as the caps leave the likelihood without a Hessian."""
         theta, information = self._theta.copy(), np.zeros((ESTIMATED, ESTIMATED))
-        evaluate(theta, measure(self._rows, theta), self._rows, np.zeros(ESTIMATED), information)
+        sample = self._rows[moving(self._rows)]
+        evaluate(theta, measure(sample, theta), sample, np.zeros(ESTIMATED), information)
         variances = np.diag(np.linalg.inv(information[np.ix_(self._free, self._free)]))
         names = (name for name, free in zip(NAMES, self._free, strict=True) if free)
         return {name: {"se": math.sqrt(each)} for name, each in zip(names, variances, strict=True)}
