@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import lru_cache
+from numbers import Real
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -102,7 +103,7 @@ def resolve(text: str, mean: str | None, dist: str | None) -> tuple[Spec, Struct
 
 def _fixed(fix: Mapping[str, float] | None) -> dict[str, float]:
     for name, value in (fix or {}).items():
-        if isinstance(value, str) or not math.isfinite(value):
+        if not isinstance(value, Real) or not math.isfinite(value):
             raise ModelError(f"{name} must be fixed at a finite number, not {value!r}")
     return {name: float(value) for name, value in (fix or {}).items()}
 

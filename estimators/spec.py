@@ -20,7 +20,8 @@ class Spec:
     def expect(self, orders: int = 0, **defaults: Option) -> dict[str, Option]:
         """Refuse what this model does not take; return its options with defaults filled in."""
         if len(self.orders) > orders:
-            raise ModelError(f"{self.name} takes at most {orders} orders, not {len(self.orders)}")
+            allowed = {0: "no orders", 1: "one order"}.get(orders, f"at most {orders} orders")
+            raise ModelError(f"{self.name} takes {allowed}, not {len(self.orders)}")
         for key, value in self.options.items():
             if key not in defaults:
                 known = ", ".join(defaults) or "none"

@@ -3,6 +3,8 @@
 import math
 from collections.abc import Mapping
 
+import numpy as np
+
 from estimators.errors import ModelError
 from estimators.garch.analysis import GarchAnalysis
 from estimators.garch.climbing import Peak
@@ -18,6 +20,7 @@ from estimators.result import NOT_CONVERGED, FitResult
 
 LR_TESTS = ("refit", "manual")
 _ON_LIMIT = 1e-6
+_MANY_ZEROS = 0.1
 
 
 def fit_garch(
@@ -67,6 +70,13 @@ def _remarks(structure: Structure, search: Search, peak: Peak) -> list[str]:
         )
     if structure.mean == "zero" and abs(search.sample.average) > 0.7:
         remarks.append("The mean is far from zero: are these prices? If not, fit a constant mean.")
+    if structure.dist != "normal":
+        zeros = np.mean(search.sample.returns == 0)
+        if zeros > _MANY_ZEROS:
+            remarks.append(
+                f"{zeros:.0%} of the returns are zero, which t and GED errors fit by shrinking "
+                "the volatility. Prefer normal errors, or longer bars."
+            )
     theta = peak.theta.tolist()
     if structure.form == LOGARITHM and sum(theta[ALPHA::PER_LAG]) < 0:
         remarks.append("The alphas sum to a negative number: a large move can lower the forecast.")

@@ -21,6 +21,7 @@ from estimators.observation import Floats
 from estimators.optimise.limits import COEFFICIENTS, LOWER, UPPER
 
 _ROUNDING = 1e-4  # by which the printed coefficients of an IGARCH may miss a sum of 1
+_NOISE = 1e-8  # by which another optimiser may overstep a limit that it ends on
 
 
 def check(structure: Structure, fix: Mapping[str, float]) -> None:
@@ -39,11 +40,11 @@ def check(structure: Structure, fix: Mapping[str, float]) -> None:
                 raise ModelError(f"nu must lie between {lowest} and {highest}, not at {value:g}")
         elif positive and name == "omega" and value <= 0:
             raise ModelError(f"omega must be positive, not {value:g}")
-        elif positive and name.startswith(("alpha", "beta")) and value < 0:
+        elif positive and name.startswith(("alpha", "beta")) and value < -_NOISE:
             raise ModelError(f"{name} cannot be negative, as {value:g} is")
         elif positive and name.startswith("gamma"):
             alpha = name.replace("gamma", "alpha")
-            if value + fix.get(alpha, math.inf) < 0:
+            if value + fix.get(alpha, math.inf) < -_NOISE:
                 raise ModelError(f"{alpha} + {name} cannot be negative")
     if structure.family == "igarch":
         lags = [name for name in structure.places if name.startswith(("alpha", "beta"))]

@@ -15,6 +15,7 @@ from estimators.moments import describe
 from estimators.observation import Floats, Rows
 from estimators.result import Analysis
 
+_SAME_RHO = 1e-3
 _RELATIVE_STEP = 1e-4
 
 
@@ -40,6 +41,8 @@ class KalmanAnalysis(Analysis):
                 remarks.append(f"Factor {k + 1} has no variance, so rho{k + 1} means nothing.")
             elif abs(self.rhos[k]) >= LARGEST_RHO:
                 remarks.append(f"Factor {k + 1} does not revert: rho{k + 1} is at its limit.")
+        if self.factors == 2 and not remarks and np.ptp(self.rhos) < _SAME_RHO:
+            remarks.append("The two factors cannot be told apart: kalman(1) fits as well.")
         return remarks
 
     def standard_errors(self) -> dict[str, dict[str, float]]:

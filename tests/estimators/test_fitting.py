@@ -100,3 +100,10 @@ def test_prices_given_as_returns_draw_a_note():
 def test_bad_input_names_its_cause(spec, arguments, cause):
     with pytest.raises(ModelError, match=cause):
         fit(spec, **arguments)
+
+
+def test_heavy_tails_on_many_zero_returns_get_a_warning():
+    returns = np.random.default_rng(0).normal(size=400)
+    assert not any("zero" in note for note in fit("garch", returns, dist="t").notes)
+    returns[::2] = 0
+    assert any("50% of the returns are" in note for note in fit("garch", returns, dist="t").notes)

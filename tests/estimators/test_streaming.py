@@ -73,7 +73,7 @@ def test_specs_split_between_models_only():
         ("garhc", "did you mean garch"),
         ("garch(1", "cannot read"),
         ("garch(x)", "neither an order"),
-        ("ewma(1)", "at most 0 orders"),
+        ("ewma(1)", "takes no orders"),
         ("ewma(decay=1)", "no option 'decay'"),
         ("ewma(lam=big)", "no valid value"),
         ("ewma(lam=2)", "0 < lam < 1"),

@@ -45,6 +45,12 @@ def test_the_other_parameters_keep_their_limits():
     assert fit("gjr", RETURNS, fix={"gamma1": -0.3}).values["alpha1"] >= 0.3 - 1e-12
 
 
+def test_values_a_rounding_error_past_a_limit_are_taken():
+    fix = {"omega": 1e-5, "alpha1": 0.1, "gamma1": -0.1, "beta1": 0.9}
+    past = fit("gjr", RETURNS, fix=fix | {"gamma1": -0.1 - 1e-12})
+    assert past.loglik == pytest.approx(fit("gjr", RETURNS, fix=fix).loglik)
+
+
 def test_fixed_values_may_be_explosive():
     result = fit("garch", RETURNS, fix={"alpha1": 0.3, "beta1": 0.8})
     assert result.converged
@@ -59,6 +65,7 @@ def test_fixed_values_may_be_explosive():
         ("garch", {"omega": 0.0}, "positive"),
         ("garch", {"beta1": -0.1}, "negative"),
         ("garch", {"beta1": float("nan")}, "finite"),
+        ("garch", {"beta1": None}, "finite"),
         ("garch", {"beta1": 50.0}, "overflows"),
         ("gjr", {"alpha1": 0.1, "gamma1": -0.2}, r"alpha1 \+ gamma1"),
         ("igarch", {"alpha1": 0.1, "beta1": 0.8}, "sum to 1"),

@@ -177,3 +177,11 @@ def test_a_bad_fixed_value_is_refused(rows, fix, message):
 def test_flat_or_short_samples_are_refused(returns):
     with pytest.raises(ModelError, match="too short or its prices never move"):
         fit(from_returns(returns))
+
+
+def test_factors_of_one_persistence_are_pointed_out():
+    returns = np.random.default_rng(0).normal(size=300)
+    fixed = {"rho1": 0.9, "var_eta1": 0.01, "var_eta2": 0.01}
+    for rho2, alike in ((0.9, True), (0.5, False)):
+        notes = " ".join(fit(from_returns(returns), rho2=rho2, **fixed).notes)
+        assert ("cannot be told apart" in notes) == alike
