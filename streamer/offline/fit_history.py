@@ -21,6 +21,8 @@ from streamer.errors import InputError
 from streamer.files import Selection, read_values
 from streamer.logs import ProblemLog
 
+_LONGEST_HORIZON = 1_000_000
+
 
 class History(NamedTuple):
     symbol: str
@@ -60,9 +62,7 @@ def read_history(
     if len(rows) < 2:
         raise InputError(f"the sample is too short: {path} gives {len(rows)} usable bars")
     if dated:
-        factors, counts = np.empty((2, len(rows)))
-        MarketClock(own).run(interval_ns, times, rows.copy(), factors, counts)
-        periods = counts[-1]
+        periods = own.periods_per_year or _bars_a_year(own, interval_ns, times, rows)
     if simple:
         rows = from_returns(np.expm1(rows["ret"]))
     kind = "simple returns" if simple else "log returns"
@@ -98,6 +98,13 @@ def _cleaned(
         done, kept = done + read, kept + written
     cleaner.drop_held(reporter.tally)
     return times[:kept], rows[:kept], interval_ns
+
+
+def _bars_a_year(settings: SymbolSettings, interval_ns: int, times: Times, rows: Rows) -> float:
+    """The clock's year also counts the nights, which are already in these returns."""
+    clock, (factors, periods) = MarketClock(settings), np.empty((2, len(rows)))
+    clock.run(interval_ns, times, rows.copy(), factors, periods)
+    return float(periods[-1]) / clock.mean_factor(math.ceil(min(periods[-1], _LONGEST_HORIZON)))
 
 
 def _undated(log: ProblemLog) -> Callable[[Problem], None]:

@@ -14,7 +14,7 @@ from streamer.logs import printable
 from streamer.offline.fit import positions_of
 from streamer.offline.fit_history import History
 from streamer.offline.fit_report import title_of
-from streamer.offline.plots import GREY, colour, save_figure, styled_figure
+from streamer.offline.plots import GREY, colour, save_figure, styled_figure, time_axis
 
 _HALF_LIVES_SHOWN = 5
 _LONGEST_PROJECTION = 1000
@@ -23,7 +23,6 @@ _BAND_IN_DEVIATIONS = 1.96
 
 def plot_fit(path: Path, history: History, result: FitResult, horizon: int) -> None:
     at, series = positions_of(history, result), result.series
-    x = at if history.times is None else history.times[at].astype("datetime64[ns]")
     factors = [name for name in ("factor1", "factor2") if f"{name}_smoothed" in series]
     layout: Any = [["volatility", "projection"], *[[name, "."] for name in factors]]
     with styled_figure(11, 4.6 + 2 * len(factors)) as figure:
@@ -31,6 +30,7 @@ def plot_fit(path: Path, history: History, result: FitResult, horizon: int) -> N
             layout, width_ratios=[3, 1], height_ratios=[2] + [1] * len(factors)
         )
         past = panels["volatility"]
+        x = at if history.times is None else time_axis(past, history.times[at])
         past.plot(
             x, np.abs(history.rows["ret"][at]), ".", color=GREY, ms=2, label="absolute return"
         )
@@ -43,7 +43,8 @@ def plot_fit(path: Path, history: History, result: FitResult, horizon: int) -> N
                 axes.axhline(result.long_run_sigma, color=colour(6), ls=":", label="long run")
             if history.in_ratios:
                 axes.yaxis.set_major_formatter(PercentFormatter(1))
-        past.legend(loc="upper left", ncols=3, markerscale=3)
+        keys = past.get_legend_handles_labels()
+        figure.legend(*keys, loc="outside upper center", ncols=3, markerscale=3)
         for name in factors:
             panels[name].sharex(past)
             _draw_factor(panels[name], x, name, result)
@@ -59,7 +60,7 @@ def _draw_projection(axes: Axes, result: FitResult, horizon: int) -> None:
     axes.plot(np.arange(2 - len(recent), 2), recent, color=colour(0))
     axes.plot(np.arange(1, horizon + 1), result.forecast(horizon), color=colour(1), lw=1.8)
     axes.set(title="projection", xlabel="bars ahead")
-    axes.update_datalim([(0, 0)])
+    axes.set_ylim(0, 1.05 * np.nanmax([axes.dataLim.ymax, result.long_run_sigma]))
 
 
 def _draw_factor(axes: Axes, x: Any, name: str, result: FitResult) -> None:
@@ -69,4 +70,4 @@ def _draw_factor(axes: Axes, x: Any, name: str, result: FitResult) -> None:
         axes.fill_between(x, centre - spread, centre + spread, color=colour(index), alpha=0.2, lw=0)
         axes.plot(x, centre, color=colour(index), label=f"{kind}, with its 95% band")
     axes.set(title=f"factor {name[-1]}", ylabel="ln σ")
-    axes.legend(loc="upper left", ncols=2)
+    axes.legend(loc="lower right", bbox_to_anchor=(1, 1), borderpad=0, borderaxespad=0.3, ncols=2)

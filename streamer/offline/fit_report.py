@@ -3,7 +3,7 @@
 import json
 import logging
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator
 
 from rich.console import Console
 from rich.table import Table
@@ -12,6 +12,7 @@ from estimators.result import FitResult
 from estimators.result import plain as plain_data
 from streamer.core.records import DAY
 from streamer.core.times import format_interval, format_time
+from streamer.offline.cells import grid, number, p_value
 from streamer.offline.fit import LAGS, Outcome
 from streamer.offline.fit_history import History
 from streamer.terminal import plain, print_whole
@@ -21,6 +22,7 @@ log = logging.getLogger(__name__)
 _RANKING = ("loglik", "aic", "aicc", "bic")
 _RUNNERS_UP = 10
 _HORIZONS = (1, 5, 22)
+_ACRONYMS = ("mspe", "rmse")
 # Statistics that have a line of their own, or a place in the title.
 _SHOWN_ELSEWHERE = ("mean", "dist", "lr_test", "persistence", "half_life", "long_run_sigma")
 
@@ -46,8 +48,8 @@ def print_report(history: History, outcome: Outcome) -> None:
     console, result = Console(highlight=False), outcome.result
     console.print(plain(title_of(history, result)), style="bold", soft_wrap=True)
     console.print(plain(_sample_line(history, result)), soft_wrap=True)
-    tables = [_parameters(result), _figures(outcome), _volatilities(history, outcome)]
-    for table in [*tables, _ranking(outcome)]:
+    tables = [_parameters(result), grid(("", ""), _figures(result, outcome.residuals))]
+    for table in [*tables, _volatilities(history, outcome), _ranking(outcome)]:
         if table.row_count:
             console.print()
             print_whole(console, table)
@@ -82,58 +84,40 @@ def _sample_line(history: History, result: FitResult) -> str:
     return line
 
 
-def _table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> Table:
-    table = Table(box=None, pad_edge=False, header_style="bold", show_header=any(header))
-    for index, name in enumerate(header):
-        table.add_column(name, justify="right" if index else "left")
-    for row in rows:
-        table.add_row(*map(plain, row))
-    return table
-
-
-def _number(value: float, form: str) -> str:
-    return format(value, form) if math.isfinite(value) else "-"
-
-
-def _p_value(value: float) -> str:
-    return "<0.001" if value < 0.001 else _number(value, ".3f")
-
-
 def _parameters(result: FitResult) -> Table:
     rows = [
         (
             name,
-            _number(each.value, ".6g"),
-            "fixed" if each.fixed else _number(each.se, ".3g"),
-            _number(each.se_robust, ".3g"),
-            _number(each.lr, ".3f" if each.lr < 1e6 else ".3g"),
-            _p_value(each.lr_p),
+            number(each.value, ".6g"),
+            "fixed" if each.fixed else number(each.se, ".3g"),
+            number(each.se_robust, ".3g"),
+            number(each.lr),
+            p_value(each.lr_p),
         )
         for name, each in result.params.items()
     ]
     header = ("parameter", "value", "std. error", "robust", "LR", "p")
     known = [at for at in range(len(header)) if any(row[at] != "-" for row in rows)]
-    return _table([header[at] for at in known], ([row[at] for at in known] for row in rows))
+    return grid([header[at] for at in known], ([row[at] for at in known] for row in rows))
 
 
-def _figures(outcome: Outcome) -> Table:
-    return _table(("", ""), _figure_rows(outcome.result, outcome.residuals))
-
-
-def _figure_rows(result: FitResult, residuals: dict[str, float]) -> Iterator[tuple[str, str]]:
+def _figures(result: FitResult, residuals: dict[str, float]) -> Iterator[tuple[str, str]]:
     for label, name in zip(("log-likelihood", "AIC", "AICc", "BIC"), _RANKING, strict=True):
-        yield label, _number(getattr(result, name), ".3f")
+        yield label, number(getattr(result, name))
     if "persistence" in result.statistics:
-        yield "persistence", _number(result.persistence, ".4f")
-        yield "half-life, bars", _number(result.half_life, ".1f")
+        yield "persistence", number(result.persistence, ".4f")
+        yield "half-life, bars", number(result.half_life, ".1f")
     for name, value in result.statistics.items():
         if name not in _SHOWN_ELSEWHERE:
-            yield name.replace("_", " "), value if isinstance(value, str) else _number(value, ".5g")
+            label = " ".join(
+                word.upper() if word in _ACRONYMS else word for word in name.split("_")
+            )
+            yield label, value if isinstance(value, str) else number(value, ".5g")
     if residuals:
-        yield "skewness of z", _number(residuals["skewness"], ".2f")
-        yield "kurtosis of z", _number(residuals["kurtosis"], ".2f")
-        yield f"Ljung-Box({LAGS}) of z, p", _p_value(residuals["ljung_box_p"])
-        yield f"Ljung-Box({LAGS}) of z², p", _p_value(residuals["ljung_box_squares_p"])
+        yield "skewness of z", number(residuals["skewness"], ".2f")
+        yield "kurtosis of z", number(residuals["kurtosis"], ".2f")
+        yield f"Ljung-Box({LAGS}) of z, p", p_value(residuals["ljung_box_p"])
+        yield f"Ljung-Box({LAGS}) of z², p", p_value(residuals["ljung_box_squares_p"])
 
 
 def _volatilities(history: History, outcome: Outcome) -> Table:
@@ -150,18 +134,18 @@ def _volatilities(history: History, outcome: Outcome) -> Table:
     rows = (
         [label]
         + [
-            _number(sigma * factor, form if history.in_ratios else ".5g")
+            number(sigma * factor, form if history.in_ratios else ".5g")
             for factor, form in columns.values()
         ]
         for label, sigma in sigmas.items()
     )
-    return _table(("volatility", *columns), rows)
+    return grid(("volatility", *columns), rows)
 
 
 def _ranking(outcome: Outcome) -> Table:
     rows = (
         [result.model + ("" if result.converged else " (not converged)")]
-        + [_number(getattr(result, name), ".3f") for name in _RANKING]
+        + [number(getattr(result, name)) for name in _RANKING]
         for result in outcome.ranking[:_RUNNERS_UP]
     )
-    return _table((f"best of {len(outcome.ranking)} by {outcome.criterion}", *_RANKING), rows)
+    return grid((f"best of {len(outcome.ranking)} by {outcome.criterion}", *_RANKING), rows)

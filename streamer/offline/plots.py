@@ -13,7 +13,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import PercentFormatter
+from matplotlib.ticker import LogLocator, NullLocator, PercentFormatter
 from numpy.typing import NDArray
 
 from estimators.observation import Floats
@@ -46,6 +46,9 @@ _STYLE: dict[Any, Any] = {
 }
 _MOST_SYMBOLS = 48
 _MOST_POINTS = 8_000
+_VOLATILITY = "annualised volatility"
+_LINEAR_SPAN = 6.0
+_DEEPEST_DIP = 10.0
 
 
 @contextmanager
@@ -69,14 +72,19 @@ def colour(index: int) -> str:
     return _COLOURS[index % len(_COLOURS)]
 
 
+def time_axis(axes: Axes, times: Times) -> NDArray[Any]:
+    """Where each bar goes: on the calendar or, if nights and weekends would fill it, in a row."""
+    if not _mostly_closed(times):
+        return times.astype("datetime64[ns]")
+    labels = times.astype("datetime64[ns]").astype("datetime64[m]")
+    axes.xaxis.set_major_formatter(
+        lambda at, _: str(labels[int(at)]).replace("T", "\n") if 0 <= at < len(labels) else ""
+    )
+    return np.arange(len(times))
+
+
 def draw_line(axes: Axes, times: Times, values: Floats, **style: Any) -> None:
-    """Against the calendar or, if nights and weekends would fill it, against the count of bars."""
-    places: NDArray[Any] = times.astype("datetime64[ns]")
-    if _mostly_closed(times):
-        labels, places = places.astype("datetime64[m]"), np.arange(len(times))
-        axes.xaxis.set_major_formatter(
-            lambda at, _: str(labels[int(at)]).replace("T", "\n") if 0 <= at < len(labels) else ""
-        )
+    places = time_axis(axes, times)
     if len(values) > _MOST_POINTS:
         # The extremes of each stretch look the same as all its points.
         starts = np.linspace(0, len(values), _MOST_POINTS // 2, endpoint=False, dtype=int)
@@ -101,7 +109,7 @@ def plot_estimates(
         log.warning("%s shows the first %d of %d symbols", path, len(shown), len(series_by_symbol))
     panels: dict[str, list[int]] = {}
     for index, spec in enumerate(models):
-        label = "return forecast" if build(spec).forecasts_return else "annualised volatility"
+        label = "return forecast" if build(spec).forecasts_return else _VOLATILITY
         panels.setdefault(label, []).append(index)
     columns = math.ceil(math.sqrt(len(shown) / 3))
     rows = math.ceil(len(shown) / columns)
@@ -117,12 +125,27 @@ def plot_estimates(
             price.set(title=_printable(symbol), ylabel="close")
             for axes, (label, indices) in zip(others, panels.items(), strict=True):
                 for k in indices:
-                    draw_line(axes, series.times, series.values[k], color=colour(k))
+                    draw_line(axes, series.times, series.values[k], color=colour(k), linewidth=0.7)
                 axes.set_ylabel(label)
                 axes.yaxis.set_major_formatter(PercentFormatter(1))
+                if label == _VOLATILITY:
+                    _scale_by_ratio(axes, series.values[indices])
         keys = [Line2D([], [], color=colour(k), lw=2) for k in range(len(models))]
         figure.legend(keys, models, loc="outside upper center", ncols=min(len(models), 8))
         save_figure(figure, path)
+
+
+def _scale_by_ratio(axes: Axes, volatilities: Floats) -> None:
+    """A log axis, where a crash or each night's gap would press the usual level flat."""
+    # Leaves out the warm-up, and the all but zero of prices that stand still.
+    shown = volatilities[volatilities > 1e-6]
+    if not len(shown) or shown.max() < _LINEAR_SPAN * shown.min():
+        return
+    axes.set_yscale("log")
+    axes.set_ylim(0.9 * max(shown.min(), np.median(shown) / _DEEPEST_DIP), 1.1 * shown.max())
+    axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5), numticks=12))
+    axes.yaxis.set_minor_locator(NullLocator())
+    axes.yaxis.set_major_formatter(lambda ratio, _: f"{100 * ratio:g}%")
 
 
 def _printable(text: str, longest: int = 60) -> str:

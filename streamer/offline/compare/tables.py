@@ -3,6 +3,7 @@
 import math
 from typing import NamedTuple
 
+from streamer.offline.cells import number, p_value
 from streamer.offline.compare.comparison import Comparison, Method, PooledLevel, PooledVolatility
 from streamer.offline.compare.scores import LAGS, Scores
 
@@ -12,12 +13,6 @@ class Table(NamedTuple):
     header: list[str]
     rows: list[list[str]]
     legend: str = ""
-
-
-def number(value: float, layout: str = ".3f") -> str:
-    if not math.isfinite(value):
-        return "-"
-    return format(value, layout if abs(value) < 1e6 else ".1e")
 
 
 def describe_method(method: Method) -> str:
@@ -66,14 +61,14 @@ def _losses(scores: Scores, baseline: str) -> Table:
         [
             spec,
             number(own.qlike.mean, ".4f"),
-            number(rival.qlike.mean - own.qlike.mean, "+.4f"),
+            "-" if spec == baseline else number(rival.qlike.mean - own.qlike.mean, "+.4f"),
             number(own.qlike.dm, "+.2f"),
-            number(own.qlike.dm_p),
+            p_value(own.qlike.dm_p),
             number(own.qfc_half.over(rival.qfc_half)),
             number(own.qfc_2.over(rival.qfc_2)),
             number(own.mean_square, ".2f"),
             number(own.autocorrelations[0], "+.3f"),
-            number(own.ljung_box_p),
+            p_value(own.ljung_box_p),
         ]
         for spec, own in sorted(scores.volatility.items(), key=lambda each: each[1].qlike.mean)
     ]
@@ -94,7 +89,7 @@ def _value_at_risk(scores: Scores) -> Table:
             f"{100 * tail.confidence:g}%",
             f"{tail.breaches:,}",
             f"{tail.breaches / tail.trials:.2%}",
-            *map(number, (tail.kupiec_p, tail.independence_p, tail.conditional_p)),
+            *map(p_value, (tail.kupiec_p, tail.independence_p, tail.conditional_p)),
         ]
         for spec, own in scores.volatility.items()
         for tail in own.value_at_risk
@@ -116,7 +111,7 @@ def _levels(scores: Scores) -> Table:
             number(own.mspe),
             number(own.squared_error.over(zero), ".4f"),
             number(own.squared_error.dm, "+.2f"),
-            number(own.squared_error.dm_p),
+            p_value(own.squared_error.dm_p),
         ]
         for spec, own in scores.level.items()
     ]
@@ -124,8 +119,8 @@ def _levels(scores: Scores) -> Table:
         "Return forecasts against a forecast of zero",
         ["model", "MSPE", "MSE ratio", "DM", "DM p"],
         rows,
-        f"Lower is better. MSPE leaves out {scores.zero_returns:,} zero returns. DM tests the "
-        "mean squared error (MSE).",
+        f"Lower is better. MSPE leaves out zero returns ({scores.zero_returns:,} here). DM tests "
+        "the mean squared error (MSE).",
     )
 
 
@@ -145,7 +140,7 @@ def _pooled_losses(comparison: Comparison, baseline: str) -> Table:
     rows = [
         [
             spec,
-            number(each.median_qlike_gain, "+.4f"),
+            "-" if spec == baseline else number(each.median_qlike_gain, "+.4f"),
             _wins(each, spec == baseline),
             "-" if spec == baseline else str(each.significant_wins),
             "-" if spec == baseline else str(each.significant_losses),

@@ -1,9 +1,9 @@
 """What a comparison prints."""
 
 from rich.console import Console
-from rich.table import Table as Grid
 from rich.text import Text
 
+from streamer.offline.cells import grid
 from streamer.offline.compare.comparison import Comparison
 from streamer.offline.compare.tables import (
     describe_method,
@@ -25,12 +25,7 @@ def show(comparison: Comparison) -> None:
         tables = pooled_tables(comparison)
     console.print(Text(describe_method(comparison.method)))
     for table in tables:
-        grid = Grid(box=None, pad_edge=False, header_style="bold")
-        for index, name in enumerate(table.header):
-            grid.add_column(plain(name), justify="right" if index else "left")
-        for row in table.rows:
-            grid.add_row(*map(plain, row))
         console.print(Text(f"\n{table.title}", "bold"))
-        print_whole(console, grid)
+        print_whole(console, grid(table.header, table.rows))
         if table.legend:
             console.print(Text(table.legend, "dim"))

@@ -8,12 +8,12 @@ from pathlib import Path
 
 from streamer.errors import InputError
 from streamer.logs import printable
+from streamer.offline.cells import number
 from streamer.offline.compare.comparison import Comparison, Judged
 from streamer.offline.compare.tables import (
     Table,
     describe_method,
     describe_sample,
-    number,
     pooled_tables,
     symbol_tables,
 )

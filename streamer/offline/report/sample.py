@@ -4,7 +4,8 @@ import numpy as np
 
 from estimators.moments import describe
 from streamer.core.records import DAY
-from streamer.offline.compare.tables import Table, number
+from streamer.offline.cells import number
+from streamer.offline.compare.tables import Table
 from streamer.offline.compare.tracks import Track
 
 # The unit that a sample is broken down by, and the least span in days that calls for it.

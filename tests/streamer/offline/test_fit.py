@@ -1,5 +1,6 @@
 import json
 import logging
+import re
 
 import arch.data.sp500
 import numpy as np
@@ -11,6 +12,7 @@ from estimators import ModelError, fit
 from streamer.cli.main import build_app
 from streamer.errors import InputError
 from tests.support.processes import volmon
+from tests.support.sessions import DAILY_VOLATILITY, exchange
 
 BARS = arch.data.sp500.load().iloc[:600].drop(columns="Adj Close")
 CLOSES = BARS["Close"].to_numpy()
@@ -109,6 +111,14 @@ def test_ticks_become_bars(tmp_path):
     assert fitted(tmp_path / "ticks.csv", "--interval", "5m")["n"] == 59
 
 
+def test_an_intraday_year_counts_each_night_once(tmp_path):
+    exchange(60, overnight=0.5).frame().to_csv(tmp_path / "bars.csv", index=False)
+    steady = ("--fix", f"omega={DAILY_VOLATILITY**2 / 78},alpha1=0")
+    report = run(tmp_path / "bars.csv", "--model", "arch", *steady).stdout
+    annualised = re.search(r"long run +\S+ +(\S+)%", report)[1]
+    assert float(annualised) / 100 == pytest.approx(DAILY_VOLATILITY * 252**0.5, rel=0.02)
+
+
 def test_kalman_reads_the_first_bars_range_too(prices):
     whole = fitted(prices, "--model", "kalman")
     expected = fit("kalman", close=CLOSES, high=BARS["High"], low=BARS["Low"])
@@ -125,7 +135,7 @@ def test_best_ranks_the_families_asked_for(prices):
 
 @pytest.mark.parametrize(
     ("model", "words"),
-    [("garch", "half-life"), ("kalman", "rho2"), ("lave", "interval"), ("arima-lave", "mspe")],
+    [("garch", "half-life"), ("kalman", "rho2"), ("lave", "interval"), ("arima-lave", "MSPE")],
 )
 def test_the_report_and_the_picture(prices, tmp_path, model, words):
     report = run(prices, "--model", model, "--plot", tmp_path / "fit.svg").stdout

@@ -91,6 +91,16 @@ def test_a_picture_that_cannot_be_written_is_explained(tmp_path, name):
         plot_estimates(tmp_path / name, {"A": SERIES}, ["ewma", "lave"])
 
 
+def test_volatilities_of_a_wide_span_get_a_log_axis_that_ignores_a_standstill(monkeypatch):
+    figures = []
+    monkeypatch.setattr("streamer.offline.plots.save_figure", lambda *drawn: figures.append(drawn))
+    values = np.array([np.geomspace(0.1, 2, 50), np.full(50, 1e-14)])
+    plot_estimates(None, {"A": SERIES._replace(values=values), "B": SERIES}, ["ewma", "lave"])
+    _, wide, _, narrow = figures[0][0].axes
+    assert (wide.get_yscale(), narrow.get_yscale()) == ("log", "linear")
+    assert wide.get_ylim() == pytest.approx((0.09, 2.2))
+
+
 def test_a_long_line_keeps_its_extremes():
     values = np.random.default_rng(0).normal(size=200_000)
     with styled_figure(4, 3) as figure:
