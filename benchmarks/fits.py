@@ -2,6 +2,9 @@
 
 Each peer's estimate is also scored by our likelihood, as the libraries start their recursions
 differently. Our lead is our log-likelihood less that score: zero or more means no worse a fit.
+
+scivol 0.3's GJR fit stops at α + γ + β = 1, short of stationarity's α + γ/2 + β = 1. This sample's
+maximum lies between the two, so there scivol solves a narrower problem and our lead is large.
 """
 
 import warnings
@@ -67,10 +70,20 @@ def kalman_row() -> tuple[str, ...]:
     )
 
 
+def scivol_gjr_note() -> str:
+    theirs, ours = (scivol.GJRGARCH(1, 1) + scivol.Normal()).fit(RETURNS), fit("gjr", RETURNS)
+    their_sum, our_sum = sum(theirs.params[1:]), sum(list(ours.values.values())[1:])
+    return (
+        f"scivol's GJR ends at α + γ + β = {their_sum:.4f}, with a log-likelihood of "
+        f"{theirs.loglikelihood:.1f} by its own count. Ours is {ours.loglik:.1f}, at {our_sum:.4f}."
+    )
+
+
 def main() -> None:
     warnings.simplefilter("ignore")
     print(f"Cold fits to {len(RETURNS):,} daily returns, without standard errors on our side.\n")
     print_table(HEADER, [*(each for spec in MODELS for each in garch_rows(spec)), kalman_row()])
+    print(scivol_gjr_note())
 
 
 if __name__ == "__main__":
