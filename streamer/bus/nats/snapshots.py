@@ -14,7 +14,7 @@ from collections.abc import AsyncGenerator, AsyncIterator, Callable, Iterable, I
 
 from estimators.stateful import Snapshot
 from streamer.bus.nats.reader import Position
-from streamer.bus.nats.store import Pointer, Store
+from streamer.bus.nats.store import WAY_OUT, Pointer, Store
 from streamer.bus.tasks import end
 from streamer.core.engine import Engine
 from streamer.errors import ServiceError
@@ -62,10 +62,7 @@ class Snapshots:
                 log.warning("partition %d falls back to the snapshot before", self._partition)
             self._last = name, manifest
             return engine
-        raise ServiceError(
-            f"every snapshot of partition {self._partition} is damaged; restore the broker's store "
-            f"from a backup, or start afresh with another --state or nats.stream"
-        )
+        raise ServiceError(f"every snapshot of partition {self._partition} is damaged; {WAY_OUT}")
 
     async def _restore(self, engine: Engine, manifest: Snapshot) -> None:
         homes = {

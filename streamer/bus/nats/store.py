@@ -6,6 +6,7 @@ import json
 import secrets
 import time
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from nats.aio.client import Client
@@ -28,6 +29,9 @@ from streamer.state.codec import FORMAT_VERSION, DamagedError, require_known_ver
 
 _CHUNK_BYTES = 512 << 10
 _UNFINISHED_SECONDS = 600
+WAY_OUT = (
+    "restore the broker's store from a backup, or start afresh with another --state or nats.stream"
+)
 
 
 class FencedError(Exception):
@@ -64,13 +68,8 @@ class Store:
         chunks, after = [], 0
         for _ in range(info.chunks or 0):
             try:
-                chunk = await self.js.get_msg(
-                    f"OBJ_{self._bucket}", after + 1, subject, direct=True, next=True
-                )
+                chunk = await self._next_chunk(subject, after)
             except NotFoundError:
-                # A replica may only be behind, so the leader is asked.
-                if sum((await self._subjects(f"C.{info.nuid}")).values()) == info.chunks:
-                    raise
                 raise DamagedError(f"its part {name} is cut short") from None
             chunks.append(chunk.data or b"")
             after = chunk.seq or after
@@ -112,8 +111,34 @@ class Store:
         await self.pointers.put(f"published.{partition}", b"%d" % time_ns)
 
     async def trim_log(self, partition: int, through: int) -> None:
-        for subject in self.layout.filters(partition) or [""]:
-            await self.js.purge_stream(self.layout.stream, seq=through + 1, subject=subject)
+        stream = self.layout.stream
+        for subject in self.layout.own_filters(partition) or [""]:
+            await self.js.purge_stream(stream, seq=through + 1, subject=subject)
+        for subject in self.layout.shared_filters:
+            info = await self.js.stream_info(stream, subject)
+            if info.state.subjects:
+                by_all = await self._agree_to_trim(partition, through, str(info.created))
+                if by_all:
+                    await self.js.purge_stream(stream, seq=by_all + 1, subject=subject)
+
+    async def _agree_to_trim(self, partition: int, through: int, stream_created: str) -> int:
+        """Say how much of the log this partition is done with, and return how much all are."""
+        note = {stream_created: through}  # a stream that is created again uses its numbers again
+        await self.pointers.put(f"trimmed.{partition}", json.dumps(note).encode())
+        try:
+            for number in range(self.layout.partitions):
+                entry = await self.pointers.get(f"trimmed.{number}")
+                through = min(through, json.loads(entry.value or b"").get(stream_created, 0))
+        except (KeyNotFoundError, ValueError):
+            return 0
+        return through
+
+    async def _next_chunk(self, subject: str, after: int) -> api.RawStreamMsg:
+        ask = partial(self.js.get_msg, f"OBJ_{self._bucket}", after + 1, subject, next=True)
+        try:
+            return await ask(direct=True)
+        except NotFoundError:
+            return await ask(direct=False)  # the leader, since a replica may only be behind
 
     async def _subjects(self, pattern: str) -> dict[str, int]:
         """How many messages the objects' stream has, by the last token of their subject."""
@@ -174,11 +199,14 @@ class Pointer:
         self.manifests: list[str] = []
         self.epoch = 0  # higher for each new owner
         self._store = store
+        self._partition = partition
         self._key = f"snapshot.{partition}"
         self._owner = secrets.token_hex(8)
 
     async def claim(self) -> None:
         revision, content = await self._read()
+        if not revision:
+            await self._require_no_snapshots()
         if content:
             require_known_version(content["version"])
             if content["partitions"] != self._store.layout.partitions:
@@ -199,6 +227,17 @@ class Pointer:
 
     async def move(self, manifests: list[str]) -> None:
         await self._write(manifests, await self.confirm())
+
+    async def _require_no_snapshots(self) -> None:
+        """A pointer is written before its first snapshot, so one without the other was lost."""
+        prefix = f"{self._partition}/"
+        if any(name.startswith(prefix) for name in await self._store.names()):
+            if (await self._read())[0]:
+                raise FencedError
+            raise ServiceError(
+                f"{self._store.layout.stream}_POINTERS is damaged: it has lost the key "
+                f"{self._key}; {WAY_OUT}"
+            )
 
     async def _read(self) -> tuple[int, dict[str, Any]]:
         try:

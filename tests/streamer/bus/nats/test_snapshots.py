@@ -137,6 +137,33 @@ def test_damage_falls_back_and_then_refuses(in_store, harm):
     in_store(scenario)
 
 
+def test_a_lost_pointer_is_refused_every_time(in_store):
+    async def scenario(store, owner):
+        await owner.save("A")
+        await store.js.purge_stream("KV_VOLMON_POINTERS")
+        for _ in range(2):
+            with pytest.raises(ServiceError, match="has lost the key"):
+                await Owner(store).load()
+
+    in_store(scenario)
+
+
+def test_a_chunk_that_rots_on_the_disk_is_damage(in_store, server):
+    async def save(_, owner):
+        await owner.save("A")
+
+    in_store(save)
+    server.process.terminate()
+    server.process.wait()
+    (block,) = server.folder.glob("**/OBJ_VOLMON_SNAPSHOTS/msgs/*.blk")
+    data = bytearray(block.read_bytes())
+    data[1000] ^= 0xFF
+    block.write_bytes(data)
+    server.start()
+    with pytest.raises(ServiceError, match="every snapshot of partition 0 is damaged"):
+        in_store(save)
+
+
 def test_a_newer_format_is_refused(in_store):
     async def scenario(store, _):
         await store.pointers.put("snapshot.0", b'{"version": 999}')
