@@ -3,10 +3,8 @@
 import asyncio
 import contextlib
 import logging
-import tempfile
 from collections.abc import Callable
 from functools import partial
-from pathlib import Path
 from typing import NamedTuple
 
 from streamer.bus import nats
@@ -16,7 +14,7 @@ from streamer.bus.mqtt import consumer
 from streamer.bus.tasks import alongside, end
 from streamer.config.settings import Settings
 from streamer.core.warmup import compile_kernels
-from streamer.errors import InputError
+from streamer.errors import InputError, ServiceError
 from streamer.export.http import http_server
 from streamer.feeds import prepare_feeds, run_feeds
 from streamer.health import Health
@@ -56,7 +54,17 @@ async def serve(
         # Starting can take long, and leaves nothing to finish: it is simply broken off.
         await end(service, stopping)
     if not service.cancelled():
+        _raise_failure(service)
+
+
+def _raise_failure(service: asyncio.Task[None]) -> None:
+    try:
         service.result()
+    except OSError as error:
+        if error.filename is None:
+            raise
+        # Such as a file in the state folder that another user left there.
+        raise ServiceError(f"cannot use {error.filename}: {error.strerror}") from None
 
 
 async def _serve(
@@ -118,13 +126,8 @@ async def _open_bus(
     """The address to consume from, and the MQTT and NATS URLs for publishers."""
     if given:
         return (given, None, str(given)) if given.is_nats else (given, str(given), None)
-    if folder:
-        home = folder.path
-    else:
-        temporary = tempfile.TemporaryDirectory(prefix="volmon-", ignore_cleanup_errors=True)
-        home = Path(stack.enter_context(temporary))
-    starting = embedded_broker(settings, home / BROKER_FOLDER, free_ports)
-    broker = await stack.enter_async_context(starting)
+    home = folder.path / BROKER_FOLDER if folder else None
+    broker = await stack.enter_async_context(embedded_broker(settings, home, free_ports))
     return parse_bus(broker.nats_url, settings.security), broker.mqtt_url, broker.nats_url
 
 

@@ -20,6 +20,7 @@ BusKind = Literal["mqtt", "embedded"]
 LOG_NAME = "log.db"
 BROKER_FOLDER = "nats"
 _IDENTITY = "volmon.json"
+_STORES = {"mqtt": LOG_NAME, "embedded": f"{BROKER_FOLDER}/jetstream"}
 _USE = {"mqtt": "an MQTT broker (--bus mqtt://...)", "embedded": "the embedded broker (no --bus)"}
 
 
@@ -36,6 +37,8 @@ class StateFolder:
         self._file = path / _IDENTITY
         if self._file.exists():
             self._identity = self._read(bus)
+            if not (path / _STORES[bus]).exists():
+                logger.warning("%s is missing: no state is there to restore", path / _STORES[bus])
         else:
             _check_for_orphaned_state(path, bus)
             self._identity = {"format": FORMAT_VERSION, "bus": bus, "client_id": new_client_id()}
@@ -84,14 +87,14 @@ def _require_bus(path: Path, made_for: str, bus: BusKind) -> None:
 
 def _check_for_orphaned_state(path: Path, bus: BusKind) -> None:
     """For a folder without its identity, which is written before anything else."""
+    for made_for, store in _STORES.items():
+        if (path / store).exists():
+            _require_bus(path, made_for, bus)
     if (path / LOG_NAME).exists():
-        _require_bus(path, "mqtt", bus)
         logger.warning(
             "%s is missing, and with it the client id: what the broker queued under that is lost",
             path / _IDENTITY,
         )
-    elif (path / BROKER_FOLDER / "jetstream").exists():
-        _require_bus(path, "embedded", bus)
 
 
 @contextlib.contextmanager

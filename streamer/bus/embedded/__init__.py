@@ -4,6 +4,7 @@ import contextlib
 import errno
 import logging
 import socket
+import tempfile
 import time
 from collections.abc import AsyncIterator
 from pathlib import Path
@@ -30,13 +31,19 @@ class Broker(NamedTuple):
 
 @contextlib.asynccontextmanager
 async def embedded_broker(
-    settings: Settings, folder: Path, free_ports: bool
+    settings: Settings, folder: Path | None, free_ports: bool
 ) -> AsyncIterator[Broker]:
-    """Run the broker, with its store in ``folder``, and start it again if it dies."""
-    folder.mkdir(parents=True, exist_ok=True)
-    (await lock_folder(folder)).close()  # until then, a killed monitor's broker may hold the port
-    with _mqtt_listener(settings, free_ports) as listener:
-        server = Server(settings, folder, listener)
+    """Run the broker, with its store in ``folder`` or a temporary one. Revive it if it dies."""
+    with contextlib.ExitStack() as stack:
+        if folder:
+            home = folder
+            home.mkdir(parents=True, exist_ok=True)
+            (await lock_folder(home)).close()  # until then, a killed monitor's broker has the port
+        else:
+            scratch = tempfile.TemporaryDirectory(prefix="volmon-", ignore_cleanup_errors=True)
+            home = Path(stack.enter_context(scratch))
+        listener = stack.enter_context(_mqtt_listener(settings, free_ports))
+        server = Server(settings, home, listener, temporary=folder is None)
         try:
             port = await _start(server, settings, free_ports)
             broker = Broker(

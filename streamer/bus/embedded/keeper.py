@@ -6,7 +6,8 @@ our stream took it. So publishers are let in only once the stream exists, are he
 disk is full, and at the end get every acknowledgement that they are owed before the server stops.
 
 Run as a script, with the standard library alone:
-``keeper.py LISTENER_FD LOCK_FD RESERVE_BYTES SERVER_COMMAND...``, in the broker's folder.
+``keeper.py LISTENER_FD LOCK_FD RESERVE_BYTES OWNER_PID SERVER_COMMAND...``, in the broker's
+folder. If the owner is not 0, the folder is temporary, and is removed should that process die.
 A line on standard input gives the server's own MQTT port, and opens the gate.
 """
 
@@ -205,5 +206,8 @@ async def _keep(listener_fd: int, lock_fd: int, reserve_bytes: int, command: lis
 
 
 if __name__ == "__main__":
-    _listener_fd, _lock_fd, _reserve_bytes = map(int, sys.argv[1:4])
-    sys.exit(asyncio.run(_keep(_listener_fd, _lock_fd, _reserve_bytes, sys.argv[4:])))
+    _listener_fd, _lock_fd, _reserve_bytes, _owner = map(int, sys.argv[1:5])
+    _status = asyncio.run(_keep(_listener_fd, _lock_fd, _reserve_bytes, sys.argv[5:]))
+    if _owner not in (0, os.getppid()):
+        shutil.rmtree(os.getcwd(), ignore_errors=True)
+    sys.exit(_status)

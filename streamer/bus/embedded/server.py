@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import fcntl
 import json
+import logging
 import os
 import re
 import shutil
@@ -18,9 +19,14 @@ from streamer.bus.embedded import keeper
 from streamer.config.settings import Settings
 from streamer.errors import InputError, ServiceError
 
+logger = logging.getLogger(__name__)
+
 _LOCK_WAIT_SECONDS = 30
 _STOP_SECONDS = 30
 _MIB = 1 << 20
+# The server mends its store as it starts, by dropping what it cannot read.
+_STORE_COMPLAINT = re.compile(r"\[(?:WRN|ERR)\] +(Filestore .*|Error .*)")
+_MOST_COMPLAINTS = 3
 
 
 class PortBusyError(ServiceError):
@@ -44,7 +50,10 @@ def find_binary(settings: Settings) -> Path:
 class Server:
     """nats-server under its keeper. ``stop`` is safe at any stage."""
 
-    def __init__(self, settings: Settings, folder: Path, listener: socket.socket) -> None:
+    def __init__(
+        self, settings: Settings, folder: Path, listener: socket.socket, *, temporary: bool
+    ) -> None:
+        self._owner = os.getpid() if temporary else 0
         self._settings = settings
         self._folder = folder
         self._listener = listener
@@ -59,7 +68,8 @@ class Server:
             self._write_config(port)
             self._log.write_bytes(b"")
             passed = (self._listener.fileno(), lock.fileno())
-            arguments = (*passed, self._settings.nats.disk_reserve_bytes, binary, "-c", "nats.conf")
+            reserve_bytes = self._settings.nats.disk_reserve_bytes
+            arguments = (*passed, reserve_bytes, self._owner, binary, "-c", "nats.conf")
             with self._log.open("ab") as log:
                 self._keeper = await asyncio.create_subprocess_exec(
                     *(sys.executable, "-I", keeper.__file__, *map(str, arguments)),
@@ -76,6 +86,8 @@ class Server:
                 kind = PortBusyError if "address already in use" in self._tail() else ServiceError
                 raise kind(f"the embedded broker did not start: {self._tail()}")
             await asyncio.sleep(0.02)
+        for complaint in _STORE_COMPLAINT.findall(text)[:_MOST_COMPLAINTS]:
+            logger.warning("the broker's store was damaged or not closed: %s", complaint)
         self._mqtt_port = _listening_port(text, "MQTT clients")
         return _listening_port(text, "client connections")
 

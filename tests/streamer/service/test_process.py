@@ -10,7 +10,7 @@ import pytest
 from tests.support.markets import daily_bars
 from tests.support.monitor import Monitor
 from tests.support.mosquitto import Mosquitto, publish
-from tests.support.processes import free_port, volmon
+from tests.support.processes import free_port, volmon, wait_for
 
 FREE_PORTS = "nats.port = 0\nnats.mqtt_port = 0"
 
@@ -41,6 +41,15 @@ def test_a_signal_stops_it_cleanly_with_no_child_left(tmp_path, number):
     assert not list(scratch.iterdir())
     assert "ready: publish to mqtt://" in monitor.log()
     assert "Traceback" not in monitor.log()
+
+
+def test_kill_9_leaves_no_temporary_store(tmp_path):
+    scratch = tmp_path / "scratch"
+    scratch.mkdir()
+    with Monitor(tmp_path, config=FREE_PORTS, env={"TMPDIR": str(scratch)}) as monitor:
+        assert list(scratch.iterdir())
+        monitor.kill()
+    wait_for(lambda: not list(scratch.iterdir()), "the store to be removed")
 
 
 def test_a_signal_does_not_wait_for_the_compiler(tmp_path):
@@ -85,6 +94,12 @@ def test_a_busy_port_is_named():
         address = f"127.0.0.1:{taken.getsockname()[1]}"
         code, said = refusal("--listen", address, "--bus", f"mqtt://127.0.0.1:{free_port()}")
     assert (code, f"cannot listen on {address}" in said) == (1, True)
+
+
+def test_an_unusable_file_in_the_state_folder_is_named(tmp_path):
+    (tmp_path / "nats").touch()
+    code, said = refusal("--state", tmp_path)
+    assert (code, f"cannot use {tmp_path / 'nats'}" in said) == (1, True)
 
 
 def test_unreadable_history_is_a_usage_error(tmp_path, broker):

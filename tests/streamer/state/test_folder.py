@@ -51,6 +51,14 @@ def test_state_that_has_lost_its_identity_is_noticed(tmp_path, caplog):
     assert "volmon.json is missing" in caplog.text
 
 
+@pytest.mark.parametrize("bus", ["mqtt", "embedded"])
+def test_a_folder_that_has_lost_its_store_says_so(tmp_path, caplog, bus):
+    opened(tmp_path, bus)
+    assert not caplog.text
+    opened(tmp_path, bus)
+    assert "no state is there to restore" in caplog.text
+
+
 def test_a_file_is_no_folder(tmp_path):
     (tmp_path / "file").touch()
     with pytest.raises(InputError, match="is a file"):

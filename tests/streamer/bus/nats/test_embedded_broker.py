@@ -49,6 +49,16 @@ def test_a_busy_default_nats_port_always_moves(tmp_path, busy_port, monkeypatch,
     assert f"so NATS is on port {broker.nats_url.rpartition(':')[2]}" in caplog.text
 
 
+def test_what_the_server_finds_wrong_with_its_store_is_logged(tmp_path, caplog):
+    for _ in range(2):
+        on_broker(tmp_path, lambda broker: publish(broker.nats_url, [("market/bars/A", "{}")]))
+    assert not caplog.text
+    (block,) = tmp_path.glob("**/VOLMON/msgs/*.blk")
+    block.write_bytes(block.read_bytes()[:-10])
+    on_broker(tmp_path)
+    assert "store was damaged" in caplog.text
+
+
 def test_a_server_that_cannot_start_is_quoted(tmp_path):
     script = tmp_path / "server"
     script.write_text("#!/bin/sh\necho 'unknown field mqtt' >&2\nexit 1\n")
