@@ -16,19 +16,23 @@ _SHORTEST = 20
 
 def moving(rows: Rows) -> NDArray[np.bool_] | slice:
     """An index that leaves out each run of 20 or more bars with neither a move nor a range."""
-    kept = np.empty(len(rows), np.bool_)
-    return kept if _mark(rows, kept) else slice(None)
+    if not _has_standstill(rows):
+        return slice(None)
+    still = (rows["ret"] == 0) & np.isnan(rows["high"])
+    # The bars of one run have the same count of moving bars before them.
+    runs = np.cumsum(~still)
+    return np.asarray(~still | (np.bincount(runs, still)[runs] < _SHORTEST))
 
 
 @lean_kernel
-def _mark(rows: Rows, kept: NDArray[np.bool_]) -> bool:
-    """Fill in ``kept``; return whether there is any standstill."""
-    found, still = False, 0
-    for t in range(len(rows)):
-        still = still + 1 if rows[t]["ret"] == 0 and math.isnan(rows[t]["high"]) else 0
-        kept[t] = still < _SHORTEST
-        if still == _SHORTEST:
-            found = True
-            for earlier in range(t + 1 - _SHORTEST, t):
-                kept[earlier] = False
-    return found
+def _has_standstill(rows: Rows) -> bool:
+    """Searches back from the end of each possible run, so it reads few bars of a lively market."""
+    end = at = _SHORTEST - 1
+    while end < len(rows):
+        if rows[at]["ret"] != 0 or not math.isnan(rows[at]["high"]):
+            end = at = at + _SHORTEST
+        elif end - at == _SHORTEST - 1:
+            return True
+        else:
+            at -= 1
+    return False

@@ -1,5 +1,7 @@
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from estimators.observation import from_returns
 from estimators.standstill import moving
@@ -10,6 +12,13 @@ def test_only_long_runs_without_a_move_or_a_range_are_left_out():
     rows = from_returns(np.r_[np.zeros(19), 1, np.zeros(20), 1, np.zeros(30)])
     rows["high"][-30:], rows["low"][-30:] = 1, -1
     assert np.flatnonzero(~moving(rows)).tolist() == list(range(20, 40))
+
+
+@given(st.lists(st.integers(0, 25), max_size=5))
+def test_a_run_is_found_wherever_it_lies(lengths):
+    rows = from_returns([ret for length in lengths for ret in (1, *[0] * length)][1:])
+    left_out = len(rows) - len(rows[moving(rows)])
+    assert left_out == sum(length for length in lengths if length >= 20)
 
 
 @pytest.mark.parametrize("spec", ["garch", "kalman", "range"])
