@@ -38,8 +38,8 @@ def _compiled(function: Function, allocates: bool) -> Function:
     # numba names cache files by this, and on its own notices changes to the kernel's file only.
     function.__qualname__ += "_" + _fingerprint(function.__module__)
     options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": allocates}
-    dispatcher = numba.njit(cache=not _QUICK_LOADING, **options)(function)
-    if _QUICK_LOADING and isinstance(dispatcher, Dispatcher):
+    dispatcher: Any = numba.njit(cache=not _QUICK_LOADING, **options)(function)
+    if _QUICK_LOADING:
         dispatcher._cache = _QuickCache(function)
     return cast(Function, dispatcher)
 

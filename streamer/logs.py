@@ -1,5 +1,6 @@
 """Logs on standard error, as text or JSON."""
 
+import contextlib
 import json
 import logging
 import sys
@@ -20,7 +21,9 @@ _LONGEST_TEXT = 200
 class _StandardError(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         # Looked up each time, because a live display swaps the stream to print above itself.
-        print(self.format(record), file=sys.stderr, flush=True)
+        # A full disk or a closed pipe under the log must not stop the monitor.
+        with contextlib.suppress(OSError):
+            print(self.format(record), file=sys.stderr, flush=True)
 
 
 class _JsonFormatter(logging.Formatter):

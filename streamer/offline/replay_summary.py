@@ -25,26 +25,31 @@ class Summary:
         self._last[block.symbol] = (int(block.times[-1]), block.daily)
 
     def show(self, engine: Engine, console: Console) -> None:
+        intraday = not all(daily for _, daily in self._last.values())
+        columns = [*self._models, *["level"] * intraday]
         table = Table(box=None, pad_edge=False, header_style="bold")
         for name in ("symbol", "from", "to"):
             table.add_column(name)
-        for name in ("bars", "of", *self._models):
+        for name in ("bars", "of", *columns):
             table.add_column(Text(name), justify="right")
         for symbol, (last_ns, daily) in self._last.items():
             estimate = engine.trackers[symbol].estimate()
             assert estimate is not None
             cells = {spec: percent(value) for spec, value in estimate.volatility.items()}
             cells |= {spec: percent(value, 3) for spec, value in estimate.return_forecast.items()}
+            cells["level"] = percent(estimate.level)
             table.add_row(
                 plain(symbol),
                 format_time(self._first_ns[symbol], daily),
                 format_time(last_ns, daily),
                 f"{self._bars[symbol]:,}",
                 format_interval(estimate.interval_ns) if estimate.interval_ns else "",
-                *(cells.get(spec, "") for spec in self._models),
+                *(cells.get(name, "") for name in columns),
             )
         print_whole(console, table)
         console.print("\nAnnualised volatility for the bar after the last; - is warming up.")
+        if intraday:
+            console.print("At a close, that bar includes the night. The level is an average bar's.")
         for line in _totals(engine):
             console.print(Text(line), soft_wrap=True)
 

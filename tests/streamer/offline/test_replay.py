@@ -1,5 +1,6 @@
 import io
 import json
+import subprocess
 
 import numpy as np
 import pandas as pd
@@ -9,7 +10,7 @@ from pandas.testing import assert_frame_equal
 
 import streamer
 from tests.support.core import random_ticks
-from tests.support.processes import volmon
+from tests.support.processes import VOLMON, volmon
 
 
 @pytest.fixture(scope="module")
@@ -68,12 +69,21 @@ def test_ticks_from_standard_input_to_standard_output():
     assert set(written["symbol"]) == {"'=[bold]A,B"}
     assert "=[bold]A,B" in result.stderr
     assert "200 ticks" in result.stderr
+    assert "level" in result.stderr
 
 
 def test_a_symbol_with_models_of_its_own_adds_columns(prices):
     frame = streamer.replay(prices, symbol="A", models=None, symbols={"A": {"models": "egarch"}})
     assert frame["lave"].isna().all()
     assert frame["egarch"].notna().any()
+
+
+def test_a_log_that_cannot_be_written_stops_nothing(tmp_path):
+    (tmp_path / "X.csv").write_text("date,close\n2020-01-02,5\n2020-01-03,-1\n2020-01-06,5\n")
+    with open("/dev/full", "w") as full:
+        command = [*VOLMON, "replay", tmp_path / "X.csv", "--models", "ewma"]
+        result = subprocess.run(command, stdout=subprocess.PIPE, stderr=full, text=True)
+    assert "2 bars" in result.stdout
 
 
 def test_json_logs(tmp_path, monkeypatch):
