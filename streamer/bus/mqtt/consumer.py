@@ -23,6 +23,8 @@ from streamer.state.journal import Journal, open_journal
 logger = logging.getLogger(__name__)
 
 _POLL_SECONDS = 0.05
+# All that MQTT allows. A broker drops what is past this and its own, often short, queue. It costs
+# us no memory: with a full inbox we stop reading.
 _MOST_IN_FLIGHT = 65_535
 # Without a state folder the session only has to outlive a cut connection.
 _PASSING_SESSION_SECONDS = 600
@@ -115,5 +117,5 @@ def _session(settings: Settings, folder: StateFolder | None) -> Session:
         expiry_seconds=math.ceil(expiry),
         lasting=client_id is not None,
         keepalive_seconds=math.ceil(mqtt.keepalive),
-        receive_maximum=min(settings.limits.queue_messages, _MOST_IN_FLIGHT),
+        receive_maximum=_MOST_IN_FLIGHT,
     )

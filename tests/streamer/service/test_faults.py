@@ -9,9 +9,10 @@ import urllib.error
 
 import pytest
 
+from tests.support import nats
 from tests.support.markets import daily_bars, interleaved, ticks
 from tests.support.monitor import Monitor, assert_reaches, replayed
-from tests.support.mosquitto import publish
+from tests.support.mosquitto import Mosquitto, publish
 from tests.support.proxy import Proxy
 from tests.support.trials import EAGER_SNAPSHOTS, kill_repeatedly
 
@@ -92,17 +93,32 @@ def test_lost_acknowledgements_and_lost_messages(tmp_path, broker, market):
         assert_exact(monitor, expected)
 
 
-def test_more_unacknowledged_messages_than_there_are_packet_ids(tmp_path, broker):
-    flood = [
+def tick_flood(count):
+    return [
         ("market/ticks/X", json.dumps({"time": 1_700_000_000_000 + number // 2, "price": 100}))
-        for number in range(90_001)
+        for number in range(count)
     ]
+
+
+def test_a_burst_outgrows_our_queue_and_the_brokers_and_is_not_lost(tmp_path):
+    with (
+        Mosquitto(tmp_path, "max_queued_messages 100") as broker,
+        durable(tmp_path, broker.url, "limits.queue_messages = 100") as monitor,
+    ):
+        with monitor.frozen():
+            publish(broker.port, tick_flood(1000))
+        assert "being dropped" not in broker.log()
+        monitor.wait_total("volmon_ticks_total", 1000)
+
+
+def test_more_unacknowledged_messages_than_there_are_packet_ids(tmp_path, broker):
+    flood = tick_flood(90_001)
     with (
         Proxy(broker.port) as proxy,
         durable(tmp_path, f"mqtt://127.0.0.1:{proxy.port}") as monitor,
     ):
         with monitor.frozen():
-            publish(broker.port, flood[:-1])
+            nats.publish(broker.url, flood[:-1])  # our own publisher, for its speed
         monitor.wait_until(lambda: taken(monitor), "the first acknowledgements")
         proxy.losing_upstream = True
         # Mosquitto 2.0 answers those with its whole queue; a stricter broker stops short.
