@@ -16,7 +16,9 @@ _JOINT = re.compile(r"'?, '?|[\s_.:/|-]+")
 _NOT_A_SYMBOL = re.compile(
     r".*prev.*|adj.*|.*52.*w.*|change|chg|time|date|interest|size|volume|qty"
 )
-_NO_PRICE = re.compile(r"(?i)%|(?<![a-z])(volume|qty|change|chg|count|id|market.?cap)(?![a-z])")
+_NO_PRICE = re.compile(
+    r"(?i)%|(?<![a-z])(volume|qty|change|chg|count|id|flags|market.?cap)(?![a-z])"
+)
 _TICKER = re.compile(r"[A-Z]{1,4}([-.]?(USD|EUR))?")
 _KEYS = ("symbol", "venue", "time", "other_time", "id")
 _FIELDS = ("open", "high", "low", "close", "adj_close", "price", "bid", "ask", "volume")

@@ -4,7 +4,7 @@ import pytest
 
 from streamer.errors import InputError
 from streamer.files import source
-from tests.support.reading import prices_of, records_of, saved, times_of
+from tests.support.reading import prices_of, records_of, saved, skipped_lines, times_of
 
 
 def dated(*dates):
@@ -59,6 +59,10 @@ def test_trades_in_the_columns_of_bars_are_ticks(tmp_path):
     rows = [f"{1710000000000 + 137 * at**2},0,11,9,10.5\n" for at in range(30)]
     ticks = records_of(saved(tmp_path, "time,open,high,low,last\n" + "".join(rows)))
     assert ticks["price"].tolist() == [10.5] * 30
+
+
+def test_an_empty_column_of_flags_is_no_symbol(tmp_path):
+    assert skipped_lines(saved(tmp_path, "Date,USD,USD_FLAGS\n2024-03-11,1.5,\n")) == {}
 
 
 def test_the_name_of_the_file_is_evidence(tmp_path):
