@@ -125,7 +125,7 @@ def read_log(url, settings=DEFAULTS):
             async with open_reader(client, layout, partition, 0, 100) as reader:
                 while reader.backlog:
                     batch = await reader.take(1)
-                    entries += batch.between(0) if batch else []
+                    entries += batch.entries if batch else []
         return found, layout
 
     return with_client(url, read, settings)

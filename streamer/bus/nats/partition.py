@@ -183,9 +183,9 @@ class Partition:
         async with saver.applying, self._commons.turn_to_apply:
             started = time.thread_time()
             if fresh > first:
-                await self._host.reapply(saver.engine, batch.between(first, fresh))
+                await self._host.reapply(saver.engine, batch.entries[first:fresh])
             if fresh < len(batch.entries):
-                await self._host.apply(saver.engine, batch.between(fresh))
+                await self._host.apply(saver.engine, batch.entries[fresh:])
                 self._published = batch.positions[-1]
             saver.position = batch.positions[-1]
             spent = time.thread_time() - started

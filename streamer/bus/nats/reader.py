@@ -39,12 +39,9 @@ class Position(NamedTuple):
 
 
 class Batch(NamedTuple):
-    entries: list[Entry | None]  # None for another partition's message
+    entries: list[Entry]
     positions: list[Position]
     size: int
-
-    def between(self, start: int, end: int | None = None) -> list[Entry]:
-        return [entry for entry in self.entries[start:end] if entry is not None]
 
     def first_after(self, place: Position) -> int:
         later = (index for index, each in enumerate(self.positions) if each.is_after(place))
@@ -72,7 +69,6 @@ class Reader:
         self.backlog = 0  # entries in the stream after the last batch
         self._client = client
         self._layout = layout
-        self._partition = partition
         self.mark_subject = layout.mark_subject(partition)
         self._batch = batch
         self._reconnects = client.stats["reconnects"]
@@ -80,7 +76,7 @@ class Reader:
         self._signal = asyncio.Event()
         self._owed = 0  # by the open pull request
         self._delivered = 0
-        self._has_advised = False
+        self._first_stray = layout.partitions > 1
         self._silence = 0.0
         self._broken: str | None = None
 
@@ -127,7 +123,7 @@ class Reader:
         await self._client.publish(subject, json.dumps(request).encode(), self.inbox)
 
     def _batched(self, messages: list[Msg]) -> Batch:
-        entries: list[Entry | None] = []
+        entries: list[Entry] = []
         positions: list[Position] = []
         size = 0
         for message in messages:
@@ -136,30 +132,27 @@ class Reader:
             self._delivered += 1
             if int(delivery) != self._delivered:
                 raise BrokenReadError("a message went missing on the way")
-            entries.append(entry := self._entry(message, int(stamp)))
+            entries.append(self._entry(message, int(stamp)))
             positions.append(Position(int(sequence), int(stamp)))
-            size += len(message.data) if entry else 0
+            size += len(message.data)
         self.backlog = int(backlog)
         return Batch(entries, positions, size)
 
-    def _entry(self, message: Msg, time_ns: int) -> Entry | None:
+    def _entry(self, message: Msg, time_ns: int) -> Entry:
         if message.subject == self.mark_subject:
             return ClockMark(time_ns)
+        if self._first_stray and not message.subject.startswith(self._layout.filed_prefix):
+            self._first_stray = False
+            log.warning(
+                "%r has no single token for the symbol, so it goes to partition 0, "
+                "apart from that symbol's history; in a subject, write a dot as //",
+                message.subject,
+            )
         headers = message.headers or {}
         if TOPIC_HEADER in headers:
             return Message(unquote(headers[TOPIC_HEADER]), message.data, time_ns)
         topic = self._layout.topic(message.subject, from_mqtt=_MQTT_HEADER in headers)
-        if self._layout.is_shared(message.subject):
-            if self._layout.partition_of(topic) != self._partition:
-                return None
-            self._advise(message.subject, topic)
         return Message(topic, message.data, time_ns)
-
-    def _advise(self, subject: str, topic: str) -> None:
-        if not self._has_advised:
-            self._has_advised = True
-            better = self._layout.publishing_subject(topic)
-            log.info("every partition has to read %r; the subject %r costs less", subject, better)
 
 
 def _receipt(reply: str) -> list[str]:
@@ -179,7 +172,7 @@ async def open_reader(
         name=reader.name,
         deliver_policy=api.DeliverPolicy.BY_START_SEQUENCE,
         opt_start_seq=after + 1,
-        filter_subjects=[*layout.own_filters(partition), *layout.shared_filters] or None,
+        filter_subjects=layout.filters(partition) or None,
         ack_policy=api.AckPolicy.NONE,
         inactive_threshold=_ABANDONED_SECONDS,
         num_replicas=1,

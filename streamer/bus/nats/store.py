@@ -111,27 +111,8 @@ class Store:
         await self.pointers.put(f"published.{partition}", b"%d" % time_ns)
 
     async def trim_log(self, partition: int, through: int) -> None:
-        stream = self.layout.stream
-        for subject in self.layout.own_filters(partition) or [""]:
-            await self.js.purge_stream(stream, seq=through + 1, subject=subject)
-        for subject in self.layout.shared_filters:
-            info = await self.js.stream_info(stream, subject)
-            if info.state.subjects:
-                by_all = await self._agree_to_trim(partition, through, str(info.created))
-                if by_all:
-                    await self.js.purge_stream(stream, seq=by_all + 1, subject=subject)
-
-    async def _agree_to_trim(self, partition: int, through: int, stream_created: str) -> int:
-        """Say how much of the log this partition is done with, and return how much all are."""
-        note = {stream_created: through}  # a stream that is created again uses its numbers again
-        await self.pointers.put(f"trimmed.{partition}", json.dumps(note).encode())
-        try:
-            for number in range(self.layout.partitions):
-                entry = await self.pointers.get(f"trimmed.{number}")
-                through = min(through, json.loads(entry.value or b"").get(stream_created, 0))
-        except (KeyNotFoundError, ValueError):
-            return 0
-        return through
+        for subject in self.layout.filters(partition) or [""]:
+            await self.js.purge_stream(self.layout.stream, seq=through + 1, subject=subject)
 
     async def _next_chunk(self, subject: str, after: int) -> api.RawStreamMsg:
         ask = partial(self.js.get_msg, f"OBJ_{self._bucket}", after + 1, subject, next=True)

@@ -36,7 +36,7 @@ class Layout:
 
     The stream files a message under a hash of the one token after its prefix, so the ticks, bars
     and history of a symbol meet in one partition. A transform cannot hash a varying number of
-    tokens, so such a subject stays unfiled: every partition reads it, and the symbol's own uses it.
+    tokens: such a subject stays as it is, and belongs to partition 0.
     """
 
     stream: str
@@ -78,22 +78,11 @@ class Layout:
         hashed = f"{{{{partition({self.partitions},{count})}}}}"
         return ".".join("*" * count), f"{self.filed_prefix}{hashed}{kept}"
 
-    def own_filters(self, partition: int) -> list[str]:
-        """What only this partition reads. A subject with no symbol at all is partition 0's."""
+    def filters(self, partition: int) -> list[str]:
         if self.partitions == 1:
             return []
         prefixes = self._prefixes.values() if partition == 0 else ()
-        return [f"{self.filed_prefix}{partition}.>", *prefixes]
-
-    @property
-    def shared_filters(self) -> list[str]:
-        """What every partition reads: symbols that are spelt as several tokens."""
-        prefixes = self._prefixes.values() if self.partitions > 1 else ()
-        return [f"{prefix}.*.>" for prefix in prefixes]
-
-    def is_shared(self, stored_subject: str) -> bool:
-        unfiled = self.partitions > 1 and not stored_subject.startswith(self.filed_prefix)
-        return unfiled and stored_subject.count(".") > self._depth
+        return [f"{self.filed_prefix}{partition}.>", *prefixes, *(f"{p}.*.>" for p in prefixes)]
 
     def mark_subject(self, partition: int | str) -> str:
         """Where a partition's clock marks go. It is too long for the transform to match."""

@@ -4,7 +4,6 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from streamer.bus.nats.store import open_store
 from streamer.bus.nats.streams import Role, ensure_log
 from streamer.bus.nats.subjects import subject_of, topic_of
 from streamer.config.settings import Settings
@@ -45,48 +44,23 @@ def test_any_symbol_comes_back_in_the_partition_that_we_compute(server, ticks, b
     )
 
 
-def test_plain_nats_subjects_reach_the_symbols_own_partition(server):
+def test_plain_nats_subjects_and_marks(server, caplog):
     settings = Settings()
-    symbols = ("BRK.B", "BTC/USD", "a.b.c.d", "^SPX")
 
     async def send(client):
         layout = await ensure_log(client, settings, Role.PUBLISHER)
-        for symbol in symbols:
+        for symbol in ("BRK.B", "BTC/USD", "a.b.c.d", "^SPX"):
             await client.request(f"market.ticks.{symbol}", b"{}")
         await client.request("market.ticks", b"{}")
         await client.request(layout.mark_subject(7), b"")
 
     with_client(server.url, send)
-    found, layout = read_log(server.url, settings)
+    found, _ = read_log(server.url, settings)
+    assert caplog.text.count("goes to partition 0") == 1
     assert isinstance(found[7].pop(), ClockMark)
-    topics = [f"market/ticks/{symbol}" for symbol in symbols]
-    assert sorted((entry.topic, number) for number, part in found.items() for entry in part) == (
-        sorted([("market/ticks", 0), *((topic, layout.partition_of(topic)) for topic in topics)])
+    assert sorted(entry.topic for part in found.values() for entry in part) == sorted(
+        "market/ticks" + rest for rest in ("", "/BRK.B", "/BTC/USD", "/a.b.c.d", "/^SPX")
     )
-
-
-def test_what_every_partition_reads_stays_until_all_are_done_with_it(server):
-    settings = Settings(nats={"partitions": 2})
-
-    async def left_after(store, partition, through):
-        await store.trim_log(partition, through)
-        return (await store.js.stream_info("VOLMON")).state.messages
-
-    async def filled(client):
-        store = await open_store(client, await ensure_log(client, settings, Role.WORKER))
-        for _ in range(10):
-            await client.request("market.bars.BRK.B", b"{}")
-        return store
-
-    async def scenario(client):
-        store = await filled(client)
-        assert await left_after(store, 0, 8) == 10
-        assert await left_after(store, 1, 3) == 7
-        assert await left_after(store, 1, 10) == 2
-        await store.js.delete_stream("VOLMON")
-        assert await left_after(await filled(client), 0, 5) == 10
-
-    with_client(server.url, scenario)
 
 
 def test_a_subject_that_is_not_utf8_does_not_stop_the_reader(server):
