@@ -11,11 +11,28 @@ from streamer.core.tracker import Tracker
 _log = logging.getLogger(__name__)
 
 # A message takes several turns of the loop, so beside a light ingest the slices are short. Beside
-# a busy one they are as long as its turns, so that the survey still ends soon.
-_SHORTEST_SLICE_SECONDS, _LONGEST_SLICE_SECONDS = 0.004, 0.05
+# a busy one they are as long as its turns, and longer once the survey has waited for a while.
+_SHORTEST_SLICE_SECONDS, _LONGEST_SLICE_SECONDS = 0.004, 0.1
+_PATIENCE_SECONDS = 0.2
+_IMPATIENT_RATIO = 4
 
 Key = TypeVar("Key", bound=Hashable)
 View = TypeVar("View")
+
+
+class _Slices:
+    def __init__(self) -> None:
+        self.end = time.perf_counter() + _SHORTEST_SLICE_SECONDS
+        self._waited_seconds = 0.0
+
+    async def give_way(self) -> None:
+        paused = time.perf_counter()
+        await asyncio.sleep(0)
+        now = time.perf_counter()
+        self._waited_seconds += now - paused
+        ratio = _IMPATIENT_RATIO if self._waited_seconds > _PATIENCE_SECONDS else 1
+        earned = max(ratio * (now - paused), _SHORTEST_SLICE_SECONDS)
+        self.end = now + min(earned, _LONGEST_SLICE_SECONDS)
 
 
 class _Kept(NamedTuple, Generic[View]):
@@ -49,7 +66,7 @@ class Survey(Generic[Key, View]):
         async with self._one_at_a_time:
             kept: dict[str, _Kept[View]] = {}
             failed: set[str] = set()
-            pause_at = time.perf_counter() + _SHORTEST_SLICE_SECONDS
+            slices = _Slices()
             for (symbol, tracker), version in zip(trackers.items(), versions, strict=True):
                 try:
                     kept[symbol] = self._view(tracker, version, key_of(tracker))
@@ -58,8 +75,8 @@ class Survey(Generic[Key, View]):
                     if not failed and symbol not in self._failed:
                         _log.exception("cannot export the symbol %r", symbol)
                     failed.add(symbol)
-                if time.perf_counter() > pause_at:
-                    pause_at = await _give_way()
+                if time.perf_counter() > slices.end:
+                    await slices.give_way()
             self._kept, self._failed = kept, failed
             return [entry.view for entry in kept.values()], failed
 
@@ -68,11 +85,3 @@ class Survey(Generic[Key, View]):
         if entry and entry.tracker is tracker and entry.version >= version and entry.key == key:
             return entry
         return _Kept(tracker, tracker.version, key, self._describe(tracker, key))
-
-
-async def _give_way() -> float:
-    """Let the loop take a turn, and return when the next slice must end."""
-    paused = time.perf_counter()
-    await asyncio.sleep(0)
-    now = time.perf_counter()
-    return now + min(max(now - paused, _SHORTEST_SLICE_SECONDS), _LONGEST_SLICE_SECONDS)
