@@ -34,7 +34,7 @@ INSTRUMENTS = (
 class Market:
     """Second 0 starts at ``origin_ns``; the history lies before it."""
 
-    def __init__(self, origin_ns: int, history_seconds: int, seed: int = 0) -> None:
+    def __init__(self, origin_ns: int, history_seconds: int, seed: int = 1) -> None:
         self.second = -history_seconds
         self.truth = {each.symbol: each.volatility for each in INSTRUMENTS}
         self._origin_ns = origin_ns
