@@ -9,6 +9,7 @@ from streamer.core.problems import DUPLICATE, note
 from streamer.core.records import NO_ID, TICK, Records, Times
 
 _ALWAYS_KEPT = 512
+_LEAST_ROOM = 1000  # for new ids, so that forgetting is rare
 _GOLDEN_RATIO = np.uint64(0x9E3779B97F4A7C15)
 
 
@@ -44,7 +45,7 @@ class SeenIds:
             recent = seen[:, 1] >= seen[-1, 1] - self._memory_ns
             first = min(int(recent.argmax()), self._size - _ALWAYS_KEPT)
             seen = seen[max(first, self._size - self._limit, 0) :]
-        self._lay_out(seen, len(seen) + max(len(seen) // 2, _ALWAYS_KEPT))
+        self._lay_out(seen, len(seen) + max(len(seen) // 2, _LEAST_ROOM))
 
     def _lay_out(self, seen: Times, capacity: int) -> None:
         self._size = len(seen)
