@@ -43,7 +43,13 @@ def one_bar() -> list[object]:
 
     mine, theirs = np.min([(ours(), peer()) for _ in range(9)], axis=0)
     work = "one new bar, all default models"
-    return [work, f"{mine * 1e6:.1f} µs", f"{theirs * 1e6:,.0f} µs", f"{theirs / mine:.0f}×", "100×"]
+    return [
+        work,
+        f"{mine * 1e6:.1f} µs",
+        f"{theirs * 1e6:,.0f} µs",
+        f"{theirs / mine:.0f}×",
+        "100×",
+    ]
 
 
 def arch_loop(path: object) -> None:
