@@ -105,8 +105,8 @@ def burst_delays(
 
 
 def rest_of_minute(monitor: Monitor, state: Path) -> None:
-    """Cut short, once any snapshot that the burst set off is done."""
-    time.sleep(2)
+    """Cut short, once a scrape has seen the burst and any snapshot that it set off is done."""
+    time.sleep(SCRAPE_EVERY_SECONDS + 1)
     monitor.wait_until(lambda: not (state / "snapshot.partial").exists(), "the snapshot")
 
 

@@ -1,6 +1,7 @@
 """The headline forecast: other models' forecasts, weighted by how each has done on this series."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -51,18 +52,33 @@ class Blend(Combination):
         _combine(self.table, rows, forecasts, out)
 
     def forecast(self, horizon: int) -> float:
-        next_bar = float(self.table[_OWN, _FORECAST])
-        if horizon == 1 or not next_bar > VARIANCE_FLOOR:
-            return next_bar
-        total = shares = 0.0
-        for member, share in zip(self.members, self.table[_SHARE].tolist(), strict=True):
-            if share and 0 < (variance := member.forecast(horizon)) < math.inf:
-                total += share * math.log(variance)
-                shares += share
-        return math.exp(total / shares) if shares else next_bar
+        return self.forecasts((horizon,))[0]
+
+    def forecasts(self, horizons: Sequence[int]) -> list[float]:
+        paths = np.empty((_COUNT, max(horizons, default=1)))
+        for k, member in enumerate(self.members):
+            member.project(paths[k])
+        return [_over(self.table, paths, horizon) for horizon in horizons]
 
     def weights(self) -> dict[str, float]:
         return dict(zip(self.MEMBERS, self.table[_SHARE].tolist(), strict=True))
+
+
+@lean_kernel
+def _over(table: Floats, paths: Floats, horizon: int) -> float:
+    """The present weights, applied to each member's mean over the horizon."""
+    next_bar: float = table[_OWN, _FORECAST]
+    if horizon == 1 or not next_bar > VARIANCE_FLOOR:
+        return next_bar
+    total = shares = 0.0
+    for k in range(_COUNT):
+        summed = 0.0
+        for t in range(horizon):
+            summed += paths[k, t]
+        if 0 < summed < math.inf:
+            total += table[_SHARE, k] * math.log(summed / horizon)
+            shares += table[_SHARE, k]
+    return math.exp(total / shares) if shares else next_bar
 
 
 @lean_kernel

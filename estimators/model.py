@@ -4,6 +4,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import ClassVar
 
+import numpy as np
+
 from estimators.observation import Floats, Rows
 from estimators.stateful import Stateful
 
@@ -15,6 +17,9 @@ class Forecaster(Stateful, ABC):
     @abstractmethod
     def forecast(self, horizon: int) -> float:
         """The mean per-bar forecast over the next ``horizon`` bars; NaN while warming up."""
+
+    def forecasts(self, horizons: Sequence[int]) -> list[float]:
+        return [self.forecast(horizon) for horizon in horizons]
 
     def parameters(self) -> dict[str, float]:
         """The estimated parameters in force, by their published names."""
@@ -35,6 +40,11 @@ class Model(Forecaster):
         Every return is finite. A variance is finite and positive, or NaN while warming up.
         How the rows are split over calls must not change a bit of the result.
         """
+
+    def project(self, out: Floats) -> None:
+        """Fill in the forecast for each coming bar. The blend's members have quicker ways."""
+        horizons = np.arange(1, len(out) + 1)
+        out[:] = np.diff(horizons * self.forecasts(horizons.tolist()), prepend=0.0)
 
 
 class FittedModel(Model):

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 from estimators.errors import ModelError
 
@@ -31,6 +32,7 @@ class Spec:
         return defaults | self.options
 
 
+@lru_cache(maxsize=256)  # every symbol builds the same few
 def parse_spec(text: str) -> Spec:
     match = _SPEC.fullmatch("".join(text.lower().split()))
     if not match:

@@ -18,21 +18,24 @@ class Window:
 
     def rows(self) -> Rows:
         """A copy, oldest first."""
-        if self._pushed <= self.size:
-            return self._ring[: self._pushed].copy()
-        # Joined as bytes: numpy is slow to work out that two record types are the same.
-        raw, oldest = self._ring.view(np.uint8), self._pushed % self.size * OBSERVATION.itemsize
-        return np.concatenate((raw[oldest:], raw[:oldest])).view(OBSERVATION)
+        filled = self._filled_bytes()
+        oldest = self._pushed % self.size * OBSERVATION.itemsize
+        return np.concatenate((filled[oldest:], filled[:oldest])).view(OBSERVATION)
+
+    def _filled_bytes(self) -> Rows:
+        # numpy copies bytes many times faster than records.
+        return self._ring[: self._pushed].view(np.uint8)
 
     def snapshot(self) -> Snapshot:
         # The ring as it lies, so that a store which skips unchanged pages writes little.
-        return {"ring": self._ring[: self._pushed].copy(), "pushed": self._pushed}
+        return {"ring": self._filled_bytes().copy().view(OBSERVATION), "pushed": self._pushed}
 
     @classmethod
     def restored(cls, snapshot: Snapshot, size: int) -> "Window":
         ring, pushed = snapshot["ring"], snapshot["pushed"]
         window = cls(len(ring) if pushed > len(ring) else max(size, pushed))
-        window._ring[: len(ring)], window._pushed = ring, pushed
+        window._pushed = pushed
+        window._filled_bytes()[:] = ring.view(np.uint8)
         return window.resized(size)
 
     def resized(self, size: int) -> "Window":

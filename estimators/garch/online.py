@@ -61,6 +61,12 @@ class OnlineGarch(FittedModel):
             variance = float(expected_variances(self.structure, theta, ahead, horizon).mean())
         return max(float(variance * scale * scale), VARIANCE_FLOOR)
 
+    def project(self, out: Floats) -> None:
+        if self.structure.form == VARIANCE:
+            _project(self.state, self._ahead, out)
+        else:
+            super().project(out)
+
     def parameters(self) -> dict[str, float]:
         scale = self.state.item(_SCALE)
         if math.isnan(scale):
@@ -139,3 +145,10 @@ def _run(state: Floats, rows: Rows, out: Floats) -> None:
         following = path[t + 1, STATE] if t + 1 < count else state[split]
         variance = variance_of(form, following) * scale * scale
         out[t] = VARIANCE_FLOOR if variance < VARIANCE_FLOOR else variance
+
+
+@kernel
+def _project(state: Floats, split: int, out: Floats) -> None:
+    expect_variances(state[_THETA:split], state[split:], out)
+    for t in range(len(out)):
+        out[t] *= state[_SCALE] ** 2

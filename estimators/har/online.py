@@ -58,10 +58,10 @@ class Har(Model):
         _run(self.state, self.calendar, self.belief, rows, out)
 
     def forecast(self, horizon: int) -> float:
-        first = float(self.belief[_NUMBERS, _FORECAST])
-        if horizon == 1 or not first > VARIANCE_FLOOR:
-            return first
-        return (first + _later(self.state, self.calendar, self.belief, horizon)) / horizon
+        return _project(self.state, self.calendar, self.belief, np.empty(horizon))
+
+    def project(self, out: Floats) -> None:
+        _project(self.state, self.calendar, self.belief, out)
 
 
 @lean_kernel
@@ -104,8 +104,13 @@ def _learn(belief: Floats, surprise: float) -> None:
 
 
 @kernel
-def _later(state: Floats, calendar: Floats, belief: Floats, horizon: int) -> float:
-    """The sum of the variances of the bars from the second ahead to ``horizon``."""
+def _project(state: Floats, calendar: Floats, belief: Floats, out: Floats) -> float:
+    """Fill in the variances of the coming bars, and return their mean."""
+    first: float = belief[_NUMBERS, _FORECAST]
+    for t in range(len(out)):
+        out[t] = first
+    if not first > VARIANCE_FLOOR:
+        return first
     exponents, slopes = np.zeros(len(STEPS)), np.zeros(calendars.COUNT)
     for i in range(COUNT):
         for k in range(len(STEPS)):
@@ -118,8 +123,8 @@ def _later(state: Floats, calendar: Floats, belief: Floats, horizon: int) -> flo
                 slopes[i] = slope + belief[_DEPARTURE, i]
     dated = np.zeros(calendars.COUNT)
     day = calendars.look_ahead(calendar, calendar[calendars.TODAY], dated)
-    total = 0.0
-    for step in range(2, horizon + 1):
+    total = first
+    for step in range(2, len(out) + 1):
         place = min(math.log(step) / math.log(STEPS[1]), len(STEPS) - 1.0)
         k = min(int(place), len(STEPS) - 2)
         exponent = exponents[k] + (place - k) * (exponents[k + 1] - exponents[k])
@@ -127,8 +132,9 @@ def _later(state: Floats, calendar: Floats, belief: Floats, horizon: int) -> flo
             day = calendars.look_ahead(calendar, day, dated)
             for i in range(calendars.COUNT):
                 exponent += slopes[i] * dated[i]
-        total += _variance(state[SCALE], exponent)
-    return total
+        out[step - 1] = _variance(state[SCALE], exponent)
+        total += out[step - 1]
+    return total / len(out)
 
 
 @lean_kernel

@@ -51,6 +51,12 @@ class RangeModel(FittedModel):
             return math.nan
         return recursion.project(self.theta, self.state, np.empty(horizon))
 
+    def project(self, out: Floats) -> None:
+        if self._is_fitted():
+            recursion.project(self.theta, self.state, out)
+        else:
+            out.fill(np.nan)
+
     def parameters(self) -> dict[str, float]:
         return dict(zip(NAMES, self.theta.tolist(), strict=False)) if self._is_fitted() else {}
 

@@ -24,10 +24,9 @@ def estimate_of(
     sigma = math.sqrt(variance * factor)
     forecasts = {
         bars: math.sqrt(
-            (variance * factor if bars == 1 else headline.forecast(bars) * clock.mean_factor(bars))
-            * periods
+            (variance * factor if bars == 1 else mean * clock.mean_factor(bars)) * periods
         )
-        for bars in settings.horizons
+        for bars, mean in zip(settings.horizons, headline.forecasts(settings.horizons), strict=True)
     }
     tails = {
         confidence: Tail(at_risk * sigma, shortfall * sigma, breaches, trials)

@@ -1,6 +1,7 @@
 """Times as messages write them."""
 
 from datetime import UTC, datetime, timedelta
+from functools import lru_cache
 
 from streamer.core.records import DAY, HOUR, MINUTE, SECOND
 
@@ -45,6 +46,7 @@ def is_daily(time_ns: int, interval_ns: int) -> bool:
     return interval_ns >= DAY if interval_ns else time_ns % DAY == 0
 
 
+@lru_cache(maxsize=256)  # thousands of symbols close the same bar
 def format_time(time_ns: int, daily: bool = False) -> str:
     moment = _NAIVE_EPOCH + timedelta(microseconds=time_ns // 1000)
     return moment.date().isoformat() if daily else moment.isoformat() + "Z"

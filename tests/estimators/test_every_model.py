@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import estimators
 from estimators.ensemble import Ensemble, Schedule
+from estimators.model import Model
 from estimators.observation import from_prices
 from estimators.registry import MODELS, build
 from tests.support.core import random_bars
@@ -94,6 +95,15 @@ def test_forecast_of_one_bar_is_the_last_output(spec):
     last = forecasts(spec, observations(), ensemble=ensemble)[-1]
     assert ensemble.models[spec].forecast(1) == pytest.approx(last, rel=1e-12)
     assert np.isfinite(ensemble.models[spec].forecast(250))
+
+
+def test_the_path_ahead_averages_to_the_forecast(spec):
+    ensemble = Ensemble([spec], SCHEDULE)
+    forecasts(spec, observations(), ensemble=ensemble)
+    for model in ensemble.models.values():
+        if isinstance(model, Model):
+            model.project(path := np.empty(22))
+            assert [path[:5].mean(), path.mean()] == pytest.approx(model.forecasts([5, 22]), 1e-9)
 
 
 @pytest.mark.parametrize("sign", [-1, 1])

@@ -86,7 +86,7 @@ def test_survives_a_failed_member_and_takes_it_back(member, failure, others):
 def test_a_horizon_leaves_out_a_member_that_fails_on_it(monkeypatch):
     ensemble = Ensemble(["blend"], Schedule())
     ensemble.run_with_refits(NOISE[:400])
-    monkeypatch.setattr(ensemble.models["har"], "forecast", lambda horizon: np.inf)
+    monkeypatch.setattr(ensemble.models["har"], "project", lambda out: out.fill(np.inf))
     low, high = sorted(ensemble.models[name].forecast(22) for name in ("range", "garch"))
     assert low < ensemble.models["blend"].forecast(22) < high
 
