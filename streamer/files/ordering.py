@@ -59,12 +59,12 @@ def merge(streams: Sequence[Iterator[Records]], key: str) -> Iterator[Records]:
             parts.append(rows[:count])
             held[at] = rows = rows[count:]
             if 2 * len(rows) < full[at] and (more := next(streams[at], None)) is not None:
-                held[at] = _joined([rows, more])
+                held[at] = joined([rows, more])
             elif not len(rows):
                 del held[at]
-        ready.append(_sorted(_joined(parts), key))
+        ready.append(_sorted(joined(parts), key))
         if not held or 2 * sum(map(len, ready)) >= _ROWS_IN_MEMORY:
-            yield _joined(ready)
+            yield joined(ready)
             ready = []
 
 
@@ -82,6 +82,6 @@ def _sorted(rows: Records, key: str) -> Records:
     return rows if (keys[1:] >= keys[:-1]).all() else rows.take(np.argsort(keys, kind="stable"))
 
 
-def _joined(parts: list[Records]) -> Records:
+def joined(parts: list[Records]) -> Records:
     # Through bytes, because NumPy joins structured arrays field by field.
     return np.frombuffer(b"".join(part.tobytes() for part in parts), parts[0].dtype)

@@ -16,7 +16,7 @@ from streamer.files.arrays import Floats, positions
 from streamer.files.columnar import FrameTable
 from streamer.files.layout import find_layout
 from streamer.files.opening import open_table, stem_of
-from streamer.files.ordering import in_time_order
+from streamer.files.ordering import in_time_order, joined
 from streamer.files.report import Report, listing
 from streamer.files.rows import RowReader
 from streamer.files.selection import EVERYTHING, Selection
@@ -26,6 +26,8 @@ from streamer.files.venues import busiest_venues
 from streamer.logs import printable
 
 _log = logging.getLogger(__name__)
+
+_ROWS_A_SYMBOL = 500
 
 
 class Reading:
@@ -60,10 +62,23 @@ class Reading:
 
     def __iter__(self) -> Iterator[Chunk]:
         self.require_dates()
-        for rows in self.rows():
+        for rows in self._gathered():
             for symbol, own in self.by_symbol(rows):
                 yield Chunk(symbol, to_records(own, self.layout.kind))
         self.log()
+
+    def _gathered(self) -> Iterator[Records]:
+        """Batches that grow with the symbols, so that each one's chunk stays worth a call."""
+        held: list[Records] = []
+        count = 0
+        for rows in self.rows():
+            held.append(rows)
+            count += len(rows)
+            if count >= _ROWS_A_SYMBOL * (len(self.symbols.names) - 1):
+                yield joined(held) if len(held) > 1 else rows
+                held, count = [], 0
+        if held:
+            yield joined(held)
 
     def require_dates(self) -> None:
         if not self.layout.is_dated:
