@@ -103,7 +103,7 @@ async def main() -> None:
         [f"{len(SYMBOLS):,} symbols, {series:,} series", "measured", "target"],
         [
             ["scrape, no symbol changed", f"{unchanged:.2f} s", "under 1 s"],
-            ["scrape, all changed", f"{changed:.2f} s", "under 1 s"],
+            ["first scrape after a restart", f"{changed:.2f} s", "under 1 s"],
             ["scrape beside full-speed ingest", f"{statistics.median(busy):.2f} s", "under 1 s"],
             [f"ingest kept, of {statistics.mean(alone):,.0f} bars/s", f"{kept:.0%}", "80%"],
             ["encoding every symbol's estimate", f"{encoding:.3f} s", "a small part of 1 s"],
