@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable
 from concurrent.futures import Future
 from dataclasses import asdict
 from fnmatch import fnmatchcase
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -33,6 +33,9 @@ from streamer.core.view import Counters, RegimeChange, Series
 # Past this many bars waiting for one symbol's refits, waiting for the fit beats piling up more.
 _MOST_WAITING = 20_000
 _EVICT_AFTER_BARS = 3
+
+# By symbol: its records, and when the last of them arrived.
+_Gathered: TypeAlias = dict[str, tuple[list[Record], int]]
 
 
 class Engine(Wiring):
@@ -82,7 +85,7 @@ class Engine(Wiring):
     def consume(self, entries: Iterable[Entry]) -> None:
         """Apply entries from the bus. Bad input is reported, never raised."""
         # Each symbol's records, gathered so that its kernels are called once.
-        gathered: dict[str, tuple[list[Record], int]] = {}
+        gathered: _Gathered = {}
         for entry in entries:
             if isinstance(entry, ClockMark):
                 self._take_gathered(gathered)
@@ -92,18 +95,8 @@ class Engine(Wiring):
                 self._take_retained(entry)
             else:
                 for symbol, records in self._decoder.decode(entry):
-                    if earlier := gathered.pop(symbol, None):
-                        if type(records) is list and is_tick(earlier[0][0]) == is_tick(records[0]):
-                            earlier[0].extend(records)
-                            records = earlier[0]
-                        else:
-                            self._take(symbol, _as_array(earlier[0]), earlier[1])
-                    elif symbol not in self._intakes and not self._admit(symbol, len(records)):
-                        continue
-                    if isinstance(records, list):
-                        gathered[symbol] = (records, entry.received_ns)
-                    else:
-                        self._take(symbol, records, entry.received_ns)
+                    if symbol in self._intakes or self._admit(symbol, len(records)):
+                        self._gather(gathered, symbol, records, entry.received_ns)
         self._take_gathered(gathered)
 
     def take(self, chunk: Chunk, received_ns: int | None = None) -> None:
@@ -183,7 +176,23 @@ class Engine(Wiring):
         tracker = Tracker(symbol, self.settings.for_symbol(symbol), self)
         return Intake(tracker, self.reporter, self.settings.limits.tick_ids)
 
-    def _take_gathered(self, gathered: dict[str, tuple[list[Record], int]]) -> None:
+    def _gather(
+        self, gathered: _Gathered, symbol: str, records: list[Record] | Records, received_ns: int
+    ) -> None:
+        """A list joins the symbol's last one of its kind. An array is worth a call of its own."""
+        if earlier := gathered.pop(symbol, None):
+            run, earlier_ns = earlier
+            if isinstance(records, list) and is_tick(run[0]) == is_tick(records[0]):
+                run.extend(records)
+                records = run
+            else:
+                self._take(symbol, _as_array(run), earlier_ns)
+        if isinstance(records, list):
+            gathered[symbol] = (records, received_ns)
+        else:
+            self._take(symbol, records, received_ns)
+
+    def _take_gathered(self, gathered: _Gathered) -> None:
         for symbol, (records, received_ns) in gathered.items():
             self._take(symbol, _as_array(records), received_ns)
         gathered.clear()
