@@ -1,13 +1,13 @@
 """The headline forecast: other models' forecasts, weighted by how each has done on this series."""
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 
+from estimators.binding import Step, bound
 from estimators.compiling import lean_kernel
 from estimators.model import Combination
-from estimators.observation import VARIANCE_FLOOR, Floats, Rows
+from estimators.observation import VARIANCE_FLOOR, Counts, Floats, Rows
 from estimators.spec import Spec
 
 _PRIOR_SHARES = {"har": 0.7, "range": 0.18, "garch": 0.12}
@@ -48,20 +48,29 @@ class Blend(Combination):
         self.table = np.zeros((_OWN + 1, _COUNT))
         self.table[_OWN, _FORECAST] = np.nan
 
-    def combine(self, rows: Rows, forecasts: Floats, out: Floats) -> None:
-        _combine(self.table, rows, forecasts, out)
+    def bind(self, rows: Rows, forecasts: Floats, out: Floats) -> Step:
+        return bound(_combine, self.table, rows, forecasts, out)
 
     def forecast(self, horizon: int) -> float:
-        return self.forecasts((horizon,))[0]
+        out = np.full(1, self.table[_OWN, _FORECAST])
+        if horizon > 1:
+            for step in self.bind_forecasts(np.array([horizon]), out):
+                step()
+        return float(out.item())
 
-    def forecasts(self, horizons: Sequence[int]) -> list[float]:
-        paths = np.empty((_COUNT, max(horizons, default=1)))
-        for k, member in enumerate(self.members):
-            member.project(paths[k])
-        return [_over(self.table, paths, horizon) for horizon in horizons]
+    def bind_forecasts(self, horizons: Counts, out: Floats) -> list[Step]:
+        paths = np.empty((_COUNT, max(horizons.tolist(), default=1)))
+        steps = [member.bind_path(paths[k]) for k, member in enumerate(self.members)]
+        return [*steps, bound(_over_each, self.table, paths, horizons, out)]
 
     def weights(self) -> dict[str, float]:
         return dict(zip(self.MEMBERS, self.table[_SHARE].tolist(), strict=True))
+
+
+@lean_kernel
+def _over_each(table: Floats, paths: Floats, horizons: Counts, out: Floats) -> None:
+    for k in range(len(horizons)):
+        out[k] = _over(table, paths, horizons[k])
 
 
 @lean_kernel

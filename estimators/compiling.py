@@ -17,8 +17,8 @@ from numba.core.runtime import rtsys
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _PACKAGES = ("estimators.", "streamer.")
-# _QuickCache leans on numba's insides, so it serves only the release that the tests have tried.
-_QUICK_LOADING = numba.__version__.startswith("0.68.")
+# Short cuts that lean on numba's insides serve only the release that the tests have tried.
+TRIED_NUMBA = numba.__version__.startswith("0.68.")
 
 
 def kernel(function: Function) -> Function:
@@ -38,8 +38,8 @@ def _compiled(function: Function, allocates: bool) -> Function:
     # numba names cache files by this, and on its own notices changes to the kernel's file only.
     function.__qualname__ += "_" + _fingerprint(function.__module__)
     options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": allocates}
-    dispatcher: Any = numba.njit(cache=not _QUICK_LOADING, **options)(function)
-    if _QUICK_LOADING:
+    dispatcher: Any = numba.njit(cache=not TRIED_NUMBA, **options)(function)
+    if TRIED_NUMBA:
         dispatcher._cache = _QuickCache(function)
     return cast(Function, dispatcher)
 

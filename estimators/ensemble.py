@@ -2,10 +2,11 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
+from estimators.binding import Step
 from estimators.model import Combination, FittedModel, Model
 from estimators.observation import Floats, Rows
 from estimators.registry import build
@@ -30,25 +31,15 @@ class Schedule:
         return returns + self.refit_every - (returns + self.phase) % self.refit_every
 
 
-class Forecasts:
-    """Room for every model's forecasts on a run of bars, with its views cut once."""
+class Run(NamedTuple):
+    """Every model tied to some rows. It serves until the ensemble is restored or rescheduled."""
 
-    def __init__(self, ensemble: "Ensemble", bars: int) -> None:
-        self.matrix: Floats = np.empty((len(ensemble.models), bars))
-        self.steps = [
-            (model.run, self.matrix[row])
-            for row, model in enumerate(ensemble.models.values())
-            if isinstance(model, Model)
-        ]
-        self.combinations = [
-            (model.combine, self.matrix[: len(model.members)], self.matrix[row])
-            for row, model in enumerate(ensemble.models.values())
-            if isinstance(model, Combination)
-        ]
+    steps: list[Step]
+    bars: int
 
 
 class Ensemble:
-    """Call ``run`` with at most ``room`` rows. When ``refit_due``, call ``adopt`` before the next.
+    """``take`` at most ``room`` rows. When ``refit_due``, call ``adopt`` before the next.
 
     ``models`` holds the blend's members first, listed or not, and the level models last.
     """
@@ -80,20 +71,28 @@ class Ensemble:
         self._schedule = schedule
         self.room = schedule.next_refit(self.returns) - self.returns
 
-    def run(self, rows: Rows, forecasts: Forecasts) -> None:
-        self._window.push(rows)
-        for run, out in forecasts.steps:
-            run(rows, out)
-        for combine, members, out in forecasts.combinations:
-            combine(rows, members, out)
-        self.returns += len(rows)
-        self.room -= len(rows)
+    def bind(self, rows: Rows, forecasts: Floats) -> Run:
+        """``forecasts`` is to get a line for each model."""
+        steps = [self._window.bind(rows)]
+        for line, model in enumerate(self.models.values()):
+            if isinstance(model, Model):
+                steps.append(model.bind(rows, forecasts[line]))
+            elif isinstance(model, Combination):
+                steps.append(model.bind(rows, forecasts[: len(model.members)], forecasts[line]))
+        return Run(steps, len(rows))
+
+    def take(self, run: Run) -> None:
+        steps, bars = run
+        for step in steps:
+            step()
+        self.returns += bars
+        self.room -= bars
         if not self.room:
             self.refit_due = bool(self.fitted)
             self.room = self._schedule.next_refit(self.returns) - self.returns
 
     def fit(self) -> Refit:
-        """Changes nothing, so it can run on another thread until the next ``run``."""
+        """Changes nothing, so it can run on another thread until the next ``take``."""
         window = self._window.rows()
         return {spec: _attempt(model.fit, window) for spec, model in self.fitted.items()}
 
@@ -113,9 +112,9 @@ class Ensemble:
             if self.refit_due:
                 self.adopt(self.fit())
             part = rows[done : done + self.room]
-            forecasts = Forecasts(self, len(part))
-            self.run(part, forecasts)
-            matrix[:, done : done + len(part)] = forecasts.matrix
+            forecasts = np.empty((len(self.models), len(part)))
+            self.take(self.bind(part, forecasts))
+            matrix[:, done : done + len(part)] = forecasts
             done += len(part)
         return matrix
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from estimators.binding import Step, bound
 from estimators.compiling import lean_kernel
 from estimators.errors import ModelError
 from estimators.model import Model
@@ -26,8 +27,8 @@ class Ewma(Model):
             raise ModelError(f"ewma needs 0 < lam < 1, not {self.decay:g}")
         self.state = np.zeros(2)
 
-    def run(self, rows: Rows, out: Floats) -> None:
-        _run(self.state, self.decay, rows, out)
+    def bind(self, rows: Rows, out: Floats) -> Step:
+        return bound(_run, self.state, self.decay, rows, out)
 
     def forecast(self, horizon: int) -> float:
         count, variance = self.state.tolist()

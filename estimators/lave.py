@@ -5,6 +5,7 @@ from functools import cache
 
 import numpy as np
 
+from estimators.binding import Step, bound
 from estimators.compiling import kernel
 from estimators.errors import ModelError
 from estimators.model import Model
@@ -48,8 +49,8 @@ class Lave(Model):
         self.state = np.zeros(_BLOCKS + 2 * (int(cap // m0) + 1))
         self.state[_VARIANCE] = np.nan
 
-    def run(self, rows: Rows, out: Floats) -> None:
-        _run(self.state, self.settings, rows, out)
+    def bind(self, rows: Rows, out: Floats) -> Step:
+        return bound(_run, self.state, self.settings, rows, out)
 
     def forecast(self, horizon: int) -> float:
         return float(self.state[_VARIANCE])

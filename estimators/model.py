@@ -2,11 +2,13 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from functools import partial
 from typing import ClassVar
 
 import numpy as np
 
-from estimators.observation import Floats, Rows
+from estimators.binding import Step
+from estimators.observation import Counts, Floats, Rows
 from estimators.stateful import Stateful
 
 
@@ -18,8 +20,12 @@ class Forecaster(Stateful, ABC):
     def forecast(self, horizon: int) -> float:
         """The mean per-bar forecast over the next ``horizon`` bars; NaN while warming up."""
 
-    def forecasts(self, horizons: Sequence[int]) -> list[float]:
-        return [self.forecast(horizon) for horizon in horizons]
+    def bind_forecasts(self, horizons: Counts, out: Floats) -> list[Step]:
+        """Steps that fill ``out`` with the forecast over each horizon."""
+        return [partial(self._forecast_each, horizons, out)]
+
+    def _forecast_each(self, horizons: Counts, out: Floats) -> None:
+        out[:] = [self.forecast(horizon) for horizon in horizons.tolist()]
 
     def parameters(self) -> dict[str, float]:
         """The estimated parameters in force, by their published names."""
@@ -31,20 +37,30 @@ class Forecaster(Stateful, ABC):
 
 
 class Model(Forecaster):
-    """A recursion over observations, with bounded state."""
+    """A recursion over observations, with bounded state.
+
+    Its steps are used again for each bar, so only ``restore`` may replace an array that they hold.
+    """
 
     @abstractmethod
-    def run(self, rows: Rows, out: Floats) -> None:
-        """Take in ``rows``; ``out[t]`` becomes the forecast for the bar after ``rows[t]``.
+    def bind(self, rows: Rows, out: Floats) -> Step:
+        """A step that takes in ``rows``; ``out[t]`` becomes the forecast made after ``rows[t]``.
 
         Every return is finite. A variance is finite and positive, or NaN while warming up.
         How the rows are split over calls must not change a bit of the result.
         """
 
-    def project(self, out: Floats) -> None:
-        """Fill in the forecast for each coming bar. The blend's members have quicker ways."""
+    def run(self, rows: Rows, out: Floats) -> None:
+        self.bind(rows, out)()
+
+    def bind_path(self, out: Floats) -> Step:
+        """A step that forecasts each coming bar. The blend's members have quicker ways."""
+        return partial(self._difference_forecasts, out)
+
+    def _difference_forecasts(self, out: Floats) -> None:
         horizons = np.arange(1, len(out) + 1)
-        out[:] = np.diff(horizons * self.forecasts(horizons.tolist()), prepend=0.0)
+        self._forecast_each(horizons, out)
+        out[:] = np.diff(horizons * out, prepend=0.0)
 
 
 class FittedModel(Model):
@@ -71,8 +87,8 @@ class Combination(Forecaster):
         self.members: Sequence[Model] = ()
 
     @abstractmethod
-    def combine(self, rows: Rows, forecasts: Floats, out: Floats) -> None:
-        """As ``Model.run``; ``forecasts[k, t]`` is member k's forecast after ``rows[t]``."""
+    def bind(self, rows: Rows, forecasts: Floats, out: Floats) -> Step:
+        """As ``Model.bind``; ``forecasts[k, t]`` is member k's forecast after ``rows[t]``."""
 
     @abstractmethod
     def weights(self) -> dict[str, float]:

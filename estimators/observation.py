@@ -7,11 +7,13 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from estimators.compiling import lean_kernel
+from estimators.stateful import record_type
 
 Floats: TypeAlias = NDArray[np.float64]
+Counts: TypeAlias = NDArray[np.int64]
 Rows: TypeAlias = NDArray[Any]
 
-OBSERVATION = np.dtype(
+OBSERVATION = record_type(
     [
         ("ret", "f8"),  # ln(close / previous close)
         ("open", "f8"),  # ln(open / previous close); NaN when unknown

@@ -1,10 +1,12 @@
 """Range and realised estimators: moving averages of what each bar says of its own variance."""
 
 import math
+from functools import partial
 from typing import ClassVar
 
 import numpy as np
 
+from estimators.binding import Step
 from estimators.compiling import kernel
 from estimators.errors import ModelError
 from estimators.model import Model
@@ -38,7 +40,10 @@ class _WindowEstimator(Model):
         self.count = 0
         self.bars = np.zeros((window, 3))
 
-    def run(self, rows: Rows, out: Floats) -> None:
+    def bind(self, rows: Rows, out: Floats) -> Step:
+        return partial(self._take_in, rows, out)
+
+    def _take_in(self, rows: Rows, out: Floats) -> None:
         self.count = _run(self.bars, self.count, self.FORMULA, rows, out)
 
     def forecast(self, horizon: int) -> float:

@@ -1,14 +1,16 @@
 """Changes of volatility regime, found by LAVE's interval test run sequentially."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
+from estimators.binding import bound
 from estimators.compiling import lean_kernel
 from estimators.lave import normal_moment
 from estimators.observation import VARIANCE_FLOOR, Floats, Rows
-from estimators.stateful import Stateful
+from estimators.stateful import Stateful, record_type
 
 _RECENT = 64  # a change is looked for among this many bars
 _OLDER = 200.0  # the memory, in bars, of the interval before them
@@ -24,7 +26,7 @@ _CLUSTERED = 4.0  # the dispersion past which moves are taken to come in cluster
 _LASTING = 0.5  # how much of the change its later half has to show
 _LEAST_RATIO = 2.0  # of the variances
 
-_STATE = np.dtype(
+_STATE = record_type(
     [
         ("count", "i8"),
         ("held", "i8"),  # how many of the recent bars belong to the interval
@@ -52,13 +54,13 @@ class RegimeDetector(Stateful):
     def __init__(self) -> None:
         self.state = np.zeros(1, _STATE)
 
-    def run(self, rows: Rows, out: Floats) -> int:
-        """Take in rows with finite returns, and return the number of changes found.
+    def bind(self, rows: Rows, out: Floats) -> Callable[[], int]:
+        """A step that takes in rows with finite returns, and returns the number of changes found.
 
         Each gets a line of ``out``: the row's index, how many bars before that row the new regime
         is estimated to have begun, the variance before, and the variance since.
         """
-        return _run(self.state, rows, out)
+        return bound(_run, self.state, rows, out)
 
 
 @lean_kernel

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from estimators.binding import Step, bound
 from estimators.compiling import lean_kernel
 from estimators.observation import VARIANCE_FLOOR, Floats, Rows
 from estimators.stateful import Stateful
@@ -52,9 +53,9 @@ class TailRisk(Stateful):
             [(1 - confidence, np.nan, np.nan, 0.0, 0.0) for confidence in confidences]
         ).reshape(-1, 5)
 
-    def run(self, rows: Rows, headline: Floats) -> None:
+    def bind(self, rows: Rows, headline: Floats) -> Step:
         """``headline[t]`` is the variance forecast made after ``rows[t]``."""
-        _run(self.state, self.counts, self.levels, rows, headline)
+        return bound(_run, self.state, self.counts, self.levels, rows, headline)
 
     def tails(self) -> list[tuple[float, float, int, int]]:
         """By confidence: value at risk and shortfall in deviations, breaches and trials."""
@@ -65,11 +66,11 @@ class TailRisk(Stateful):
 
     def return_sigmas(self) -> float:
         """The last return over the deviation forecast for it."""
-        return float(self.state[_SIGMAS])
+        return float(self.state.item(_SIGMAS))
 
     def normal_variance(self) -> float:
         """The headline's geometric mean over about the last 2,500 bars."""
-        return math.exp(self.state[_LOG_NORMAL]) if self.state[_NORMAL_BARS] else math.nan
+        return math.exp(self.state.item(_LOG_NORMAL)) if self.state.item(_NORMAL_BARS) else math.nan
 
 
 @lean_kernel

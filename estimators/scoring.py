@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from estimators.binding import Step, bound
 from estimators.compiling import lean_kernel
 from estimators.observation import VARIANCE_FLOOR, Floats, Rows
 from estimators.stateful import Stateful
@@ -27,9 +28,9 @@ class Scorecard(Stateful):
         self.table = np.zeros((3, count))
         self.table[_LOSS] = np.nan
 
-    def run(self, rows: Rows, forecasts: Floats) -> None:
+    def bind(self, rows: Rows, forecasts: Floats) -> Step:
         """``forecasts[k, t]`` is model k's variance forecast made after ``rows[t]``."""
-        _score(self.table, rows, forecasts)
+        return bound(_score, self.table, rows, forecasts)
 
     def qlike(self) -> list[float]:
         """By model; NaN until a forecast of it has been judged."""

@@ -7,6 +7,18 @@ import numpy as np
 # Nested dicts (text keys) and lists of None, bool, int, float, str and numpy arrays.
 Snapshot: TypeAlias = dict[str, Any]
 
+_CONTAINERS = (np.ndarray, dict, list)
+_record_types: dict[np.dtype[Any], np.dtype[Any]] = {}
+
+
+def record_type(fields: Any) -> np.dtype[Any]:
+    """The one dtype object with these fields.
+
+    numba compares any other field by field on every call, which takes longer than most kernels.
+    """
+    dtype = np.dtype(fields)
+    return _record_types.setdefault(dtype, dtype)
+
 
 class Stateful:
     """Something whose changing state is the attributes named in ``STATE``.
@@ -17,13 +29,16 @@ class Stateful:
     STATE: ClassVar[tuple[str, ...]] = ()
 
     def snapshot(self) -> Snapshot:
-        return {name: _copied(getattr(self, name)) for name in self.STATE}
+        return {name: copied(getattr(self, name)) for name in self.STATE}
 
     def restore(self, snapshot: Snapshot) -> None:
         """Take over the state of an object that was built with the same arguments."""
         for name in self.STATE:
-            setattr(self, name, _copied(snapshot[name]))
+            setattr(self, name, copied(snapshot[name]))
 
 
-def _copied(value: Any) -> Any:
-    return value.copy() if isinstance(value, np.ndarray | dict | list) else value
+def copied(value: Any) -> Any:
+    if isinstance(value, np.ndarray) and value.dtype.names:
+        # numpy copies bytes many times faster than records.
+        return np.ndarray(value.shape, value.dtype, bytearray(value.tobytes()))
+    return value.copy() if isinstance(value, _CONTAINERS) else value

@@ -5,9 +5,13 @@ from collections.abc import Mapping
 from datetime import date, datetime
 from typing import Any, NamedTuple
 
-from estimators.ensemble import Ensemble, Forecasts, Schedule
+import numpy as np
+
+from estimators.binding import bound
+from estimators.compiling import lean_kernel
+from estimators.ensemble import Ensemble, Schedule
 from estimators.errors import ModelError
-from estimators.observation import blank_rows, observe
+from estimators.observation import Floats, Rows, blank_rows, observe
 from estimators.stateful import Snapshot
 
 
@@ -27,30 +31,39 @@ class OnlineModel:
     def __init__(self, spec: str, schedule: Schedule) -> None:
         self.spec = spec
         self._schedule = schedule
-        self._reset()
-
-    def _reset(self) -> None:
-        self._ensemble = Ensemble([self.spec], self._schedule)
-        self._model = self._ensemble.models[self.spec]
-        self._forecasts = Forecasts(self._ensemble, 1)
         self._close: float | None = None
         self._day: int | None = None
+        self._use(Ensemble([spec], schedule))
+
+    def _use(self, ensemble: Ensemble) -> None:
+        self._ensemble = ensemble
+        self._model = ensemble.models[self.spec]
+        self._numbers, rows = np.empty(7), blank_rows(1)
+        self._observe = bound(_observe, rows, self._numbers)
+        self._run = ensemble.bind(rows, np.empty((len(ensemble.models), 1)))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Steps are tied to this model's arrays, so a copy has to make its own.
+        return type(self), (self.spec, self._schedule), self.snapshot()
+
+    def __setstate__(self, snapshot: Snapshot) -> None:
+        self.restore(snapshot)
 
     def update(self, bar: Bar | Mapping[str, Any] | float) -> float | None:
         """Take in a Bar, anything with its field names, or a bare close; return ``forecast()``."""
-        close, *open_high_low = (_price(bar, name) for name in Bar._fields[:4])
+        close, open_, high, low = [_price(bar, name) for name in Bar._fields[:4]]
         if not 0 < close < math.inf:
             raise ModelError(f"a bar needs a positive, finite close, not {close}")
         day = _day(_field(bar, "time"))
         if self._close is not None:
-            rows = blank_rows(1)
-            open_, high, low = open_high_low
-            observe(rows[0], self._close, open_, high, low, close)
+            weekday = days = math.nan
             if day is not None and self._day is not None:
-                rows["weekday"], rows["days"] = (day - 1) % 7, day - self._day
+                weekday, days = (day - 1) % 7, day - self._day
+            self._numbers[:] = self._close, open_, high, low, close, weekday, days
+            self._observe()
             if self._ensemble.refit_due:
                 self._ensemble.adopt(self._ensemble.fit())
-            self._ensemble.run(rows, self._forecasts)
+            self._ensemble.take(self._run)
         self._close, self._day = close, day
         return self.forecast()
 
@@ -81,8 +94,9 @@ class OnlineModel:
         return {"close": self._close, "day": self._day, "ensemble": self._ensemble.snapshot()}
 
     def restore(self, snapshot: Snapshot) -> None:
-        self._reset()
-        self._ensemble.restore(snapshot["ensemble"])
+        ensemble = Ensemble([self.spec], self._schedule)
+        ensemble.restore(snapshot["ensemble"])
+        self._use(ensemble)
         self._close, self._day = snapshot["close"], snapshot["day"]
 
 
@@ -104,6 +118,13 @@ def online(
     if min(window, refit_every, first_fit) < 1:
         raise ModelError("window, refit_every and first_fit must be at least 1")
     return OnlineModel(spec, Schedule(window, refit_every, first_fit))
+
+
+@lean_kernel
+def _observe(rows: Rows, numbers: Floats) -> None:
+    row = rows[0]
+    observe(row, numbers[0], numbers[1], numbers[2], numbers[3], numbers[4])
+    row["weekday"], row["days"] = numbers[5], numbers[6]
 
 
 def _field(bar: Any, name: str) -> Any:

@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from estimators.binding import Step, bound
 from estimators.compiling import lean_kernel
-from estimators.observation import OBSERVATION, Rows
+from estimators.observation import OBSERVATION, Counts, Rows
 from estimators.stateful import Snapshot
 
 
@@ -11,10 +12,15 @@ class Window:
     def __init__(self, size: int) -> None:
         self.size = size
         self._ring = np.empty(size, OBSERVATION)
-        self._pushed = 0
+        self._count = np.zeros(1, np.int64)
 
-    def push(self, rows: Rows) -> None:
-        self._pushed = _push(self._ring, self._pushed, rows)
+    @property
+    def _pushed(self) -> int:
+        return self._count.item()
+
+    def bind(self, rows: Rows) -> Step:
+        """A step that adds ``rows``."""
+        return bound(_push, self._ring, self._count, rows)
 
     def rows(self) -> Rows:
         """A copy, oldest first."""
@@ -34,7 +40,7 @@ class Window:
     def restored(cls, snapshot: Snapshot, size: int) -> "Window":
         ring, pushed = snapshot["ring"], snapshot["pushed"]
         window = cls(len(ring) if pushed > len(ring) else max(size, pushed))
-        window._pushed = pushed
+        window._count[0] = pushed
         window._filled_bytes()[:] = ring.view(np.uint8)
         return window.resized(size)
 
@@ -42,12 +48,12 @@ class Window:
         if size == self.size:
             return self
         window = Window(size)
-        window.push(self.rows())
+        window.bind(self.rows())()
         return window
 
 
 @lean_kernel
-def _push(ring: Rows, pushed: int, rows: Rows) -> int:
+def _push(ring: Rows, count: Counts, rows: Rows) -> None:
     for t in range(len(rows)):
-        ring[(pushed + t) % len(ring)] = rows[t]
-    return pushed + len(rows)
+        ring[count[0] % len(ring)] = rows[t]
+        count[0] += 1

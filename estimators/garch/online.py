@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from estimators.binding import Step, bound
 from estimators.compiling import kernel
 from estimators.garch.climbing import UNIT, climb, highest, steadiest
 from estimators.garch.forecasting import expect_variances, expected_variances
@@ -47,8 +48,8 @@ class OnlineGarch(FittedModel):
         self.state = np.full(self._ahead + structure.lags + 1, np.nan)
         self.state[_FORM], self.state[_LAGS] = structure.form, structure.lags
 
-    def run(self, rows: Rows, out: Floats) -> None:
-        _run(self.state, rows, out)
+    def bind(self, rows: Rows, out: Floats) -> Step:
+        return bound(_run, self.state, rows, out)
 
     def forecast(self, horizon: int) -> float:
         scale = self.state.item(_SCALE)
@@ -61,11 +62,10 @@ class OnlineGarch(FittedModel):
             variance = float(expected_variances(self.structure, theta, ahead, horizon).mean())
         return max(float(variance * scale * scale), VARIANCE_FLOOR)
 
-    def project(self, out: Floats) -> None:
+    def bind_path(self, out: Floats) -> Step:
         if self.structure.form == VARIANCE:
-            _project(self.state, self._ahead, out)
-        else:
-            super().project(out)
+            return bound(_project, self.state, self._ahead, out)
+        return super().bind_path(out)
 
     def parameters(self) -> dict[str, float]:
         scale = self.state.item(_SCALE)

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from estimators.binding import Step, bound
 from estimators.compiling import kernel, lean_kernel
 from estimators.har import calendar as calendars
 from estimators.har import pooled, predictors
@@ -54,14 +55,14 @@ class Har(Model):
         self.belief[_NUMBERS, _FORECAST] = np.nan
         np.fill_diagonal(self.belief, _PRIOR_VARIANCE)
 
-    def run(self, rows: Rows, out: Floats) -> None:
-        _run(self.state, self.calendar, self.belief, rows, out)
+    def bind(self, rows: Rows, out: Floats) -> Step:
+        return bound(_run, self.state, self.calendar, self.belief, rows, out)
 
     def forecast(self, horizon: int) -> float:
         return _project(self.state, self.calendar, self.belief, np.empty(horizon))
 
-    def project(self, out: Floats) -> None:
-        _project(self.state, self.calendar, self.belief, out)
+    def bind_path(self, out: Floats) -> Step:
+        return bound(_project, self.state, self.calendar, self.belief, out)
 
 
 @lean_kernel

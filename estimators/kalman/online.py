@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from estimators.binding import Step, bound
 from estimators.compiling import kernel, lean_kernel
 from estimators.kalman.proxy import close_to_close_scale, has_ranges, measure, measure_all
 from estimators.kalman.recursion import (
@@ -54,8 +55,8 @@ class OnlineKalman(FittedModel):
     def _ready(self) -> bool:
         return not math.isnan(self.state[_SCALE])
 
-    def run(self, rows: Rows, out: Floats) -> None:
-        _run(self.state, rows, out)
+    def bind(self, rows: Rows, out: Floats) -> Step:
+        return bound(_run, self.state, rows, out)
 
     def forecast(self, horizon: int) -> float:
         return _mean_forecast(self.state, horizon) if self._ready else np.nan
@@ -97,7 +98,7 @@ class OnlineKalman(FittedModel):
         _run(state, window, unscaled)
         kept = moving(window)
         state[_SCALE] = close_to_close_scale(window[kept], unscaled[kept])
-        self.state = state
+        self.state[:] = state
 
 
 @kernel

@@ -1,9 +1,11 @@
 """The level models as streaming models."""
 
 import math
+from functools import partial
 
 import numpy as np
 
+from estimators.binding import Step
 from estimators.inference import fewest_returns
 from estimators.level.recursion import FORECAST, PATH_WIDTH, advance
 from estimators.level.structure import Structure
@@ -27,7 +29,10 @@ class OnlineLevel(FittedModel):
         self.lave = self.structure.new_lave()
         self.scale, self.theta, self.memory = math.nan, np.empty(0), np.empty(0)
 
-    def run(self, rows: Rows, out: Floats) -> None:
+    def bind(self, rows: Rows, out: Floats) -> Step:
+        return partial(self._take_in, rows, out)
+
+    def _take_in(self, rows: Rows, out: Floats) -> None:
         variances = np.zeros(len(rows))
         if not self.structure.in_mean:
             self.lave.run(rows, variances)

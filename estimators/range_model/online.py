@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from estimators.binding import Step, bound
 from estimators.model import FittedModel
 from estimators.observation import Floats, Rows
 from estimators.range_model import recursion
@@ -34,28 +35,23 @@ class RangeModel(FittedModel):
         self.theta = np.full(LENGTH, np.nan)
         self.state = np.zeros(2)
 
-    def run(self, rows: Rows, out: Floats) -> None:
-        recursion.run(self.theta, self.state, rows, out)
+    def bind(self, rows: Rows, out: Floats) -> Step:
+        return bound(recursion.run, self.theta, self.state, rows, out)
 
     def fit(self, window: Rows) -> Floats | None:
         theta = self.theta.copy()
         return theta if maximise(theta, _ALL_FREE, window[moving(window)]) else None
 
     def adopt(self, parameters: Floats, window: Rows) -> None:
-        self.theta = parameters.copy()
-        self.state = np.array([recursion.starting_slow(self.theta, window), 0.0])
+        self.theta[:] = parameters
+        self.state[:] = recursion.starting_slow(self.theta, window), 0.0
         self.run(window, np.empty(len(window)))
 
     def forecast(self, horizon: int) -> float:
-        if not self._is_fitted():
-            return math.nan
         return recursion.project(self.theta, self.state, np.empty(horizon))
 
-    def project(self, out: Floats) -> None:
-        if self._is_fitted():
-            recursion.project(self.theta, self.state, out)
-        else:
-            out.fill(np.nan)
+    def bind_path(self, out: Floats) -> Step:
+        return bound(recursion.project, self.theta, self.state, out)
 
     def parameters(self) -> dict[str, float]:
         return dict(zip(NAMES, self.theta.tolist(), strict=False)) if self._is_fitted() else {}

@@ -71,9 +71,13 @@ def run(theta: Floats, state: Floats, rows: Rows, out: Floats) -> None:
     state[SLOW], state[FAST] = slow, fast
 
 
-@kernel
+@lean_kernel
 def project(theta: Floats, state: Floats, out: Floats) -> float:
     """Fill in E σ² for the coming bars, ln σ being normal about its path; return their mean."""
+    if math.isnan(theta[C]):
+        for t in range(len(out)):
+            out[t] = np.nan
+        return np.nan
     slow, fast = state[SLOW], state[FAST]
     slow_echo = fast_echo = 1.0
     spread = total = 0.0

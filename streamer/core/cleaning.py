@@ -8,7 +8,7 @@ import numpy as np
 
 from estimators.compiling import lean_kernel
 from estimators.observation import Floats, Rows, observe
-from estimators.stateful import Snapshot
+from estimators.stateful import Snapshot, copied, record_type
 from streamer.core import spacing
 from streamer.core.problems import (
     BAD_PRICE,
@@ -29,7 +29,7 @@ _SPLIT_TOLERANCE = 0.04
 _FIRST_THURSDAY = 3  # the weekday of 1970-01-01
 
 _SPLIT = np.dtype([("time", "i8"), ("ratio", "f8")])
-_STATE = np.dtype(
+_STATE = record_type(
     [
         ("last", BAR),  # the last accepted bar; its time is NEVER before the first
         ("held", BAR),  # a bar that may be a unit error; likewise
@@ -64,10 +64,10 @@ class Cleaner:
             held["time"] = NEVER
 
     def snapshot(self) -> Snapshot:
-        return {"state": self._state.copy()}
+        return {"state": copied(self._state)}
 
     def restore(self, snapshot: Snapshot) -> None:
-        self._state = snapshot["state"].copy()
+        self._state = copied(snapshot["state"])
 
 
 @lean_kernel

@@ -1,7 +1,7 @@
 """Bus payloads to tick and bar records."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Annotated, Any, NotRequired, TypeAlias
 
 from pydantic import ConfigDict, Strict, StrictInt, TypeAdapter, ValidationError
@@ -10,23 +10,16 @@ from typing_extensions import TypedDict
 
 from streamer.config.section import nanoseconds
 from streamer.config.settings import Settings
-from streamer.core.columns import WORTHWHILE_BYTES, TickColumns
 from streamer.core.encoding import tick_id
 from streamer.core.problems import Reporter
-from streamer.core.records import NO_ID, Message, Records
+from streamer.core.quick_decoding import QuickDecoder, Run
+from streamer.core.records import NO_ID, Message, Record, Records
 from streamer.core.times import format_time, parse_time
 
 # Strict, because pydantic would otherwise read true as 1.0.
 _Number: TypeAlias = Annotated[float, Strict()] | str | None
 _Time: TypeAlias = StrictInt | Annotated[float, Strict()] | str
 _Name: TypeAlias = str | StrictInt | None
-
-# The fields of a TICK or of a BAR.
-Record: TypeAlias = tuple[Any, ...]
-
-
-def is_tick(record: Record) -> bool:
-    return len(record) == 3
 
 
 class TickMessage(TypedDict):
@@ -59,6 +52,7 @@ class _Kind:
         self.topic = topic
         self.prefix = topic + "/"
         self.record = record
+        self.quick = QuickDecoder(names, of_ticks=shape is TickMessage)
         config = ConfigDict(alias_generator=lambda name: names.get(name, name))
         self.many = TypeAdapter(list[shape], config=config).validator
 
@@ -92,32 +86,34 @@ class Decoder:
             ),
             key=lambda kind: -len(kind.topic),  # one topic may lie under the other
         )
-        self._columns = TickColumns(names)
         self._payload_bytes = settings.limits.payload_bytes
         self._future_ns = nanoseconds(settings.limits.future)
         self._report = reporter.report
 
-    def decode(self, message: Message) -> Iterator[tuple[str, list[Record] | Records]]:
-        """The message's sound records, in runs of one symbol. The rest is reported."""
-        topic, payload, received_ns, _ = message
+    def decode(self, message: Message) -> Iterable[Run]:
+        """The message's sound records. The rest is reported."""
+        topic, payload = message.topic, message.payload
         for kind in self._kinds:
             if topic.startswith(kind.prefix) or topic == kind.topic:
                 break
         else:
-            return self._report("unknown_topic", "", topic)
-        symbol = topic_symbol = topic[len(kind.prefix) :]
+            self._report("unknown_topic", "", topic)
+            return ()
+        symbol = topic[len(kind.prefix) :]
         if len(payload) > self._payload_bytes:
-            return self._report("too_large", symbol, f"{len(payload)} bytes")
-        latest_ns = received_ns + self._future_ns
-        is_long = len(payload) >= WORTHWHILE_BYTES and kind.record is _tick
-        if is_long and (whole := self._columns.decode(payload, symbol, latest_ns)):
-            yield whole
-            return None
+            self._report("too_large", symbol, f"{len(payload)} bytes")
+            return ()
+        latest_ns = message.received_ns + self._future_ns
+        runs = kind.quick.decode(payload, symbol, latest_ns)
+        return self._sort_out(kind, payload, symbol, latest_ns) if runs is None else runs
+
+    def _sort_out(self, kind: _Kind, payload: bytes, symbol: str, latest_ns: int) -> Iterator[Run]:
         try:
             items = kind.items(payload.removeprefix(b"\xef\xbb\xbf"))
         except ValueError as error:
-            return self._report("invalid_json", symbol, str(error))
-
+            self._report("invalid_json", symbol, str(error))
+            return
+        topic_symbol = symbol
         run: list[Record] = []
         for item in items:
             named = topic_symbol
@@ -137,7 +133,6 @@ class Decoder:
             run.append(record)
         if run:
             yield symbol, run
-        return None
 
     def without_future(self, symbol: str, records: Records, received_ns: int) -> Records:
         """The same rule on time for records that did not come over the bus."""

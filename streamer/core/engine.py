@@ -6,26 +6,25 @@ from dataclasses import asdict
 from fnmatch import fnmatchcase
 from typing import Any, TypeAlias
 
-import numpy as np
-
 from estimators.stateful import Snapshot
 from streamer.config.section import nanoseconds
 from streamer.config.settings import Settings
-from streamer.core.decoding import Decoder, Record, is_tick
+from streamer.core.decoding import Decoder
 from streamer.core.intake import Intake
 from streamer.core.problems import Problem, Reporter
 from streamer.core.records import (
-    BAR,
     DAY,
     FOREVER,
     HOUR,
     NEVER,
-    TICK,
     Chunk,
     ClockMark,
     Entry,
     Message,
+    Record,
     Records,
+    as_array,
+    is_tick,
 )
 from streamer.core.tracker import Tracker, Wiring
 from streamer.core.view import Counters, RegimeChange, Series
@@ -186,7 +185,7 @@ class Engine(Wiring):
                 run.extend(records)
                 records = run
             else:
-                self._take(symbol, _as_array(run), earlier_ns)
+                self._take(symbol, as_array(run), earlier_ns)
         if isinstance(records, list):
             gathered[symbol] = (records, received_ns)
         else:
@@ -194,7 +193,7 @@ class Engine(Wiring):
 
     def _take_gathered(self, gathered: _Gathered) -> None:
         for symbol, (records, received_ns) in gathered.items():
-            self._take(symbol, _as_array(records), received_ns)
+            self._take(symbol, as_array(records), received_ns)
         gathered.clear()
 
     def _take_retained(self, message: Message) -> None:
@@ -204,7 +203,7 @@ class Engine(Wiring):
             if intake is None or is_tick(records[0]):
                 self.reporter.report("retained", symbol, times=len(records))
             else:
-                self._take(symbol, _as_array(records), intake.tracker.fresh_ns)
+                self._take(symbol, as_array(records), intake.tracker.fresh_ns)
 
     def _take(self, symbol: str, records: Records, received_ns: int) -> None:
         intake = self._intakes[symbol]
@@ -247,7 +246,3 @@ class Engine(Wiring):
                 self.forget(symbol)
                 self._changed.add(symbol)
                 self.counters.evicted += 1
-
-
-def _as_array(records: list[Record] | Records) -> Records:
-    return np.array(records, TICK if is_tick(records[0]) else BAR)

@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 
 from estimators.compiling import lean_kernel
+from estimators.stateful import record_type
 from streamer.core.records import NEVER, Records
 
 # Realised variance samples the last price of each of this many equal parts of a bar.
 # Tick-by-tick returns would mostly measure the bounce between bid and ask.
 _SAMPLES = 30
 
-OPEN_BAR = np.dtype(
+OPEN_BAR = record_type(
     [
         ("ticks", "i8"),  # 0 marks a free slot
         ("time", "i8"),

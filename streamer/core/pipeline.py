@@ -6,10 +6,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from estimators.ensemble import Ensemble, Forecasts, Schedule
+from estimators.ensemble import Ensemble, Schedule
 from estimators.lave import Lave
 from estimators.model import Combination
-from estimators.observation import OBSERVATION
+from estimators.observation import OBSERVATION, blank_rows
 from estimators.regime import RegimeDetector
 from estimators.registry import model_class
 from estimators.risk import TailRisk
@@ -34,24 +34,29 @@ def headline_of(specs: Sequence[str]) -> str:
 
 
 class Workspace:
-    """The arrays for one run of bars. Single bars reuse one, to save allocating."""
+    """The arrays for one run of bars, and a pipeline's steps tied to them.
+
+    Single bars reuse one, to save allocating and binding.
+    """
 
     def __init__(self, pipeline: "Pipeline", bars: int) -> None:
         self.times, self.closes = np.empty(bars, np.int64), np.empty(bars)
-        self.rows = np.empty(bars, OBSERVATION)
-        self.scales = np.empty((2, bars))
-        self.factor, self.periods = self.scales
-        self.forecasts = Forecasts(pipeline.ensemble, bars)
-        self.variances = self.forecasts.matrix[: pipeline.variances]
-        self.headline = self.forecasts.matrix[pipeline.lines[pipeline.headline]]
+        self.rows = rows = np.empty(bars, OBSERVATION)
+        self.factor, self.periods = scales = np.empty((2, bars))
+        self.forecasts = forecasts = np.empty((len(pipeline.lines), bars))
         self.changes = np.empty((bars, 4))
         self.series = Series(self.times, self.closes, np.empty((len(pipeline.specs), bars)))
+        self.models = pipeline.ensemble.bind(rows, forecasts)
+        self.score = pipeline.scorecard.bind(rows, forecasts[: pipeline.variances])
+        self.weigh_risk = pipeline.risk.bind(rows, forecasts[pipeline.lines[pipeline.headline]])
+        self.find_changes = pipeline.detector.bind(rows, self.changes)
+        self.publish = pipeline.recent.bind(self.series, forecasts, scales)
 
     def first(self, pipeline: "Pipeline", bars: int) -> "Workspace":
         """A workspace that holds the first of these bars."""
         part = Workspace(pipeline, bars)
         part.times[:], part.closes[:] = self.times[:bars], self.closes[:bars]
-        part.rows = self.rows[:bars]
+        part.rows[:] = self.rows[:bars]
         return part
 
 
@@ -76,8 +81,14 @@ class Pipeline:
         self.recent = Recent([self.lines[spec] for spec in self.specs], self.variances, len(models))
         self.regimes: list[RegimeChange] = []
         self.regime_counts = {"up": 0, "down": 0}
-        self._detector = RegimeDetector()
-        self.single = Workspace(self, 1)
+        self.detector = RegimeDetector()
+        self.last_rows = blank_rows(1)
+        self._single: Workspace | None = None
+
+    def single(self) -> Workspace:
+        if self._single is None:
+            self._single = Workspace(self, 1)
+        return self._single
 
     def _schedule(self) -> Schedule:
         daily = Schedule()
@@ -92,21 +103,22 @@ class Pipeline:
     def set_interval(self, interval_ns: int) -> None:
         self.interval_ns = interval_ns
         self.ensemble.reschedule(self._schedule())
+        self._single = None
 
     def run(self, work: Workspace, has_returns: bool) -> Sequence[RegimeChange]:
         """Fill ``work.series`` from its times, closes and rows."""
-        rows = work.rows
-        self.clock.run(self.interval_ns, work.times, rows, work.factor, work.periods)
+        self.clock.run(self.interval_ns, work.times, work.rows, work.factor, work.periods)
         changes: Sequence[RegimeChange] = ()
         if has_returns:
-            self.ensemble.run(rows, work.forecasts)
-            self.scorecard.run(rows, work.variances)
-            self.risk.run(rows, work.headline)
-            if found := self._detector.run(rows, work.changes):
+            self.ensemble.take(work.models)
+            work.score()
+            work.weigh_risk()
+            if found := work.find_changes():
                 changes = self._date_changes(work, found)
         else:
-            work.forecasts.matrix[:, 0] = self.recent.last[3:]
-        self.recent.publish(work.series, work.forecasts.matrix, work.scales)
+            work.forecasts[:, 0] = self.recent.last[3:]
+        work.publish()
+        self.last_rows = work.rows
         return changes
 
     def _date_changes(self, work: Workspace, found: int) -> list[RegimeChange]:
@@ -140,7 +152,7 @@ class Pipeline:
             "clock": self.clock.snapshot(),
             "scorecard": self.scorecard.snapshot(),
             "risk": self.risk.snapshot(),
-            "detector": self._detector.snapshot(),
+            "detector": self.detector.snapshot(),
             "recent": self.recent.snapshot(),
             "regimes": [list(change) for change in self.regimes],
             "regime_counts": dict(self.regime_counts),
@@ -153,7 +165,7 @@ class Pipeline:
         for part, made_with in self._made_with().items():
             if snapshot["made_with"][part] == made_with:
                 getattr(self, part).restore(snapshot[part])
-        self._detector.restore(snapshot["detector"])
+        self.detector.restore(snapshot["detector"])
         self.regimes = [RegimeChange(*change) for change in snapshot["regimes"]]
         self.regime_counts = dict(snapshot["regime_counts"])
         kept_lines = _positions(list(self.lines), snapshot["lines"])

@@ -83,7 +83,7 @@ class Reporter:
 
     def drain(self, symbol: str) -> None:
         """Report what kernels have noted."""
-        if self.tally[_TOTAL, 0]:
+        if self.tally.item(_TOTAL, 0):
             for reason, (times, first_ns) in zip(_REASONS, self.tally.tolist(), strict=False):
                 if times:
                     self.report(reason, symbol, format_time(first_ns, daily=False), times)

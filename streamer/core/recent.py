@@ -5,8 +5,9 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from estimators.binding import Step, bound
 from estimators.compiling import lean_kernel
-from estimators.observation import Floats
+from estimators.observation import Counts, Floats
 from estimators.stateful import Snapshot
 from streamer.core.records import Times
 from streamer.core.view import Series
@@ -26,23 +27,16 @@ class Recent:
         self._values = np.full((RECENT_BARS, 1 + len(lines)), np.nan, np.float32)  # close first
         # Of the last bar: close, seasonal factor, periods a year, then every line's forecast.
         self.last = np.full(3 + models, np.nan)
-        self.bars = 0
+        self._count = np.zeros(1, np.int64)
 
-    def publish(self, series: Series, forecasts: Floats, scales: Floats) -> None:
-        """Fill ``series.values``. ``scales`` has the seasonal factors and the periods a year."""
-        times, closes, values = series
-        self.bars = _publish(
-            self._layout,
-            self._times,
-            self._values,
-            self.last,
-            self.bars,
-            times,
-            closes,
-            values,
-            forecasts,
-            scales,
-        )
+    @property
+    def bars(self) -> int:
+        return self._count.item()
+
+    def bind(self, series: Series, forecasts: Floats, scales: Floats) -> Step:
+        """A step that fills ``series.values``. ``scales`` has seasonal factors, periods a year."""
+        kept = self._times, self._values, self.last, self._count
+        return bound(_publish, self._layout, *kept, *series, forecasts, scales)
 
     def series(self) -> Series:
         order = np.arange(max(self.bars - RECENT_BARS, 0), self.bars) % RECENT_BARS
@@ -59,7 +53,7 @@ class Recent:
 
     def restore(self, snapshot: Snapshot, columns: dict[int, int], lines: dict[int, int]) -> None:
         """``columns`` and ``lines`` map today's positions of models to the snapshot's."""
-        self._times, self.bars = snapshot["times"].copy(), snapshot["bars"]
+        self._times[:], self._count[0] = snapshot["times"], snapshot["bars"]
         self._values[:, 0], self.last[:3] = snapshot["values"][:, 0], snapshot["last"][:3]
         for column, stored in columns.items():
             self._values[:, 1 + column] = snapshot["values"][:, 1 + stored]
@@ -69,19 +63,19 @@ class Recent:
 
 @lean_kernel
 def _publish(
-    layout: Times,
+    layout: Counts,
     kept_times: Times,
     kept_values: NDArray[np.float32],
     last: Floats,
-    bars: int,
+    count: Counts,
     times: Times,
     closes: Floats,
     values: Floats,
     forecasts: Floats,
     scales: Floats,
-) -> int:
+) -> None:
     for t in range(len(times)):
-        slot = (bars + t) % RECENT_BARS
+        slot = (count[0] + t) % RECENT_BARS
         factor, periods = scales[0, t], scales[1, t]
         kept_times[slot], kept_values[slot, 0] = times[t], closes[t]
         for column in range(len(values)):
@@ -95,4 +89,4 @@ def _publish(
     last[0], last[1], last[2] = closes[t], scales[0, t], scales[1, t]
     for line in range(len(forecasts)):
         last[3 + line] = forecasts[line, t]
-    return bars + len(times)
+    count[0] += len(times)

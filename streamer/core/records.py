@@ -1,9 +1,14 @@
 """The entries that the core takes. Every time is in nanoseconds since 1970, UTC."""
 
+import struct
+from itertools import starmap
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
+from msgspec import Struct
 from numpy.typing import NDArray
+
+from estimators.stateful import record_type
 
 SECOND = 1_000_000_000
 MINUTE = 60 * SECOND
@@ -13,14 +18,15 @@ NEVER = -(2**63)
 FOREVER = 2**63 - 1
 NO_ID = -(2**63)
 
+Record: TypeAlias = tuple[Any, ...]  # the fields of a TICK or of a BAR
 Records: TypeAlias = NDArray[Any]
 Times: TypeAlias = NDArray[np.int64]
 
 # A trade, or a quote at its mid. ``id`` is NO_ID when the source gives none.
-TICK = np.dtype([("time", "i8"), ("price", "f8"), ("id", "i8")])
+TICK = record_type([("time", "i8"), ("price", "f8"), ("id", "i8")])
 
 # ``time`` is the bar's start; a date is its midnight, UTC. What is unknown is NaN.
-BAR = np.dtype(
+BAR = record_type(
     [
         ("time", "i8"),
         ("open", "f8"),
@@ -33,6 +39,8 @@ BAR = np.dtype(
     ]
 )
 
+_pack_tick, _pack_bar = struct.Struct("qdq").pack, struct.Struct("q7d").pack
+
 
 class Chunk(NamedTuple):
     """A run of one symbol's TICK or BAR records."""
@@ -41,7 +49,7 @@ class Chunk(NamedTuple):
     records: Records
 
 
-class Message(NamedTuple):
+class Message(Struct, frozen=True, gc=False):
     """A payload as the bus delivered it. ``topic`` is in MQTT form, on NATS too."""
 
     topic: str
@@ -57,6 +65,18 @@ class ClockMark(NamedTuple):
 
 
 Entry: TypeAlias = Message | ClockMark
+
+
+def is_tick(record: Record) -> bool:
+    return len(record) == 3
+
+
+def as_array(records: list[Record] | Records) -> Records:
+    if not isinstance(records, list):
+        return records
+    # numpy is several times slower at reading tuples.
+    dtype, pack = (TICK, _pack_tick) if is_tick(records[0]) else (BAR, _pack_bar)
+    return np.ndarray(len(records), dtype, bytearray().join(starmap(pack, records)))
 
 
 def blank_bars(count: int) -> Records:

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 
 from estimators.compiling import lean_kernel
-from estimators.stateful import Stateful
+from estimators.stateful import Stateful, record_type
 from streamer.config.symbols import SymbolSettings
 from streamer.core.grid import Grid, locate
 from streamer.core.problems import BAD_PRICE, DUPLICATE, LATE, note
 from streamer.core.records import BAR, FOREVER, NEVER, Records, Times
 from streamer.core.spacing import usual_interval
 
-_STATE = np.dtype(
+_STATE = record_type(
     [
         ("newest", "i8"),  # the last short bar's time
         ("shortest", "i8"),  # the shortest spacing seen

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from estimators.compiling import lean_kernel
-from estimators.stateful import Snapshot
+from estimators.stateful import Snapshot, copied, record_type
 from streamer.config.section import nanoseconds
 from streamer.config.symbols import SymbolSettings
 from streamer.core import open_bars
@@ -25,8 +25,8 @@ _REFUTED_BELOW = 1 / 3
 _TIME_JUMP = 7 * DAY
 _NO_TICKS = np.empty(0, TICK)
 
-_HELD = np.dtype([("time", "i8"), ("price", "f8"), ("bar_time", "i8"), ("bar_end", "i8")])
-_STATE = np.dtype(
+_HELD = record_type([("time", "i8"), ("price", "f8"), ("bar_time", "i8"), ("bar_end", "i8")])
+_STATE = record_type(
     [
         ("interval", "i8"),
         ("grace", "i8"),
@@ -75,8 +75,8 @@ class TickBars:
 
     def snapshot(self) -> Snapshot:
         return {
-            "state": self._state.copy(),
-            "held": self._held.copy(),
+            "state": copied(self._state),
+            "held": copied(self._held),
             "open": self._open[self._open["ticks"] > 0],
             "ids": self._ids.snapshot(),
             "newest_ns": self.newest_ns,
@@ -84,7 +84,7 @@ class TickBars:
         }
 
     def restore(self, snapshot: Snapshot) -> None:
-        self._state, self._held = snapshot["state"].copy(), snapshot["held"].copy()
+        self._state, self._held = copied(snapshot["state"]), copied(snapshot["held"])
         self._state[["interval", "grace", "spike"]] = self._rules
         stored = snapshot["open"]
         # A longer grace period than today's may have left more bars open.

@@ -12,7 +12,7 @@ from estimators.stateful import Snapshot
 from streamer.config.section import nanoseconds
 from streamer.config.symbols import SymbolSettings
 from streamer.core.cleaning import Cleaner
-from streamer.core.describing import diagnostics_of, estimate_of, workings_of
+from streamer.core.describing import Describer, diagnostics_of, workings_of
 from streamer.core.pipeline import Pipeline, Workspace
 from streamer.core.problems import Reporter
 from streamer.core.records import MINUTE, NEVER, Records
@@ -51,6 +51,7 @@ class Tracker:
         self._pipeline = Pipeline(symbol, settings)
         self._queue: deque[tuple[Records, int, int]] = deque()
         self._refit: Future[Refit] | None = None
+        self._describer: Describer | None = None
         self._described: Estimate | None = None
         # Bars that a preview has shown: their values as bytes, by time.
         self._previewed: dict[int, bytes] = {}
@@ -75,8 +76,9 @@ class Tracker:
     def estimate(self) -> Estimate | None:
         """Shared between callers until the next bar, so it must not be changed."""
         if self._described is None and self.last_bar_ns is not None:
-            time_ns = self.last_bar_ns
-            self._described = estimate_of(self._pipeline, self.symbol, time_ns, self.settings)
+            if self._describer is None:
+                self._describer = Describer(self._pipeline, self.symbol, self.settings)
+            self._described = self._describer.estimate(self.last_bar_ns)
         return self._described
 
     def diagnostics(self) -> Diagnostics:
@@ -132,7 +134,7 @@ class Tracker:
             size = min(total - done, pipeline.ensemble.room)
             # A tentative interval can change the schedule, and so the room, at any bar.
             if size == 1 or self._wiring.stepwise or pipeline.recent.bars <= SPACINGS:
-                size, work = 1, pipeline.single
+                size, work = 1, pipeline.single()
             else:
                 work = Workspace(pipeline, size)
             part = bars if size == total else bars[done : done + size]
@@ -157,7 +159,8 @@ class Tracker:
         if self._pipeline.recent.bars > SPACINGS:
             change = f"{format_interval(self.interval_ns)} to {format_interval(interval_ns)}"
             self._wiring.reporter.report("interval_changed", self.symbol, change)
-            self._pipeline, self._refit = Pipeline(self.symbol, self.settings), None
+            self._pipeline = Pipeline(self.symbol, self.settings)
+            self._refit = self._describer = None
         self._pipeline.set_interval(interval_ns)
         return self._pipeline
 
@@ -237,5 +240,9 @@ class Tracker:
         self._queue.extend((bars.copy(), known, at) for bars, known, at in snapshot["queue"])
         self.waiting = sum(len(bars) for bars, _, _ in self._queue)
         self._previewed = dict.fromkeys(snapshot["previewed"], b"")
+        if self._wiring.stepwise:
+            # Now, so that the first bars after a restart are as quick as any others.
+            self._pipeline.single()
+            self.estimate()
         if self._pipeline.ensemble.refit_due:
             self._start_refit()

@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from msgspec import Struct
+
 from estimators.observation import Floats
 from streamer.core.records import Times
 
@@ -18,7 +20,7 @@ class RegimeChange(NamedTuple):
         return "up" if self.after > self.before else "down"
 
 
-class Tail(NamedTuple):
+class Tail(Struct):
     """The next bar's loss at one confidence level, as a positive log return. Not annualised."""
 
     value_at_risk: float
@@ -27,8 +29,7 @@ class Tail(NamedTuple):
     trials: int
 
 
-@dataclass(slots=True)
-class Estimate:
+class Estimate(Struct):
     """The forecasts made on a symbol's last bar."""
 
     symbol: str

@@ -14,7 +14,7 @@ from streamer.export.payloads import strict_json
 _ESCAPES = str.maketrans({"\\": r"\\", '"': r"\"", "\n": r"\n"})
 # Marks in a template. These bytes never occur in UTF-8, so no user's text can be taken for one.
 _SYMBOL, _NEXT_FAMILY = b"\xfe", b"\xff"
-_UNKNOWN = b"null"
+_IN_NUMBERS = b"0123456789.e+-"
 
 
 def label(name: str, value: object) -> str:
@@ -41,13 +41,14 @@ class Renderer:
             else:
                 values.append(found)
         # The JSON writer gives the same shortest exact digits as repr, ten times as fast.
-        numbers = tuple(strict_json(values)[1:-1].split(b","))
-        template = self._template(tuple(shape), tuple([text != _UNKNOWN for text in numbers]))
-        symbol_label = label("symbol", symbol).encode()
-        return (template % numbers).replace(_SYMBOL, symbol_label).split(_NEXT_FAMILY)
+        numbers = strict_json(values)[1:-1]
+        template = self._template(tuple(shape), numbers.translate(None, _IN_NUMBERS))
+        lines = template % tuple(numbers.split(b","))
+        return lines.replace(_SYMBOL, label("symbol", symbol).encode()).split(_NEXT_FAMILY)
 
-    def _make_template(self, shape: Sequence[Sequence[Hashable]], known: Sequence[bool]) -> bytes:
-        keys_of_next, next_is_known = iter(shape), iter(known)
+    def _make_template(self, shape: Sequence[Sequence[Hashable]], gaps: bytes) -> bytes:
+        """``gaps`` is the list of values less its numbers: commas, and null for each unknown."""
+        keys_of_next, next_is_known = iter(shape), (not gap for gap in gaps.split(b","))
         return _NEXT_FAMILY.join(
             b"".join(
                 _line(family, key) if next(next_is_known) else b"%.0s"

@@ -4,6 +4,8 @@ from collections.abc import Callable, Mapping
 from math import nan
 from typing import Any, NamedTuple
 
+from msgspec import Struct
+
 from streamer.core.records import SECOND
 from streamer.core.tracker import Tracker
 from streamer.core.view import Estimate
@@ -25,7 +27,7 @@ class Family(NamedTuple):
         return f"# HELP {self.name} {self.help}\n# TYPE {self.name} {kind}\n"
 
 
-class Facts(NamedTuple):
+class Facts(Struct):
     """A symbol that has had a bar."""
 
     tracker: Tracker

@@ -6,6 +6,7 @@ from fnmatch import translate
 from itertools import zip_longest
 from typing import NamedTuple
 
+from msgspec import Struct
 from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
 from prometheus_client.core import GaugeMetricFamily
 
@@ -24,7 +25,7 @@ _FAMILIES = (*LASTING, *CURRENT, *DIAGNOSTIC)
 _STALE, _FRESH, _DETAILS = Renderer(LASTING), Renderer(LASTING + CURRENT), Renderer(DIAGNOSTIC)
 
 
-class _Wanted(NamedTuple):
+class _Wanted(Struct, frozen=True, gc=False):
     status: Status
     diagnostics: bool
 

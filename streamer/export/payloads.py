@@ -2,16 +2,18 @@
 
 from typing import Any
 
-from pydantic_core import to_json
+from msgspec.json import Encoder
 
 from streamer.core.records import SECOND
 from streamer.core.times import format_time, is_daily
 from streamer.core.view import Estimate, RegimeChange
 
+_ENCODER = Encoder(enc_hook=float)  # for numpy's numbers
+
 
 def strict_json(value: object) -> bytes:
     """Numbers keep every digit; one that is not known becomes null, since JSON has no NaN."""
-    return to_json(value, inf_nan_mode="null", fallback=float)
+    return _ENCODER.encode(value)
 
 
 def estimate_fields(estimate: Estimate) -> dict[str, Any]:

@@ -1,12 +1,12 @@
 """What changes about a symbol with the wall clock, even when no bar arrives."""
 
-from typing import NamedTuple
+from msgspec import Struct
 
 from streamer.core.records import DAY
 from streamer.core.tracker import Tracker
 
 
-class Status(NamedTuple):
+class Status(Struct, frozen=True, gc=False):
     stale: bool
     market_open: bool
 

@@ -4,38 +4,40 @@ import asyncio
 import logging
 import time
 from collections.abc import Callable, Hashable, Mapping
-from typing import Generic, NamedTuple, TypeVar
+from typing import Generic, TypeVar
+
+from msgspec import Struct
 
 from streamer.core.tracker import Tracker
 
 _log = logging.getLogger(__name__)
 
-# A message takes several turns of the loop, so beside a light ingest the slices are short. Beside
-# a busy one they are as long as its turns, and longer once the survey has waited for a while.
-_SHORTEST_SLICE_SECONDS, _LONGEST_SLICE_SECONDS = 0.004, 0.1
-_PATIENCE_SECONDS = 0.2
-_IMPATIENT_RATIO = 4
+# A message takes several turns of the loop, so a slice is short, and a burst of bars goes first.
+_SHORTEST_SLICE_SECONDS, _LONGEST_SLICE_SECONDS = 0.001, 0.1
+# Under lasting load, a survey keeps to a steady pace from the first of these times to the second.
+_PATIENCE_SECONDS, _DEADLINE_SECONDS = 0.3, 0.65
 
 Key = TypeVar("Key", bound=Hashable)
 View = TypeVar("View")
 
 
 class _Slices:
-    def __init__(self) -> None:
-        self.end = time.perf_counter() + _SHORTEST_SLICE_SECONDS
-        self._waited_seconds = 0.0
+    def __init__(self, symbols: int) -> None:
+        self._began = self._slice_began = time.perf_counter()
+        self._seconds_each = (_DEADLINE_SECONDS - _PATIENCE_SECONDS) / max(symbols, 1)
+
+    def is_over(self, done: int) -> bool:
+        now = time.perf_counter()
+        is_behind = now > self._began + _PATIENCE_SECONDS + done * self._seconds_each
+        allowed = _LONGEST_SLICE_SECONDS if is_behind else _SHORTEST_SLICE_SECONDS
+        return now - self._slice_began > allowed
 
     async def give_way(self) -> None:
-        paused = time.perf_counter()
         await asyncio.sleep(0)
-        now = time.perf_counter()
-        self._waited_seconds += now - paused
-        ratio = _IMPATIENT_RATIO if self._waited_seconds > _PATIENCE_SECONDS else 1
-        earned = max(ratio * (now - paused), _SHORTEST_SLICE_SECONDS)
-        self.end = now + min(earned, _LONGEST_SLICE_SECONDS)
+        self._slice_began = time.perf_counter()
 
 
-class _Kept(NamedTuple, Generic[View]):
+class _Kept(Struct, Generic[View]):
     tracker: Tracker  # a restored symbol is a new tracker, whatever its version
     version: int
     key: Hashable
@@ -63,10 +65,10 @@ class Survey(Generic[Key, View]):
         Each is at least as new as the call. Chasing later bars would only slow their burst down.
         """
         versions = [tracker.version for tracker in trackers.values()]
+        slices = _Slices(len(trackers))
         async with self._one_at_a_time:
             kept: dict[str, _Kept[View]] = {}
             failed: set[str] = set()
-            slices = _Slices()
             for (symbol, tracker), version in zip(trackers.items(), versions, strict=True):
                 try:
                     kept[symbol] = self._view(tracker, version, key_of(tracker))
@@ -75,7 +77,7 @@ class Survey(Generic[Key, View]):
                     if not failed and symbol not in self._failed:
                         _log.exception("cannot export the symbol %r", symbol)
                     failed.add(symbol)
-                if time.perf_counter() > slices.end:
+                if slices.is_over(len(kept)):
                     await slices.give_way()
             self._kept, self._failed = kept, failed
             return [entry.view for entry in kept.values()], failed

@@ -139,7 +139,8 @@ def _details(tracker: Tracker) -> dict[str, float]:
     }
     details |= {f"forecast_{bars}": value for bars, value in estimate.forecasts.items()}
     for confidence, tail in estimate.tails.items():
-        details |= zip(_tail_columns(confidence), tail, strict=False)
+        losses = tail.value_at_risk, tail.expected_shortfall
+        details |= zip(_tail_columns(confidence), losses, strict=True)
     return details
 
 

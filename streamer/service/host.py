@@ -23,7 +23,7 @@ from streamer.service.refits import RefitPool
 logger = logging.getLogger(__name__)
 
 # Each is a few hundredths of a second's work at most.
-_SLICE_ENTRIES = 250
+_SLICE_ENTRIES = 125
 _SLICE_BYTES = 64 << 10
 _SLICE_RECORDS = 2000
 # When refits fall this far behind, input is held back rather than piled up behind them.

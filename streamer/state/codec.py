@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.lib.format import descr_to_dtype, dtype_to_descr
 
-from estimators.stateful import Snapshot
+from estimators.stateful import Snapshot, record_type
 from streamer.errors import InputError
 
 FORMAT_VERSION = 1
@@ -96,7 +96,7 @@ def _type_name(dtype: np.dtype[Any]) -> str:
 
 @lru_cache(maxsize=256)
 def _named_type(name: str) -> np.dtype[Any]:
-    dtype: np.dtype[Any] = descr_to_dtype(json.loads(name))
+    dtype = record_type(descr_to_dtype(json.loads(name)))
     if dtype.hasobject:
         raise DamagedError("it names an array of objects")
     return dtype

@@ -32,7 +32,7 @@ class Journal:
     ) -> None:
         self.engine = recovered.engine
         self.deliveries = recovered.deliveries
-        # To be held from taking a batch until the engine has consumed it.
+        # To be held from taking batches until the engine has consumed them.
         self.between_batches = asyncio.Lock()
         self._pacer = pacer
         self._folder = folder
@@ -46,9 +46,8 @@ class Journal:
         )
         health.last_snapshot_ns = recovered.snapshot_ns
 
-    @contextlib.asynccontextmanager
-    async def logged(self, batch: Batch, stop: asyncio.Event) -> AsyncIterator[None]:
-        """Enter once the batch is on the disk, however long that takes; apply it inside."""
+    async def log(self, batch: Batch, stop: asyncio.Event) -> None:
+        """Return once the batch is on the disk, however long that takes."""
         data = encode_batch(batch)
         while not await self._append(data):
             if stop.is_set():
@@ -56,9 +55,11 @@ class Journal:
                     f"{self._health.storage_error}; the broker keeps what was not acknowledged"
                 )
             await asyncio.sleep(_RETRY_SECONDS)
-        started = time.monotonic()
-        yield
-        self._pacer.record(len(data), time.monotonic() - started)
+        self._pacer.record(len(data), 0.0)
+
+    def applied(self, seconds: float) -> None:
+        """Note how long a logged batch took to apply, which a restart would spend again."""
+        self._pacer.record(0, seconds)
 
     async def keep_snapshots(self) -> NoReturn:
         while True:

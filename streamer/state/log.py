@@ -91,10 +91,9 @@ def encode_batch(batch: Batch) -> bytes:
     payloads, rows = [], []
     for entry, packet_id in zip(batch.entries, batch.packet_ids, strict=True):
         if isinstance(entry, Message):
-            topic, payload, received_ns, retained = entry
-            payloads.append(payload)
-            index = topics.setdefault(topic, len(topics))
-            rows.append((received_ns, index, len(payload), packet_id, retained))
+            payloads.append(entry.payload)
+            index = topics.setdefault(entry.topic, len(topics))
+            rows.append((entry.received_ns, index, len(entry.payload), packet_id, entry.retained))
         else:
             rows.append((entry.now_ns, -1, 0, 0, False))
     return encode(

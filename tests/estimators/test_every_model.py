@@ -1,5 +1,7 @@
 """The checks that every registered model must pass."""
 
+import copy
+import pickle
 from functools import cache
 
 import numpy as np
@@ -102,8 +104,27 @@ def test_the_path_ahead_averages_to_the_forecast(spec):
     forecasts(spec, observations(), ensemble=ensemble)
     for model in ensemble.models.values():
         if isinstance(model, Model):
-            model.project(path := np.empty(22))
-            assert [path[:5].mean(), path.mean()] == pytest.approx(model.forecasts([5, 22]), 1e-9)
+            model.bind_path(path := np.empty(22))()
+            means = [model.forecast(5), model.forecast(22)]
+            assert [path[:5].mean(), path.mean()] == pytest.approx(means, 1e-9)
+
+
+def test_bound_forecasts_follow_the_model_through_its_refits(spec):
+    ensemble, out = Ensemble([spec], SCHEDULE), np.empty(3)
+    steps = ensemble.models[spec].bind_forecasts(np.array([22, 1, 5]), out)
+    forecasts(spec, observations(), ensemble=ensemble)
+    for step in steps:
+        step()
+    assert out.tolist() == [ensemble.models[spec].forecast(bars) for bars in (22, 1, 5)]
+
+
+@pytest.mark.parametrize("duplicate", [copy.deepcopy, lambda one: pickle.loads(pickle.dumps(one))])
+def test_a_copy_of_the_public_model_carries_on_by_itself(spec, duplicate):
+    model, closes = estimators.online(spec, refit_every=20), BARS["close"][:300].tolist()
+    for close in closes[:260]:
+        model.update(close)
+    twin = duplicate(model)
+    assert list(map(twin.update, closes[260:])) == list(map(model.update, closes[260:]))
 
 
 @pytest.mark.parametrize("sign", [-1, 1])

@@ -14,7 +14,7 @@ NOISES = {
 
 def changes(returns, detector=None):
     out = np.empty((len(returns), 4))
-    return out[: (detector or RegimeDetector()).run(from_returns(returns), out)]
+    return out[: (detector or RegimeDetector()).bind(from_returns(returns), out)()]
 
 
 def after_a_step(noise, ratio, runs=200):

@@ -22,8 +22,11 @@ async def journal_in(folder, **settings):
 
             async def feed(entries):
                 batch = Batch(entries, [0] * len(entries))
-                async with journal.between_batches, journal.logged(batch, asyncio.Event()):
+                async with journal.between_batches:
+                    await journal.log(batch, asyncio.Event())
+                    started = time.monotonic()
                     await host.apply(journal.engine, entries)
+                    journal.applied(time.monotonic() - started)
                     host.outbox.close()
                     while await host.outbox.take():
                         pass

@@ -1,15 +1,15 @@
 """The life of an MQTT consumer: recover, prime, consume, stop."""
 
 import asyncio
-import contextlib
 import logging
 import math
+import time
 from typing import NoReturn
 
 from streamer.bus.address import BusAddress
 from streamer.bus.mqtt.client import Session
 from streamer.bus.mqtt.connection import Connection
-from streamer.bus.mqtt.inbox import Inbox
+from streamer.bus.mqtt.inbox import Inbox, Part
 from streamer.bus.mqtt.marks import Marks
 from streamer.bus.mqtt.outgoing import publishing
 from streamer.bus.tasks import alongside
@@ -19,6 +19,7 @@ from streamer.core.engine import Engine
 from streamer.state.deliveries import Deliveries
 from streamer.state.folder import StateFolder, new_client_id
 from streamer.state.journal import Journal, open_journal
+from streamer.state.log import Batch
 
 logger = logging.getLogger(__name__)
 
@@ -80,21 +81,36 @@ class _Consumer:
         jobs = self._connection.keep(), self._report(), self._close_on_stop()
         async with publishing(self._address, self._host), alongside(*jobs):
             while await self._inbox.wait():
-                await self._take_batch()
+                await self._take_arrivals()
             while self._engine.waiting:
                 await asyncio.sleep(_POLL_SECONDS)
 
-    async def _take_batch(self) -> None:
-        async with contextlib.AsyncExitStack() as stack:
-            if self._journal:
-                await stack.enter_async_context(self._journal.between_batches)
-            batch, unacknowledged = self._inbox.take()
+    async def _take_arrivals(self) -> None:
+        journal = self._journal
+        if journal:
+            # Not released after a failure: the engine is then behind the log, and unfit to save.
+            await journal.between_batches.acquire()
+        parts = self._inbox.take()
+        secured: asyncio.Queue[Batch] = asyncio.Queue()
+        async with alongside(self._secure(parts, secured)):
+            for _ in parts:
+                batch = await secured.get()
+                started = time.monotonic()
+                await self._host.apply(self._engine, batch.entries)
+                if journal and batch.entries:
+                    journal.applied(time.monotonic() - started)
+        if journal:
+            journal.between_batches.release()
+        self._inbox.done()
+
+    async def _secure(self, parts: list[Part], secured: asyncio.Queue[Batch]) -> None:
+        """Log and acknowledge each part, while those before it are being applied."""
+        for batch, unacknowledged in parts:
             if self._journal and batch.entries:
-                await stack.enter_async_context(self._journal.logged(batch, self._stop))
+                await self._journal.log(batch, self._stop)
             for client, packet_ids in unacknowledged.items():
                 client.acknowledge(packet_ids)
-            await self._host.apply(self._engine, batch.entries)
-        self._inbox.done()
+            secured.put_nowait(batch)
 
     async def _close_on_stop(self) -> None:
         await self._stop.wait()

@@ -6,6 +6,8 @@ import time
 from collections import defaultdict
 from typing import NamedTuple
 
+from msgspec import Struct
+
 from streamer.bus.mqtt.client import Client
 from streamer.bus.mqtt.packets import Publication
 from streamer.core.records import SECOND, ClockMark, Entry, Message
@@ -16,9 +18,15 @@ from streamer.state.log import Batch
 logger = logging.getLogger(__name__)
 
 _MOST_BYTES = 16 << 20
+_PART_BYTES = 1 << 20  # a backlog is logged in parts, so that the disk and the models work at once
 
 
-class _Arrival(NamedTuple):
+class Part(NamedTuple):
+    batch: Batch  # the new entries
+    unacknowledged: dict[Client, list[int]]  # packet ids, to acknowledge once the batch is safe
+
+
+class _Arrival(Struct):
     entry: Entry | None  # None for a message that only needs acknowledging
     client: Client
     packet_id: int  # 0 at QoS 0
@@ -46,12 +54,11 @@ class Inbox:
         return not (self._arrivals or self._in_hand)
 
     def put(self, client: Client, publication: Publication) -> None:
-        topic, payload, packet_id, retained, again = publication
         # One byte over the limit is enough for the core to reject and count a payload.
-        payload = payload[: self._limits.payload_bytes + 1]
+        payload = publication.payload[: self._limits.payload_bytes + 1]
         self._bytes += len(payload)
-        entry = Message(topic, payload, time.time_ns(), retained)
-        self._add(_Arrival(entry, client, packet_id, again))
+        entry = Message(publication.topic, payload, time.time_ns(), publication.retained)
+        self._add(_Arrival(entry, client, publication.packet_id, publication.again))
 
     def put_mark(self, client: Client, mark: ClockMark | None, packet_id: int = 0) -> None:
         self._add(_Arrival(mark, client, packet_id, False))
@@ -68,16 +75,21 @@ class Inbox:
             await self._filled.wait()
         return bool(self._arrivals)
 
-    def take(self) -> tuple[Batch, dict[Client, list[int]]]:
-        """The new entries, and the packet ids to acknowledge once those are safe."""
-        batch = Batch([], [])
-        unacknowledged = defaultdict(list)
-        repeats = 0
-        for entry, client, packet_id, again in self._arrivals:
+    def take(self) -> list[Part]:
+        parts: list[Part] = []
+        repeats, room = 0, 0
+        for arrival in self._arrivals:
+            if room <= 0:
+                batch, unacknowledged = part = Part(Batch([], []), defaultdict(list))
+                parts.append(part)
+                room = _PART_BYTES
+            entry, packet_id = arrival.entry, arrival.packet_id
             if packet_id:
-                unacknowledged[client].append(packet_id)
-                if isinstance(entry, Message):
-                    if again and self._deliveries.has(entry, packet_id):
+                unacknowledged[arrival.client].append(packet_id)
+            if isinstance(entry, Message):
+                room -= len(entry.payload)
+                if packet_id:
+                    if arrival.again and self._deliveries.has(entry, packet_id):
                         repeats += 1
                         continue
                     self._deliveries.note(entry, packet_id)
@@ -88,7 +100,7 @@ class Inbox:
             logger.debug("ignored %d messages that the broker delivered again", repeats)
         self._in_hand, self._oldest_in_hand_ns = len(self._arrivals), self._oldest_ns
         self._arrivals, self._bytes = [], 0
-        return batch, unacknowledged
+        return parts
 
     def done(self) -> None:
         """What was taken has been applied."""

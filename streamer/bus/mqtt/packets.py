@@ -5,7 +5,8 @@ models do for a bar. The rest of the protocol stays with it.
 """
 
 from collections.abc import Iterable
-from typing import NamedTuple
+
+from msgspec import Struct
 
 PUBLISH = 0x30
 PUBACK = 0x40
@@ -16,7 +17,7 @@ QOS_2 = 0x04
 _DUP, _QOS_1, _RETAIN = 0x08, 0x02, 0x01
 
 
-class Publication(NamedTuple):
+class Publication(Struct, gc=False):
     topic: str
     payload: bytes
     packet_id: int  # 0 if it needs no acknowledgement

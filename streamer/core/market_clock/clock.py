@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from estimators.observation import Floats, Rows
+from estimators.observation import Counts, Floats, Rows
 from estimators.stateful import Snapshot, Stateful
 from streamer.config.symbols import SymbolSettings
 from streamer.core.market_clock import daily, intraday
@@ -58,9 +58,16 @@ class MarketClock(Stateful):
         if self._periods:
             periods.fill(self._periods)
 
+    def mean_factors(self, horizons: Counts, out: Floats) -> None:
+        """The mean of ``factor`` over each number of coming bars, nights and weekends included."""
+        if 0 < self.interval_ns < DAY:
+            intraday.mean_factors(self.state, horizons, out)
+        else:
+            out.fill(1.0)
+
     def mean_factor(self, horizon: int) -> float:
-        """The mean of ``factor`` over the next ``horizon`` bars, nights and weekends included."""
-        return intraday.mean_factor(self.state, horizon) if 0 < self.interval_ns < DAY else 1.0
+        self.mean_factors(np.array([horizon]), out := np.empty(1))
+        return out.item()
 
     def is_open(self, now_ns: int) -> bool:
         """By the calendar, or else by the hours and weekdays seen so far. Open when in doubt."""

@@ -4,12 +4,13 @@ import numpy as np
 
 from estimators.compiling import lean_kernel
 from estimators.observation import Floats, Rows
+from estimators.stateful import record_type
 from streamer.core.market_clock.scaling import rescale
 from streamer.core.records import DAY, NEVER, Records, Times
 
 # A weekday's score rises with each bar on it and falls with each week without. They run from
 # Thursday, as 1970 began on one.
-_CLOCK = np.dtype([("interval", "i8"), ("last", "i8"), ("scores", "i8", 7)])
+_CLOCK = record_type([("interval", "i8"), ("last", "i8"), ("scores", "i8", 7)])
 _SATURDAY, _SUNDAY = 2, 3
 _SURE = 8
 # The longest regular holidays, at the lunar new year, take up to eight trading days.

@@ -6,8 +6,9 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from estimators.compiling import kernel, lean_kernel
-from estimators.observation import Floats, Rows
+from estimators.observation import Counts, Floats, Rows
 from estimators.seasonal import PROFILE, SLOT_MINUTES, close_day, record
+from estimators.stateful import record_type
 from streamer.core.market_clock.closures import CLOSURES, closure_variance, learn_closure
 from streamer.core.market_clock.hours import (
     DAY_MINUTES,
@@ -27,7 +28,7 @@ from streamer.core.records import DAY, HOUR, MINUTE, NEVER, Records, Times
 
 _Clock: TypeAlias = Any  # one _CLOCK record
 # "Local" times are on the market's own clock: UTC plus offset plus shift.
-_CLOCK = np.dtype(
+_CLOCK = record_type(
     [
         ("interval", "i8"),
         ("slot_minutes", "i8"),
@@ -111,14 +112,15 @@ def run(state: Records, times: Times, rows: Rows, factor: Floats, periods: Float
         periods[t] = clock.periods
 
 
-@kernel
-def mean_factor(state: Records, horizon: int) -> float:
+@lean_kernel
+def mean_factors(state: Records, horizons: Counts, out: Floats) -> None:
     clock = state[0]
-    total, local = 0.0, clock.local_end
-    for _ in range(horizon):
-        variance, local = _step(clock, local, not clock.out_of_hours)
-        total += variance
-    return total / horizon
+    for k in range(len(horizons)):
+        total, local = 0.0, clock.local_end
+        for _ in range(horizons[k]):
+            variance, local = _step(clock, local, not clock.out_of_hours)
+            total += variance
+        out[k] = total / horizons[k]
 
 
 @kernel

@@ -149,6 +149,6 @@ def _breached(
     made_after = np.append(variances[1:], np.nan)
     totals = []
     for t in range(len(rows)):
-        risk.run(rows[t : t + 1], made_after[t : t + 1])
+        risk.bind(rows[t : t + 1], made_after[t : t + 1])()
         totals.append([breaches for _, _, breaches, _ in risk.tails()])
     return np.diff(totals, axis=0, prepend=0) > 0

@@ -15,7 +15,7 @@ NOISE = from_returns(np.random.default_rng(0).normal(size=3000))
 
 def combined(forecasts):
     blend, out = build("blend"), np.empty(forecasts.shape[1])
-    blend.combine(NOISE[: len(out)], forecasts, out)
+    blend.bind(NOISE[: len(out)], forecasts, out)()
     return out, blend.weights()
 
 
@@ -86,7 +86,7 @@ def test_survives_a_failed_member_and_takes_it_back(member, failure, others):
 def test_a_horizon_leaves_out_a_member_that_fails_on_it(monkeypatch):
     ensemble = Ensemble(["blend"], Schedule())
     ensemble.run_with_refits(NOISE[:400])
-    monkeypatch.setattr(ensemble.models["har"], "project", lambda out: out.fill(np.inf))
+    monkeypatch.setattr(ensemble.models["har"], "bind_path", lambda out: lambda: out.fill(np.inf))
     low, high = sorted(ensemble.models[name].forecast(22) for name in ("range", "garch"))
     assert low < ensemble.models["blend"].forecast(22) < high
 

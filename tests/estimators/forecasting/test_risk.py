@@ -9,7 +9,7 @@ from estimators.risk import TailRisk
 
 def after(returns, variance=1.0, confidences=(0.99,)):
     risk = TailRisk(confidences)
-    risk.run(from_returns(returns), np.full(len(returns), variance))
+    risk.bind(from_returns(returns), np.full(len(returns), variance))()
     return risk
 
 
@@ -34,7 +34,7 @@ def test_starts_from_a_student_t():
 
 def test_a_return_is_judged_by_the_forecast_before_it():
     risk = TailRisk([0.99])
-    risk.run(from_returns([-9.0, -9.0, 9.0, -6.0]), np.array([np.nan, 1.0, 4.0, 100.0]))
+    risk.bind(from_returns([-9.0, -9.0, 9.0, -6.0]), np.array([np.nan, 1.0, 4.0, 100.0]))()
     assert risk.return_sigmas() == -3
     assert risk.tails()[0][2:] == (1, 2)
 
@@ -52,7 +52,7 @@ def test_flat_prices_teach_nothing():
 
 def test_normal_variance_shrugs_off_a_crisis():
     risk = TailRisk([])
-    risk.run(from_returns(np.zeros(2000)), np.r_[np.ones(1960), np.full(40, 1e4)])
+    risk.bind(from_returns(np.zeros(2000)), np.r_[np.ones(1960), np.full(40, 1e4)])()
     assert 1 < risk.normal_variance() < 1.1
 
 
@@ -62,5 +62,5 @@ def test_any_split_and_a_snapshot_give_the_same_state():
     risk = TailRisk([0.99])
     risk.restore(after(returns[:100]).snapshot())
     for part in np.array_split(from_returns(returns[100:]), 500):
-        risk.run(part, np.ones(len(part)))
+        risk.bind(part, np.ones(len(part)))()
     assert_equal(risk.snapshot(), after(returns).snapshot())

@@ -11,7 +11,7 @@ ROWS = from_returns(np.random.default_rng(0).normal(size=4000))
 def scores(forecasts, parts=1):
     card = Scorecard(len(forecasts))
     for bars in np.array_split(np.arange(forecasts.shape[1]), parts):
-        card.run(ROWS[bars], np.ascontiguousarray(forecasts[:, bars]))
+        card.bind(ROWS[bars], np.ascontiguousarray(forecasts[:, bars]))()
     return card.qlike()
 
 

@@ -5,6 +5,7 @@ import contextlib
 
 import pytest
 from aiomqtt import MqttError, ProtocolVersion
+from msgspec.structs import replace
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 
@@ -79,7 +80,7 @@ def test_messages_come_in_and_only_the_unacknowledged_come_again(port, version):
     assert [(each.topic, each.payload, each.again) for each in got[:-1]] == [
         (*message, False) for message in MESSAGES
     ]
-    assert got[-1] == got[-2]._replace(again=True)
+    assert got[-1] == replace(got[-2], again=True)
 
 
 def test_properties_are_no_part_of_the_payload(port):
@@ -96,7 +97,7 @@ def test_properties_are_no_part_of_the_payload(port):
             await until(lambda: got)
 
     asyncio.run(run())
-    assert got == [("t", b"payload", 0, False, False)]
+    assert got == [packets.Publication("t", b"payload", 0, False, False)]
 
 
 def test_a_pause_holds_messages_back_until_resumed(port):

@@ -1,6 +1,7 @@
 """Clock marks, staleness and eviction."""
 
 import numpy as np
+from msgspec.structs import replace
 from numpy.testing import assert_array_equal
 
 from streamer.core.records import DAY, HOUR, MINUTE, SECOND, ClockMark
@@ -98,8 +99,8 @@ def test_staleness_goes_by_arrival_and_repeats_do_not_refresh():
 
 def test_a_retained_bar_only_continues_a_series_and_leaves_it_stale():
     engine, messages = Recorder(), as_messages("X", random_bars(30))
-    retained = messages[-1]._replace(retained=True, received_ns=NOW + 30 * DAY)
-    tick = as_messages("X", random_ticks(1))[0]._replace(retained=True)
+    retained = replace(messages[-1], retained=True, received_ns=NOW + 30 * DAY)
+    tick = replace(as_messages("X", random_ticks(1))[0], retained=True)
     engine.consume([retained, *messages[:-1], retained, retained, tick])
     assert len(engine.times()) == 30
     assert engine.counters.rejected == {"retained": 2, "duplicate": 1}

@@ -1,3 +1,5 @@
+from msgspec.structs import replace
+
 from streamer.core.records import Message
 from streamer.state.codec import decode, encode
 from streamer.state.deliveries import Deliveries
@@ -8,14 +10,14 @@ TICK = Message("market/ticks/A", b'{"time": 1, "price": 2}', 0)
 def test_packet_id_topic_and_payload_must_all_match():
     deliveries = Deliveries()
     deliveries.note(TICK, 7)
-    assert deliveries.has(TICK._replace(received_ns=99), 7)
+    assert deliveries.has(replace(TICK, received_ns=99), 7)
     assert not deliveries.has(TICK, 8)
-    assert not deliveries.has(TICK._replace(topic="market/ticks/B"), 7)
-    assert not deliveries.has(TICK._replace(payload=b"{}"), 7)
+    assert not deliveries.has(replace(TICK, topic="market/ticks/B"), 7)
+    assert not deliveries.has(replace(TICK, payload=b"{}"), 7)
 
 
 def test_the_last_sixteen_uses_of_an_id_are_known_also_after_a_restart():
-    messages = [TICK._replace(payload=bytes([number])) for number in range(20)]
+    messages = [replace(TICK, payload=bytes([number])) for number in range(20)]
     before, after = Deliveries(), Deliveries()
     for message in messages[:10]:
         before.note(message, 65_535)
