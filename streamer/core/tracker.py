@@ -81,6 +81,11 @@ class Tracker:
             self._described = self._describer.estimate(self.last_bar_ns)
         return self._described
 
+    def prepare(self) -> None:
+        """Do now what would otherwise slow the first live bar and the first scrape."""
+        self._pipeline.single()
+        self.estimate()
+
     def diagnostics(self) -> Diagnostics:
         return diagnostics_of(self._pipeline)
 
@@ -240,9 +245,5 @@ class Tracker:
         self._queue.extend((bars.copy(), known, at) for bars, known, at in snapshot["queue"])
         self.waiting = sum(len(bars) for bars, _, _ in self._queue)
         self._previewed = dict.fromkeys(snapshot["previewed"], b"")
-        if self._wiring.stepwise:
-            # Now, so that the first bars after a restart are as quick as any others.
-            self._pipeline.single()
-            self.estimate()
         if self._pipeline.ensemble.refit_due:
             self._start_refit()

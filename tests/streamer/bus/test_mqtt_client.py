@@ -11,6 +11,7 @@ from paho.mqtt.properties import Properties
 
 from streamer.bus.address import BusAddress
 from streamer.bus.mqtt.client import Client, Session
+from streamer.bus.mqtt.packets import Publication
 from tests.support.mosquitto import Mosquitto, publish, subscribed
 from tests.support.processes import wait_for
 from tests.support.proxy import Proxy
@@ -97,7 +98,7 @@ def test_properties_are_no_part_of_the_payload(port):
             await until(lambda: got)
 
     asyncio.run(run())
-    assert got == [packets.Publication("t", b"payload", 0, False, False)]
+    assert got == [Publication("t", b"payload", 0, False, False)]
 
 
 def test_a_pause_holds_messages_back_until_resumed(port):
