@@ -1,19 +1,22 @@
 """volmon compare"""
 
 import json
+from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option
 
 from streamer.cli import options
-from streamer.cli.file_options import FileOptions, with_file_options
+from streamer.cli.file_options import FileOptions
+from streamer.cli.spreading import spread_options
 from streamer.errors import InputError
 
 
-@with_file_options
+@spread_options
 def compare(
     files: Annotated[list[Path], Argument(metavar="FILE...", help="Bars or ticks; - is stdin.")],
+    model_options: options.ModelOptions,
     file_options: FileOptions,
     report: Annotated[
         Path | None, Option(metavar="FILE.html", help="Also write the tables with pictures.")
@@ -30,14 +33,9 @@ def compare(
         int, Option(metavar="N", min=0, help="Leave each symbol's first N returns unscored.")
     ] = 0,
     config: options.Config = None,
-    models: options.Models = None,
-    interval: options.Interval = None,
-    window: options.Window = None,
-    refit_every: options.RefitEvery = None,
-    periods_per_year: options.PeriodsPerYear = None,
 ) -> None:
     """Score the models' forecasts out of sample."""
-    if holdout is not None and (window or refit_every):
+    if holdout is not None and (model_options.window or model_options.refit_every):
         raise InputError("--holdout fits once on all earlier bars; drop --window and --refit-every")
     if report:
         _check_report(report, files)
@@ -48,15 +46,7 @@ def compare(
     from streamer.offline.compare.tracks import HoldOut
     from streamer.offline.replay_files import read_with_progress
 
-    settings = load_settings(
-        config,
-        models=models,
-        interval=interval,
-        window=window,
-        refit_every=refit_every,
-        periods_per_year=periods_per_year,
-        files=file_options.flags,
-    )
+    settings = load_settings(config, files=file_options.flags, **asdict(model_options))
     logs.configure(settings, timestamps=False)
     method = comparison.Method(
         comparison.choose_baseline(settings.across_symbols("models"), baseline),

@@ -1,9 +1,6 @@
 """The options of every command that reads files."""
 
-import inspect
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import wraps
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import BadParameter, Option
@@ -62,20 +59,3 @@ def _role_and_name(text: str) -> tuple[str, str]:
     if not equals:
         raise BadParameter(f"write {text!r} like close=NAME", param_hint="--column")
     return role.strip().lower(), name
-
-
-def with_file_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Spreads a command's parameter ``file_options`` into an option for each of its fields."""
-    own = dict(inspect.signature(command).parameters)
-    del own["file_options"]
-    shared = inspect.signature(FileOptions).parameters
-
-    @wraps(command)
-    def gathered(**values: Any) -> None:
-        options = FileOptions(**{name: values.pop(name) for name in shared})
-        command(**values, file_options=options)
-
-    parameters = [each.replace(kind=each.KEYWORD_ONLY) for each in (own | dict(shared)).values()]
-    gathered.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    gathered.__annotations__ = {each.name: each.annotation for each in parameters}
-    return gathered

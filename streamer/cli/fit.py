@@ -6,7 +6,8 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from streamer.cli import options
-from streamer.cli.file_options import FileOptions, with_file_options
+from streamer.cli.file_options import FileOptions
+from streamer.cli.spreading import spread_options
 from streamer.errors import InputError
 
 
@@ -14,7 +15,7 @@ def _option(metavar: str, description: str, **more: Any) -> Any:
     return Option(metavar=metavar, help=description, **more)
 
 
-@with_file_options
+@spread_options
 def fit(
     file: Annotated[Path, Argument(metavar="FILE", help="Prices or returns; - is stdin.")],
     file_options: FileOptions,

@@ -7,10 +7,11 @@ from typing import Annotated
 from typer import Argument
 
 from streamer.cli import options
-from streamer.cli.file_options import FileOptions, with_file_options
+from streamer.cli.file_options import FileOptions
+from streamer.cli.spreading import spread_options
 
 
-@with_file_options
+@spread_options
 def inspect(
     file: Annotated[Path, Argument(metavar="FILE", help="Bars or ticks; - is stdin.")],
     file_options: FileOptions,

@@ -1,12 +1,14 @@
 """volmon replay"""
 
+from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option
 
 from streamer.cli import options
-from streamer.cli.file_options import FileOptions, with_file_options
+from streamer.cli.file_options import FileOptions
+from streamer.cli.spreading import spread_options
 from streamer.errors import InputError
 
 
@@ -14,9 +16,10 @@ def _path(description: str) -> object:
     return Option(metavar="PATH", help=description)
 
 
-@with_file_options
+@spread_options
 def replay(
     files: Annotated[list[Path], Argument(metavar="FILE...", help="Bars or ticks; - is stdin.")],
+    model_options: options.ModelOptions,
     file_options: FileOptions,
     output: Annotated[Path | None, _path("Write every estimate: .csv, .parquet or -.")] = None,
     details: Annotated[
@@ -31,11 +34,6 @@ def replay(
         float | None, Option(metavar="X", help="Publish at X times the market's pace.")
     ] = None,
     config: options.Config = None,
-    models: options.Models = None,
-    interval: options.Interval = None,
-    window: options.Window = None,
-    refit_every: options.RefitEvery = None,
-    periods_per_year: options.PeriodsPerYear = None,
 ) -> None:
     """Run files through the models, or publish them to a bus."""
     if bus and (output or plot or openmetrics):
@@ -46,15 +44,7 @@ def replay(
     from streamer import logs
     from streamer.config.loading import load_settings
 
-    settings = load_settings(
-        config,
-        models=models,
-        interval=interval,
-        window=window,
-        refit_every=refit_every,
-        periods_per_year=periods_per_year,
-        files=file_options.flags,
-    )
+    settings = load_settings(config, files=file_options.flags, **asdict(model_options))
     logs.configure(settings, timestamps=False)
     if bus:
         import asyncio

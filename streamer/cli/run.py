@@ -1,5 +1,6 @@
 """volmon run"""
 
+from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
 
@@ -7,9 +8,12 @@ from typer import Option
 
 from streamer.cli import options
 from streamer.cli.signals import exit_quietly_on_signals
+from streamer.cli.spreading import spread_options
 
 
+@spread_options
 def run(
+    model_options: options.ModelOptions,
     bus: options.Bus = None,
     state: Annotated[
         Path | None, Option(metavar="DIR", help="Keep state here, so that a restart loses nothing.")
@@ -21,11 +25,6 @@ def run(
         list[Path] | None, Option(metavar="FILE", help="Warm up from this file. Repeatable.")
     ] = None,
     config: options.Config = None,
-    models: options.Models = None,
-    interval: options.Interval = None,
-    window: options.Window = None,
-    refit_every: options.RefitEvery = None,
-    periods_per_year: options.PeriodsPerYear = None,
 ) -> None:
     """Run the monitor. Without --bus it starts a broker of its own."""
     exit_quietly_on_signals()
@@ -40,10 +39,6 @@ def run(
             state=state,
             listen=listen,
             history=history or None,
-            models=models,
-            interval=interval,
-            window=window,
-            refit_every=refit_every,
-            periods_per_year=periods_per_year,
+            **asdict(model_options),
         )
     )
