@@ -11,6 +11,8 @@ from estimators.observation import Floats
 # Rows of derivatives by each parameter: of the predicted factors and their covariance, of the two
 # gains, of ln(variance of the prediction error), and of that error.
 _H1, _H2, _P11, _P12, _P22, _GAIN1, _GAIN2, _LOG_SPREAD, _ERROR = range(9)
+# The sums follow in the same array, so that the compiler can tell that nothing overlaps.
+_GRADIENT, _INFORMATION = range(9, 11)
 _SETTLED = 1e-12
 _LOG_TWO_PI = math.log(2 * math.pi)
 
@@ -26,13 +28,9 @@ def evaluate(
     """
     rho1, rho2 = theta[RHO1], theta[RHO2]
     h1, h2, p11, p12, p22 = stationary(theta)
-    by = np.zeros((_ERROR + 1, SIZE))
+    by = np.zeros((_INFORMATION + SIZE, SIZE))
     by[_P11, RHO1], by[_P11, VAR1] = 2 * rho1 * p11 / (1 - rho1**2), 1 / (1 - rho1**2)
     by[_P22, RHO2], by[_P22, VAR2] = 2 * rho2 * p22 / (1 - rho2**2), 1 / (1 - rho2**2)
-    for i in range(SIZE):
-        gradient[i] = 0.0
-        for j in range(SIZE):
-            information[i, j] = 0.0
 
     loglik = precision = log_spread = gain1 = gain2 = 0.0
     settled_for = np.nan
@@ -66,11 +64,12 @@ def evaluate(
         error = readings[t] - theta[HBAR] - h1 - h2 if seen else 0.0
         weighted = error * precision
         loglik -= 0.5 * (log_spread + error * weighted)
+        misfit = 0.5 * (error * weighted - 1)
         h1, h2 = h1 + gain1 * error, h2 + gain2 * error
         for i in range(SIZE):
             by_error = -by[_H1, i] - by[_H2, i] - (1.0 if i == HBAR else 0.0)
             by[_ERROR, i] = by_error
-            gradient[i] += 0.5 * (error * weighted - 1) * by[_LOG_SPREAD, i] - weighted * by_error
+            by[_GRADIENT, i] += misfit * by[_LOG_SPREAD, i] - weighted * by_error
             by[_H1, i] = rho1 * (by[_H1, i] + by[_GAIN1, i] * error + gain1 * by_error)
             by[_H2, i] = rho2 * (by[_H2, i] + by[_GAIN2, i] * error + gain2 * by_error)
         by[_H1, RHO1] += h1
@@ -79,5 +78,9 @@ def evaluate(
         for i in range(SIZE):
             of_error, of_spread = by[_ERROR, i] * precision, 0.5 * by[_LOG_SPREAD, i]
             for j in range(SIZE):
-                information[i, j] += of_error * by[_ERROR, j] + of_spread * by[_LOG_SPREAD, j]
+                by[_INFORMATION + i, j] += of_error * by[_ERROR, j] + of_spread * by[_LOG_SPREAD, j]
+    for i in range(SIZE):
+        gradient[i] = by[_GRADIENT, i]
+        for j in range(SIZE):
+            information[i, j] = by[_INFORMATION + i, j]
     return loglik

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from estimators.compiling import lean_kernel
+from estimators.observation import Counts
 from estimators.stateful import Snapshot
 from streamer.core.problems import DUPLICATE, note
 from streamer.core.records import NO_ID, TICK, Records, Times
@@ -11,6 +12,10 @@ from streamer.core.records import NO_ID, TICK, Records, Times
 _ALWAYS_KEPT = 512
 _LEAST_ROOM = 1000  # for new ids, so that forgetting is rare
 _GOLDEN_RATIO = np.uint64(0x9E3779B97F4A7C15)
+
+# Old ids are forgotten when the size reaches the capacity. Ids mostly rise, and one above the
+# highest is new, so the table is filled only when it is needed.
+_SIZE, _CAPACITY, _INDEXED, _HIGHEST, _MEMORY_NS, _LIMIT = range(6)
 
 
 class SeenIds:
@@ -20,46 +25,79 @@ class SeenIds:
     """
 
     _seen: Times  # id and time, in order of arrival
-    _size: int
     _table: NDArray[np.int32]
 
     def __init__(self, memory_ns: int, limit: int) -> None:
-        self._memory_ns = memory_ns
-        self._limit = limit
-        self._lay_out(np.empty((0, 2), np.int64), 0)
+        self._state = np.array([0, 0, 0, NO_ID, memory_ns, limit])
+        self._lay_out(np.empty((0, 2), np.int64))
 
     def unseen(self, ticks: Records, tally: Times) -> Records:
         kept = np.empty(len(ticks), TICK)
         read = written = 0
         while True:
-            read, written, self._size = _filter(
-                self._seen, self._size, self._table, ticks, read, kept, written, tally
+            read, written = _filter(
+                self._state, self._seen, self._table, ticks, read, kept, written, tally
             )
             if read == len(ticks):
                 return ticks if written == read else kept[:written]
-            self._forget_old()
+            self._lay_out(self._remembered())
 
-    def _forget_old(self) -> None:
-        seen = self._seen[: self._size]
-        if self._size:
-            recent = seen[:, 1] >= seen[-1, 1] - self._memory_ns
-            first = min(int(recent.argmax()), self._size - _ALWAYS_KEPT)
-            seen = seen[max(first, self._size - self._limit, 0) :]
-        self._lay_out(seen, len(seen) + max(len(seen) // 2, _LEAST_ROOM))
+    def _remembered(self) -> Times:
+        return self._seen[: self._state[_SIZE]]
 
-    def _lay_out(self, seen: Times, capacity: int) -> None:
-        self._size = len(seen)
-        self._seen = np.empty((capacity, 2), np.int64)
-        self._seen[: self._size] = seen
-        self._table = np.zeros(1 << (3 * capacity // 2).bit_length(), np.int32)
-        if self._size:
-            _index(self._seen, self._size, self._table)
+    def _lay_out(self, seen: Times) -> None:
+        """Make arrays for the present capacity, with a little to spare."""
+        room = int(self._state[_CAPACITY]) * 9 // 8
+        self._seen = np.empty((room, 2), np.int64)
+        self._seen[: len(seen)] = seen
+        self._table = np.zeros(1 << (4 * room // 3).bit_length(), np.int32)
+        self._state[_SIZE], self._state[_INDEXED] = len(seen), 0
 
     def snapshot(self) -> Snapshot:
-        return {"seen": self._seen[: self._size].copy(), "capacity": len(self._seen)}
+        return {"seen": self._remembered().copy(), "capacity": int(self._state[_CAPACITY])}
 
     def restore(self, snapshot: Snapshot) -> None:
-        self._lay_out(snapshot["seen"], snapshot["capacity"])
+        self._state[_CAPACITY] = snapshot["capacity"]
+        self._state[_HIGHEST] = snapshot["seen"][:, 0].max(initial=NO_ID)
+        self._lay_out(snapshot["seen"])
+
+
+@lean_kernel
+def _filter(
+    state: Counts,
+    seen: Times,
+    table: NDArray[np.int32],
+    ticks: Records,
+    read: int,
+    kept: Records,
+    written: int,
+    tally: Times,
+) -> tuple[int, int]:
+    """Stops early when the arrays no longer suit the capacity."""
+    for index in range(read, len(ticks)):
+        tick = ticks[index]
+        if tick["id"] != NO_ID:
+            if tick["id"] <= state[_HIGHEST] and _holds(state, seen, table, tick["id"]):
+                note(tally, DUPLICATE, tick["time"])
+                continue
+            if state[_SIZE] == state[_CAPACITY]:
+                _forget_old(state, seen, table)
+                if not state[_CAPACITY] <= len(seen) <= 2 * state[_CAPACITY]:
+                    return index, written
+            seen[state[_SIZE], 0], seen[state[_SIZE], 1] = tick["id"], tick["time"]
+            state[_SIZE] += 1
+            state[_HIGHEST] = max(state[_HIGHEST], tick["id"])
+        kept[written] = tick
+        written += 1
+    return len(ticks), written
+
+
+@lean_kernel
+def _holds(state: Counts, seen: Times, table: NDArray[np.int32], identifier: int) -> bool:
+    for position in range(state[_INDEXED], state[_SIZE]):
+        table[_slot(seen, table, seen[position, 0])] = position + 1
+    state[_INDEXED] = state[_SIZE]
+    return bool(table[_slot(seen, table, identifier)])
 
 
 @lean_kernel
@@ -73,35 +111,17 @@ def _slot(seen: Times, table: NDArray[np.int32], identifier: int) -> int:
 
 
 @lean_kernel
-def _index(seen: Times, size: int, table: NDArray[np.int32]) -> None:
+def _forget_old(state: Counts, seen: Times, table: NDArray[np.int32]) -> None:
+    size = state[_SIZE]
+    first = 0
+    while first < size - _ALWAYS_KEPT and seen[first, 1] < seen[size - 1, 1] - state[_MEMORY_NS]:
+        first += 1
+    first = max(first, size - state[_LIMIT])
+    size -= first
     for position in range(size):
-        table[_slot(seen, table, seen[position, 0])] = position + 1
-
-
-@lean_kernel
-def _filter(
-    seen: Times,
-    size: int,
-    table: NDArray[np.int32],
-    ticks: Records,
-    read: int,
-    kept: Records,
-    written: int,
-    tally: Times,
-) -> tuple[int, int, int]:
-    """Stops early when ``seen`` is full, so forgetting does not depend on the batches."""
-    for index in range(read, len(ticks)):
-        tick = ticks[index]
-        if tick["id"] != NO_ID:
-            slot = _slot(seen, table, tick["id"])
-            if table[slot]:
-                note(tally, DUPLICATE, tick["time"])
-                continue
-            if size == len(seen):
-                return index, written, size
-            seen[size, 0], seen[size, 1] = tick["id"], tick["time"]
-            size += 1
-            table[slot] = size
-        kept[written] = tick
-        written += 1
-    return len(ticks), written, size
+        seen[position, 0], seen[position, 1] = seen[first + position, 0], seen[first + position, 1]
+    if state[_INDEXED]:
+        for slot in range(len(table)):
+            table[slot] = 0
+    state[_SIZE], state[_INDEXED] = size, 0
+    state[_CAPACITY] = size + max(size // 2, _LEAST_ROOM)

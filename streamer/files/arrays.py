@@ -92,11 +92,11 @@ def distinct(cells: Cells) -> tuple[list[str], NDArray[np.int32]]:
     return encoded.dictionary.to_pylist(), to_numpy(encoded.indices, np.int32)
 
 
-def positions(codes: NDArray[np.int32]) -> list[Integers]:
-    """Where each code that occurs is found, lowest code first."""
-    small = codes.max() < 2**15  # NumPy sorts 16-bit numbers by radix
-    order = np.argsort(codes.astype(np.int16) if small else codes, kind="stable")
-    return np.split(order, np.flatnonzero(np.diff(codes[order])) + 1)
+def positions(codes: NDArray[np.integer[Any]]) -> list[Integers]:
+    """Where each code that occurs is found, lowest code first. None is negative."""
+    small = codes.astype(np.min_scalar_type(codes.max()))  # NumPy sorts 8 and 16 bits by radix
+    counts = np.bincount(small)
+    return np.split(np.argsort(small, kind="stable"), counts[counts > 0].cumsum()[:-1])
 
 
 def shape_of(text: str) -> str:

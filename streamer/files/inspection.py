@@ -39,7 +39,7 @@ class _Seen:
 def summarise(reading: Reading) -> list[dict[str, Any]]:
     seen: dict[str, _Seen] = {}
     for rows in reading.rows():
-        for symbol, own in reading.by_symbol(rows):
+        for symbol, own in reading.by_symbol(rows["code"], rows):
             if symbol not in seen:
                 seen[symbol] = _Seen(own)
             seen[symbol].add(own)

@@ -12,7 +12,7 @@ import numpy as np
 from streamer.config.files import FileSettings
 from streamer.core.records import NO_ID, TICK, Chunk, Records, blank_bars
 from streamer.errors import InputError
-from streamer.files.arrays import Floats, positions
+from streamer.files.arrays import Floats, Integers, positions
 from streamer.files.columnar import FrameTable
 from streamer.files.layout import find_layout
 from streamer.files.opening import open_table, stem_of
@@ -63,8 +63,7 @@ class Reading:
     def __iter__(self) -> Iterator[Chunk]:
         self.require_dates()
         for rows in self._gathered():
-            for symbol, own in self.by_symbol(rows):
-                yield Chunk(symbol, to_records(own, self.layout.kind))
+            yield from self.by_symbol(rows["code"], to_records(rows, self.layout.kind))
         self.log()
 
     def _gathered(self) -> Iterator[Records]:
@@ -104,13 +103,13 @@ class Reading:
             if not self._selected:
                 self.report.notes.append("no rows between --start and --end")
 
-    def by_symbol(self, rows: Records) -> Iterator[tuple[str, Records]]:
+    def by_symbol(self, codes: Integers, records: Records) -> Iterator[Chunk]:
         names = self.symbols.names
         if len(names) == 1:
-            yield names[0], rows
+            yield Chunk(names[0], records)
             return
-        for at in positions(rows["code"]):
-            yield names[rows["code"][at[0]]], rows.take(at)
+        for at in positions(codes):
+            yield Chunk(names[codes[at[0]]], records.take(at))
 
     def log(self) -> None:
         for message in self.report.messages():
@@ -170,7 +169,8 @@ def read_values(
     if not batches:
         raise InputError(f"{reading.report.name}: no rows between --start and --end")
     reading.log()
-    found = dict(reading.by_symbol(np.concatenate(batches)))
+    rows = np.concatenate(batches)
+    found = dict(reading.by_symbol(rows["code"], rows))
     if len(found) > 1:
         raise InputError(
             f"{reading.report.name}: it holds {listing(list(found))}; choose one with --symbol"

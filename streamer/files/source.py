@@ -22,7 +22,7 @@ from streamer.config.files import FileSettings
 from streamer.errors import InputError
 from streamer.files.report import listing
 
-BLOCK_BYTES = 1 << 20
+BLOCK_BYTES = 3 << 20  # each block costs every symbol in it a few calls
 
 _HARMLESS_BYTES = 16 << 20  # however tightly they were packed
 _SIGNATURES = {

@@ -34,7 +34,9 @@ def cut_twice(proxy, scheme):
 def test_jetstream_stores_each_message_once_and_in_order(server):
     with Proxy(server.port) as proxy:
         cut_twice(proxy, "nats")
-    messages = [entry[:2] for part in read_log(server.url)[0].values() for entry in part]
+    messages = [
+        (one.topic, one.payload) for part in read_log(server.url)[0].values() for one in part
+    ]
     assert by_topic(messages) == by_topic(NUMBERED)
 
 
