@@ -28,7 +28,7 @@ from tests.support.mosquitto import Mosquitto, mqtt_client, publish
 
 SYMBOLS = [f"S{number:04}" for number in range(5000)]
 HISTORY_BARS = 3000
-BURSTS = 6
+BURSTS = 12
 SPREAD_BARS = 1000  # at the fleet's average rate
 SCRAPE_EVERY_SECONDS = 5
 
@@ -134,14 +134,14 @@ def measure(folder: Path, broker: Mosquitto, bars: Records) -> Iterator[list[str
     with Monitor(folder, "--bus", broker.url) as empty:
         baseline_kb = memory_kb(empty, "VmRSS")
     asyncio.run(write_state(folder / "state", bars[:HISTORY_BARS]))
-    minutes = [bar_messages(bar) for bar in bars[HISTORY_BARS : HISTORY_BARS + BURSTS + 1]]
+    minutes = [bar_messages(bar) for bar in bars[HISTORY_BARS : HISTORY_BARS + BURSTS + 2]]
     running = threading.Lock()
     with Monitor(folder, "--bus", broker.url, "--state", folder / "state") as monitor:
         with scraping(monitor, running) as scrapes:
             spread = spread_delays(monitor, broker.port, minutes[0][:SPREAD_BARS])
             burst_delays(monitor, broker.port, minutes[0][SPREAD_BARS:], running)
             bursts = []
-            for messages in minutes[1:]:
+            for messages in minutes[1:-1]:
                 bursts.append(burst_delays(monitor, broker.port, messages, running))
                 rest_of_minute(monitor, folder / "state")
         last_out = [max(delays) for delays in bursts]
@@ -161,6 +161,8 @@ def measure(folder: Path, broker: Mosquitto, bars: Records) -> Iterator[list[str
         yield ["peak memory a symbol", f"{peak_kb / len(SYMBOLS):.0f} KB", "under 300 KB"]
         monitor.kill()
         yield ["restart after kill -9", f"{start_seconds(monitor):.1f} s", "under 10 s"]
+        first_out = max(burst_delays(monitor, broker.port, minutes[-1], running))
+        yield ["all out after, straight after that restart", f"{first_out:.2f} s", "under 1 s"]
         before = written_kb()
         monitor.stop()
         yield [

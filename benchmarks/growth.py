@@ -17,31 +17,47 @@ from tests.support.monitor import Monitor
 from tests.support.mosquitto import Mosquitto, publish
 
 SOAK_TICKS, SOAK_STEPS, SOAK_SYMBOLS, TICKS_A_MESSAGE = 10_000_000, 10, 10, 100
+ROUNDS = 3
 MINUTE_NS = 60 * 10**9
 
 
-def replay_cost(folder: Path, symbols: int, bars: int) -> np.ndarray:
-    """Seconds and megabytes of a whole `volmon replay` process."""
+def write_bars(folder: Path, symbols: int, bars: int) -> Path:
     frame = pd.DataFrame(random_bars(bars, interval_ns=MINUTE_NS)).dropna(axis=1)
-    path = folder / "bars.parquet"
+    path = folder / f"{symbols}-{bars}.parquet"
     pd.concat(frame.assign(symbol=f"S{number}") for number in range(symbols)).to_parquet(path)
+    return path
+
+
+def replay_cost(path: Path) -> np.ndarray:
+    """Seconds and megabytes of a whole `volmon replay` process."""
     command = [sys.executable, "-m", "streamer", "replay", str(path)]
     started = time.perf_counter()
     peak_kb = int(subprocess.check_output([sys.executable, "-c", PEAK_MEMORY, *command]))
     return np.array([time.perf_counter() - started, peak_kb / 1000])
 
 
+def growth(before: float, after: float, unit: str) -> str:
+    return f"{before:,.1f} to {after:,.1f} {unit}, {after / before:.1f}×"
+
+
 def scaling(folder: Path) -> None:
-    start_up = np.min([replay_cost(folder, 1, 300) for _ in range(3)], axis=0)
+    """The sizes take turns, since the machine's drift is more than any departure from linear."""
     rows = []
-    for name, small, large in (
+    for name, *sizes in (
         ("100 to 1,000 symbols of 2,500 bars", (100, 2500), (1000, 2500)),
         ("100,000 to 1,000,000 bars of one symbol", (1, 100_000), (1, 1_000_000)),
     ):
-        before, after = (replay_cost(folder, *size) - start_up for size in (small, large))
-        seconds = f"{before[0]:.1f} s to {after[0]:.1f} s"
-        rows.append([name, seconds, f"{before[1]:.0f} MB to {after[1]:.0f} MB", "10× at most"])
-    print_table(["replay, less start-up", "time", "memory", "target"], rows)
+        tiny, small, large = (write_bars(folder, *size) for size in ((1, 300), *sizes))
+        around = [tiny, small] * 2
+        turns = around + [large, *around] * ROUNDS
+        costs = np.array([replay_cost(path) for path in turns])
+        start_up, before, after = (
+            costs[[each == path for each in turns]].mean(axis=0) for path in (tiny, small, large)
+        )
+        for part, less in (("whole process", np.zeros(2)), ("less start-up", start_up)):
+            seconds, megabytes = zip(before - less, after - less, strict=True)
+            rows.append([name, part, growth(*seconds, "s"), growth(*megabytes, "MB"), "10×"])
+    print_table(["replay", "", "time", "memory", "at most"], rows)
 
 
 def soak_messages(step: int, random: np.random.Generator) -> list[tuple[str, str]]:

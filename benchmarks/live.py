@@ -9,13 +9,13 @@ at their own times about 60 make a bar, so that the models and the estimates wei
 import asyncio
 import csv
 import json
-import re
 import tempfile
 import time
 from datetime import datetime
 from pathlib import Path
 
 import aiomqtt
+import numpy as np
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 from pydantic import TypeAdapter
@@ -28,6 +28,7 @@ from tests.support.mosquitto import Mosquitto, publish
 SYMBOLS = 10
 MESSAGES = {1: 50_000, 100: 15_000}  # by ticks a message
 VERSIONS = (aiomqtt.ProtocolVersion.V311, aiomqtt.ProtocolVersion.V5)
+ROUNDS = 3
 WEEK_MS = 7 * 86_400_000
 
 
@@ -86,12 +87,13 @@ async def bare_rate(port: int, version: aiomqtt.ProtocolVersion, size: int) -> f
         return count * size / (time.perf_counter() - started)
 
 
-def applied(monitor: Monitor) -> float:
-    counts = re.findall(r"^volmon_(?:ticks|rejected)_total.* (\S+)$", monitor.get("/metrics"), re.M)
-    return sum(map(float, counts))
+def applied(monitor: Monitor) -> int:
+    status = json.loads(monitor.get("/api/status"))
+    return int(status["ticks"] + status["rejected"])
 
 
-def compare(size: int, own_times: bool) -> list[str]:
+def rates(messages: list[tuple[str, str]], size: int) -> tuple[float, float]:
+    """The bare client's ticks a second, and ours."""
     with (
         tempfile.TemporaryDirectory() as name,
         Mosquitto(Path(name)) as broker,
@@ -99,20 +101,30 @@ def compare(size: int, own_times: bool) -> list[str]:
     ):
         asyncio.run(subscribe(broker.port))
         with monitor.frozen():
-            publish(broker.port, backlog(size, own_times))
+            publish(broker.port, messages)
             started = time.perf_counter()
         total = MESSAGES[size] * size
         monitor.wait_until(lambda: applied(monitor) >= total, "the last tick")
         ours = total / (time.perf_counter() - started)
         monitor.stop()
         bare = max(asyncio.run(bare_rate(broker.port, version, size)) for version in VERSIONS)
+    return bare, ours
+
+
+def compare(size: int, own_times: bool) -> list[str]:
+    messages = backlog(size, own_times)
+    rounds = np.array([rates(messages, size) for _ in range(ROUNDS)])
+    bare, ours = np.median(rounds, axis=0)
+    ratios = "{:.0%} ({:.0%} to {:.0%})".format(
+        *np.percentile(rounds[:, 1] / rounds[:, 0], [50, 0, 100])
+    )
     work = f"{size} a message, " + ("own times" if own_times else "live pace")
-    return [work, f"{bare:,.0f}", f"{ours:,.0f}", f"{ours / bare:.0%}", "50%"]
+    return [work, f"{bare:,.0f}", f"{ours:,.0f}", ratios, "50%"]
 
 
 def main() -> None:
     print_table(
-        ["ticks a second", "bare aiomqtt", "volmon, durable", "ratio", "target"],
+        ["ticks a second", "bare aiomqtt", "volmon, durable", f"ratio, of {ROUNDS}", "target"],
         [compare(size, own_times) for size in MESSAGES for own_times in (False, True)],
     )
 

@@ -14,13 +14,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from benchmarks.harness import best_seconds, print_table
+from benchmarks.harness import print_table
 from streamer.bus.tasks import alongside
 from streamer.config.settings import Settings
 from streamer.core.engine import Engine
 from streamer.core.records import MINUTE, Chunk, Message, blank_bars
 from streamer.export.http import http_server
-from streamer.export.payloads import estimate_payload
 from streamer.health import Health
 from streamer.service.host import EngineHost
 
@@ -96,8 +95,6 @@ async def main() -> None:
             busy.append(seconds)
     host.close()
 
-    estimates = [each.estimate() for each in engine.trackers.values()]
-    [encoding] = best_seconds(lambda: [estimate_payload(each) for each in estimates if each])
     kept = sum(scraped) / sum(alone)
     print_table(
         [f"{len(SYMBOLS):,} symbols, {series:,} series", "measured", "target"],
@@ -106,7 +103,6 @@ async def main() -> None:
             ["first scrape after a restart", f"{changed:.2f} s", "under 1 s"],
             ["scrape beside full-speed ingest", f"{statistics.median(busy):.2f} s", "under 1 s"],
             [f"ingest kept, of {statistics.mean(alone):,.0f} bars/s", f"{kept:.0%}", "80%"],
-            ["encoding every symbol's estimate", f"{encoding:.3f} s", "a small part of 1 s"],
         ],
     )
 
