@@ -22,6 +22,7 @@ from streamer.core.records import MINUTE, Chunk, Message, blank_bars
 from streamer.export.http import http_server
 from streamer.health import Health
 from streamer.service.host import EngineHost
+from streamer.service.process import tune_interpreter
 
 SYMBOLS = [f"S{number:04}" for number in range(5000)]
 PRIMED_BARS = 300
@@ -33,8 +34,8 @@ _SCRAPER = """
 import sys, time, urllib.request
 opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 started = time.perf_counter()
-series = sum(not line.startswith(b"#") for line in opener.open(sys.argv[1]).read().splitlines())
-print(time.perf_counter() - started, series)
+body = opener.open(sys.argv[1]).read()
+print(time.perf_counter() - started, sum(not line.startswith(b"#") for line in body.splitlines()))
 """
 
 
@@ -108,4 +109,5 @@ async def main() -> None:
 
 
 if __name__ == "__main__":
+    tune_interpreter()
     asyncio.run(main())

@@ -4,6 +4,7 @@ import ssl
 from dataclasses import dataclass, field
 from urllib.parse import unquote, urlsplit
 
+from streamer.config.hosts import url_of
 from streamer.config.security import SecuritySettings
 from streamer.errors import InputError
 
@@ -31,8 +32,7 @@ class BusAddress:
 
     def __str__(self) -> str:
         """The URL without credentials, fit for a log."""
-        host = f"[{self.host}]" if ":" in self.host else self.host
-        return f"{self.scheme}://{host}:{self.port}"
+        return url_of(self.scheme, self.host, self.port)
 
 
 def parse_bus(url: str, security: SecuritySettings) -> BusAddress:

@@ -89,7 +89,7 @@ def workings_of(pipeline: Pipeline) -> dict[str, float]:
     """What went into the last bar's estimates."""
     _, factor, periods = pipeline.recent.last[:3].tolist()
     return {
-        "return": pipeline.last_rows["ret"].item(-1),
+        "return": pipeline.last_return,
         "seasonal_factor": factor,
         "periods_per_year": periods,
     } | {

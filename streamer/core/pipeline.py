@@ -9,7 +9,7 @@ import numpy as np
 from estimators.ensemble import Ensemble, Schedule
 from estimators.lave import Lave
 from estimators.model import Combination
-from estimators.observation import OBSERVATION, blank_rows
+from estimators.observation import OBSERVATION
 from estimators.regime import RegimeDetector
 from estimators.registry import model_class
 from estimators.risk import TailRisk
@@ -42,6 +42,7 @@ class Workspace:
     def __init__(self, pipeline: "Pipeline", bars: int) -> None:
         self.times, self.closes = np.empty(bars, np.int64), np.empty(bars)
         self.rows = rows = np.empty(bars, OBSERVATION)
+        self.returns = rows["ret"]
         self.factor, self.periods = scales = np.empty((2, bars))
         self.forecasts = forecasts = np.empty((len(pipeline.lines), bars))
         self.changes = np.empty((bars, 4))
@@ -82,7 +83,7 @@ class Pipeline:
         self.regimes: list[RegimeChange] = []
         self.regime_counts = {"up": 0, "down": 0}
         self.detector = RegimeDetector()
-        self.last_rows = blank_rows(1)
+        self.last_return = math.nan  # as the models saw it
         self._single: Workspace | None = None
 
     def single(self) -> Workspace:
@@ -118,7 +119,7 @@ class Pipeline:
         else:
             work.forecasts[:, 0] = self.recent.last[3:]
         work.publish()
-        self.last_rows = work.rows
+        self.last_return = work.returns.item(-1)
         return changes
 
     def _date_changes(self, work: Workspace, found: int) -> list[RegimeChange]:

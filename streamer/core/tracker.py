@@ -76,15 +76,12 @@ class Tracker:
     def estimate(self) -> Estimate | None:
         """Shared between callers until the next bar, so it must not be changed."""
         if self._described is None and self.last_bar_ns is not None:
-            if self._describer is None:
-                self._describer = Describer(self._pipeline, self.symbol, self.settings)
-            self._described = self._describer.estimate(self.last_bar_ns)
+            self._described = (self._describer or self._new_describer()).estimate(self.last_bar_ns)
         return self._described
 
-    def prepare(self) -> None:
-        """Do now what would otherwise slow the first live bar and the first scrape."""
-        self._pipeline.single()
-        self.estimate()
+    def _new_describer(self) -> Describer:
+        self._describer = Describer(self._pipeline, self.symbol, self.settings)
+        return self._describer
 
     def diagnostics(self) -> Diagnostics:
         return diagnostics_of(self._pipeline)
@@ -245,5 +242,9 @@ class Tracker:
         self._queue.extend((bars.copy(), known, at) for bars, known, at in snapshot["queue"])
         self.waiting = sum(len(bars) for bars, _, _ in self._queue)
         self._previewed = dict.fromkeys(snapshot["previewed"], b"")
+        if self._wiring.stepwise:
+            # Now, so that the first bars after a restart are as quick as any others.
+            self._pipeline.single()
+            self._new_describer()
         if self._pipeline.ensemble.refit_due:
             self._start_refit()

@@ -9,12 +9,12 @@ import time
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from importlib.resources import files
-from ipaddress import ip_address
 from pathlib import PurePath
 from ssl import SSLContext
 
 from aiohttp import web
 
+from streamer.config.hosts import is_loopback, url_of
 from streamer.config.http import parse_listen
 from streamer.errors import ServiceError
 from streamer.export.access import tls_context, token_check
@@ -48,10 +48,9 @@ async def http_server(health: Health, free_port: bool = False) -> AsyncIterator[
     try:
         await _listen(runner, host, port, tls, free_port)
         bound_host, bound_port = runner.addresses[0][:2]
-        if not _is_loopback(bound_host) and health.settings.http.token is None:
+        if not is_loopback(bound_host) and health.settings.http.token is None:
             _log.warning("%s is open to the network; http.token would guard it", host)
-        url_host = f"[{host}]" if ":" in host else host
-        yield f"{'https' if tls else 'http'}://{url_host}:{bound_port}"
+        yield url_of("https" if tls else "http", host, bound_port)
     finally:
         await runner.cleanup()
 
@@ -80,9 +79,7 @@ def _application(health: Health) -> web.Application:
         body = await metrics.scrape(time.time_ns())
         headers = {"Content-Type": CONTENT_TYPE}
         # Compressing costs more than it saves on loopback. zlib lets ingest run meanwhile.
-        if "gzip" in request.headers.get("Accept-Encoding", "") and not _is_loopback(
-            request.remote
-        ):
+        if "gzip" in request.headers.get("Accept-Encoding", "") and not is_loopback(request.remote):
             body = await asyncio.to_thread(gzip.compress, body, 1)
             headers["Content-Encoding"] = "gzip"
         return web.Response(body=body, headers=headers)
@@ -127,7 +124,3 @@ def _page_routes() -> list[web.RouteDef]:
         for file in (files("streamer.export") / "page").iterdir()
         if PurePath(file.name).suffix in _PAGE_TYPES
     ]
-
-
-def _is_loopback(address: str | None) -> bool:
-    return address is not None and ip_address(address).is_loopback

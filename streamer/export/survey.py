@@ -15,7 +15,7 @@ _log = logging.getLogger(__name__)
 # A message takes several turns of the loop, so a slice is short, and a burst of bars goes first.
 _SHORTEST_SLICE_SECONDS, _LONGEST_SLICE_SECONDS = 0.001, 0.1
 # Under lasting load, a survey keeps to a steady pace from the first of these times to the second.
-_PATIENCE_SECONDS, _DEADLINE_SECONDS = 0.3, 0.65
+_PATIENCE_SECONDS, _DEADLINE_SECONDS = 0.25, 0.55
 
 Key = TypeVar("Key", bound=Hashable)
 View = TypeVar("View")

@@ -3,10 +3,10 @@
 import logging
 import os
 import time
-from ipaddress import ip_address
 from urllib.parse import parse_qsl, quote_plus, urlsplit
 
 from streamer.config.feeds import FeedSettings
+from streamer.config.hosts import is_loopback
 from streamer.errors import InputError
 from streamer.feeds.venue import Refused
 from streamer.feeds.venues import VENUES
@@ -34,7 +34,7 @@ class Feed:
         self.url = self.venue.url(settings.url.get_secret_value() if settings.url else None)
         parts = urlsplit(self.url)
         self.host = parts.netloc.rpartition("@")[2]
-        if keys and parts.scheme == "ws" and not _is_loopback(parts.hostname or ""):
+        if keys and parts.scheme == "ws" and not is_loopback(parts.hostname):
             raise InputError(f"{self.name}: ws:// would send the key in the clear; use wss://")
         tokens = [value for _, value in parse_qsl(parts.query) if len(value) >= _SHORTEST_TOKEN]
         secrets = [*keys, *tokens, parts.password or ""]
@@ -58,10 +58,3 @@ class Feed:
         self._warned[what] = (now + _REPEAT_SECONDS, 0)
         more = f" ({left_out} more since the last such line)" if left_out else ""
         log.warning("%s%s", self.describe(f"{what}: {detail}"), more)
-
-
-def _is_loopback(host: str) -> bool:
-    try:
-        return ip_address(host).is_loopback
-    except ValueError:
-        return host == "localhost"

@@ -10,6 +10,7 @@ from streamer.bus.address import BusAddress, parse_bus
 from streamer.bus.publish import open_publisher
 from streamer.bus.tasks import alongside, end
 from streamer.config.feeds import FeedSettings
+from streamer.config.hosts import local_url
 from streamer.config.settings import Settings
 from streamer.errors import InputError, ServiceError
 from streamer.feeds.connection import Connection
@@ -20,7 +21,6 @@ log = logging.getLogger(__name__)
 
 _DRAIN_SECONDS = 5.0
 UNHEARD_SECONDS = 300.0
-_LOOPBACK_OF = {"0.0.0.0": "127.0.0.1", "::": "::1"}
 
 
 async def run_feeds(
@@ -67,9 +67,8 @@ def _bus_for(settings: Settings) -> BusAddress:
         return parse_bus(settings.bus.get_secret_value(), settings.security)
     if not settings.nats.mqtt_port:
         raise InputError("nats.mqtt_port is 0, so the monitor's port is unknown; give --bus")
-    host = _LOOPBACK_OF.get(settings.nats.host, settings.nats.host)
-    host = f"[{host}]" if ":" in host else host
-    return parse_bus(f"mqtt://{host}:{settings.nats.mqtt_port}", settings.security)
+    url = local_url("mqtt", settings.nats.host, settings.nats.mqtt_port)
+    return parse_bus(url, settings.security)
 
 
 def prepare_feeds(feeds: Sequence[FeedSettings]) -> list[Feed]:

@@ -138,9 +138,6 @@ async def _once_ready(running: Running, on_ready: Callable[[Running], None] | No
     running.health.ready = True
     if on_ready:
         on_ready(running)
-    for tracker in running.health.trackers().values():
-        tracker.prepare()
-        await asyncio.sleep(0)
 
 
 async def _feed(

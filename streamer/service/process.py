@@ -24,7 +24,7 @@ def run_process(
 ) -> None:
     """Run the job, by default the service, with an event that Ctrl-C and SIGTERM set."""
     logs.configure(settings)
-    _tune_interpreter()
+    tune_interpreter()
     asyncio.run(_until_signalled(job or partial(_serve_aloud, settings)))
     if any_abandoned():
         # Shutting the interpreter down under a running compiler can crash it.
@@ -32,7 +32,7 @@ def run_process(
         os._exit(0)
 
 
-def _tune_interpreter() -> None:
+def tune_interpreter() -> None:
     # A refit or a commit needs the GIL for an instant, and by default would wait 5 ms for it.
     sys.setswitchinterval(0.0005)
     # A batch is thousands of short-lived objects, and every full collection walks all symbols.

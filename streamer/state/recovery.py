@@ -2,12 +2,11 @@
 
 import asyncio
 import contextlib
-import gc
 import logging
 import sqlite3
 import time
 from collections import defaultdict
-from collections.abc import Awaitable, Callable, Iterator, Sequence
+from collections.abc import Awaitable, Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Protocol
@@ -17,6 +16,7 @@ from streamer.core.engine import Engine
 from streamer.core.records import Entry, Message
 from streamer.errors import ServiceError
 from streamer.state.codec import DamagedError
+from streamer.state.collector import collector_paused
 from streamer.state.deliveries import Deliveries
 from streamer.state.log import Log, decode_batch
 from streamer.state.pacing import SnapshotPacer
@@ -47,7 +47,7 @@ async def recover(folder: Path, log: Log, engines: Engines, pacer: SnapshotPacer
     for path in snapshot_paths(folder):
         recovery = _Recovery(Recovered(engines.new_engine()), log, engines.reapply, pacer)
         try:
-            with contextlib.closing(SnapshotReader(path)) as reader, _collector_paused():
+            with contextlib.closing(SnapshotReader(path)) as reader, collector_paused():
                 await recovery.run(reader)
         except (DamagedError, sqlite3.DatabaseError) as fault:
             faults[path] = fault
@@ -65,20 +65,6 @@ async def recover(folder: Path, log: Log, engines: Engines, pacer: SnapshotPacer
             f"the state in {folder} is damaged ({causes or 'its snapshots are missing'}); {WAY_OUT}"
         )
     return Recovered(engines.new_engine())
-
-
-@contextlib.contextmanager
-def _collector_paused() -> Iterator[None]:
-    """Restoring makes a million lasting objects, which the collector would walk over and over."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.freeze()
-            gc.unfreeze()  # the pair moves them to the oldest generation, without a walk
-            gc.enable()
 
 
 @dataclass

@@ -15,6 +15,7 @@ from streamer.bus.embedded.server import PortBusyError, Server, lock_folder
 from streamer.bus.nats.connection import connected
 from streamer.bus.nats.streams import Role, ensure_log
 from streamer.bus.tasks import alongside
+from streamer.config.hosts import local_url
 from streamer.config.settings import Settings
 from streamer.errors import ServiceError
 
@@ -47,7 +48,8 @@ async def embedded_broker(
         try:
             port = await _start(server, settings, free_ports)
             broker = Broker(
-                _url("nats", settings, port), _url("mqtt", settings, listener.getsockname()[1])
+                local_url("nats", settings.nats.host, port),
+                local_url("mqtt", settings.nats.host, listener.getsockname()[1]),
             )
             await _open(server, broker, settings)
             async with alongside(_revive(server, port, broker, settings)):
@@ -115,8 +117,3 @@ async def _revive(server: Server, port: int, broker: Broker, settings: Settings)
         await server.wait_for_room()
         await server.start(port)
         await _open(server, broker, settings)
-
-
-def _url(scheme: str, settings: Settings, port: int) -> str:
-    host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(settings.nats.host, settings.nats.host)
-    return f"{scheme}://[{host}]:{port}" if ":" in host else f"{scheme}://{host}:{port}"

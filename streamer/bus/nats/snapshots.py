@@ -19,6 +19,7 @@ from streamer.bus.tasks import end
 from streamer.core.engine import Engine
 from streamer.errors import ServiceError
 from streamer.state.codec import DamagedError, decode, encode
+from streamer.state.collector import collector_paused
 
 log = logging.getLogger(__name__)
 
@@ -53,7 +54,8 @@ class Snapshots:
             engine = new_engine()
             try:
                 manifest = decode(await self._store.get(name))
-                await self._restore(engine, manifest)
+                with collector_paused():
+                    await self._restore(engine, manifest)
             except DamagedError as error:
                 await self.pointer.confirm()  # a later owner deletes what it no longer needs
                 log.error("snapshot %s is damaged: %s", name, error)

@@ -45,7 +45,7 @@ def test_every_route_is_read_only():
 @pytest.mark.parametrize("remote", [False, True])
 def test_metrics_are_compressed_only_for_another_host(remote, monkeypatch):
     if remote:
-        monkeypatch.setattr("streamer.export.http._is_loopback", lambda address: False)
+        monkeypatch.setattr("streamer.export.http.is_loopback", lambda address: False)
     opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
     opener.addheaders = [("Accept-Encoding", "gzip")]
     with Server(health_with({})) as server, opener.open(f"{server.url}/metrics") as response:
