@@ -1,6 +1,8 @@
 """A pipeline's state as the views that exporters show."""
 
 import math
+from functools import lru_cache
+from typing import TypeAlias
 
 import numpy as np
 
@@ -10,7 +12,28 @@ from estimators.model import Combination
 from estimators.observation import Counts, Floats
 from streamer.config.symbols import SymbolSettings
 from streamer.core.pipeline import Pipeline
+from streamer.core.recent import CLOSE, FACTOR, FORECASTS, PERIODS, published
 from streamer.core.view import Diagnostics, Estimate, Tail
+
+_Lines: TypeAlias = tuple[tuple[str, int], ...]  # each listed model, and its line of the forecasts
+
+# The figures open with these. Then come the listed models, and then the horizons.
+_CLOSE, _PERIODS, _SIGMA, _LEVEL, _MODELS = range(5)
+
+
+class _Places:
+    """Where each value is among the figures. Symbols that are set up alike share one."""
+
+    def __init__(self, lines: _Lines, variances: int, horizons: tuple[int, ...]) -> None:
+        placed = [(spec, line, at) for at, (spec, line) in enumerate(lines, _MODELS)]
+        self.volatility = [(spec, at) for spec, line, at in placed if line < variances]
+        self.return_forecast = [(spec, at) for spec, line, at in placed if line >= variances]
+        self.forecasts = [(bars, at) for at, bars in enumerate(horizons, _MODELS + len(lines))]
+        self.lines = np.array([line for _, line in lines])
+        self.horizons = np.array(horizons, np.int64)
+
+
+_shared_places = lru_cache(maxsize=256)(_Places)
 
 
 class Describer:
@@ -19,43 +42,38 @@ class Describer:
     def __init__(self, pipeline: Pipeline, symbol: str, settings: SymbolSettings) -> None:
         self._pipeline = pipeline
         self._symbol = symbol
-        self._settings = settings
-        is_variance = {spec: pipeline.lines[spec] < pipeline.variances for spec in pipeline.specs}
-        self._volatilities = [spec for spec in pipeline.specs if is_variance[spec]]
-        self._returns = [spec for spec in pipeline.specs if not is_variance[spec]]
-        shown = (pipeline.headline, *self._volatilities, *self._returns)
-        lines = np.array([pipeline.lines[spec] for spec in shown])
-        self._horizons = horizons = np.array(settings.horizons, np.int64)
+        self._confidence = settings.confidence
+        lines = tuple((spec, pipeline.lines[spec]) for spec in pipeline.specs)
+        self._places = places = _shared_places(lines, pipeline.variances, settings.horizons)
+        horizons = places.horizons
         means, self._factors = np.empty(len(horizons)), np.empty(len(horizons))
-        self._figures = np.empty(3 + len(lines) + len(horizons))
-        ahead = horizons, means, self._factors
+        self._figures = np.empty(_MODELS + len(lines) + len(horizons))
+        layout = places.lines, pipeline.variances, pipeline.lines[pipeline.headline], horizons
         self._steps = [
             *pipeline.ensemble.models[pipeline.headline].bind_forecasts(horizons, means),
-            bound(_scale, pipeline.recent.last, lines, pipeline.variances, *ahead, self._figures),
+            bound(_scale, *layout, pipeline.recent.last, means, self._factors, self._figures),
         ]
 
     def estimate(self, time_ns: int) -> Estimate:
-        pipeline, risk = self._pipeline, self._pipeline.risk
-        pipeline.clock.mean_factors(self._horizons, self._factors)
+        pipeline, places, risk = self._pipeline, self._places, self._pipeline.risk
+        pipeline.clock.mean_factors(places.horizons, self._factors)
         for step in self._steps:
             step()
-        close, periods, sigma, level, *rest = self._figures.tolist()
-        figures = iter(rest)
-        tails = {}
-        for confidence, tail in zip(self._settings.confidence, risk.tails(), strict=True):
-            at_risk, shortfall, breaches, trials = tail
-            tails[confidence] = Tail(at_risk * sigma, shortfall * sigma, breaches, trials)
+        figures = self._figures.tolist()
+        sigma, tails = figures[_SIGMA], {}
+        for k, (at_risk, shortfall, breaches, trials) in enumerate(risk.tails()):
+            tails[self._confidence[k]] = Tail(at_risk * sigma, shortfall * sigma, breaches, trials)
         return Estimate(
             symbol=self._symbol,
             time_ns=time_ns,
             interval_ns=pipeline.interval_ns,
-            close=close,
+            close=figures[_CLOSE],
             headline=pipeline.headline,
-            volatility=dict(zip(self._volatilities, figures, strict=False)),
-            return_forecast=dict(zip(self._returns, figures, strict=False)),
-            level=level,
-            normal_level=math.sqrt(risk.normal_variance() * periods),
-            forecasts=dict(zip(self._settings.horizons, figures, strict=False)),
+            volatility={spec: figures[at] for spec, at in places.volatility},
+            return_forecast={spec: figures[at] for spec, at in places.return_forecast},
+            level=figures[_LEVEL],
+            normal_level=math.sqrt(risk.normal_variance() * figures[_PERIODS]),
+            forecasts={bars: figures[at] for bars, at in places.forecasts},
             return_sigmas=risk.return_sigmas(),
             tails=tails,
         )
@@ -63,31 +81,30 @@ class Describer:
 
 @lean_kernel
 def _scale(
-    last: Floats,
     lines: Counts,
     variances: int,
+    headline_line: int,
     horizons: Counts,
+    last: Floats,
     means: Floats,
     mean_factors: Floats,
-    out: Floats,
+    figures: Floats,
 ) -> None:
-    """Fill ``out`` in the order that ``estimate`` reads it. The headline's line comes first."""
-    factor, periods, headline = last[1], last[2], last[3 + lines[0]]
-    out[0], out[1] = last[0], periods
-    out[2], out[3] = math.sqrt(headline * factor), math.sqrt(headline * periods)
-    for k in range(1, len(lines)):
-        if lines[k] < variances:
-            out[3 + k] = math.sqrt(last[3 + lines[k]] * factor * periods)
-        else:
-            out[3 + k] = last[3 + lines[k]] * math.sqrt(factor)
+    factor, periods = last[FACTOR], last[PERIODS]
+    headline = last[FORECASTS + headline_line]
+    figures[_CLOSE], figures[_PERIODS] = last[CLOSE], periods
+    figures[_SIGMA], figures[_LEVEL] = math.sqrt(headline * factor), math.sqrt(headline * periods)
+    for k in range(len(lines)):
+        forecast = last[FORECASTS + lines[k]]
+        figures[_MODELS + k] = published(forecast, lines[k] < variances, factor, periods)
     for k in range(len(horizons)):
         mean = headline * factor if horizons[k] == 1 else means[k] * mean_factors[k]
-        out[3 + len(lines) + k] = math.sqrt(mean * periods)
+        figures[_MODELS + len(lines) + k] = math.sqrt(mean * periods)
 
 
 def workings_of(pipeline: Pipeline) -> dict[str, float]:
     """What went into the last bar's estimates."""
-    _, factor, periods = pipeline.recent.last[:3].tolist()
+    _, factor, periods = pipeline.recent.last[:FORECASTS].tolist()
     return {
         "return": pipeline.last_return,
         "seasonal_factor": factor,
@@ -103,7 +120,7 @@ def diagnostics_of(pipeline: Pipeline) -> Diagnostics:
     ensemble = pipeline.ensemble
     listed = {spec: ensemble.models[spec] for spec in pipeline.specs}
     headline = ensemble.models[pipeline.headline]
-    _, factor, periods = pipeline.recent.last[:3].tolist()
+    _, factor, periods = pipeline.recent.last[:FORECASTS].tolist()
     scores = zip(pipeline.lines, pipeline.scorecard.qlike(), strict=False)
     return Diagnostics(
         bars=pipeline.recent.bars,

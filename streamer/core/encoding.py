@@ -22,7 +22,9 @@ _PLAINLY_NANOSECONDS = 10**17
 
 def topic_for(prefix: str, symbol: str) -> str:
     """The symbol's topic, with what MQTT forbids percent-encoded."""
-    return f"{prefix}/{_UNFIT_FOR_TOPICS.sub(lambda found: quote(found[0]), symbol)}"
+    if "#" in symbol or "+" in symbol or not symbol.isprintable():
+        symbol = _UNFIT_FOR_TOPICS.sub(lambda found: quote(found[0]), symbol)
+    return f"{prefix}/{symbol}"
 
 
 def tick_id(value: int | float | str) -> int:

@@ -24,6 +24,7 @@ from streamer.core.records import (
     Record,
     Records,
     as_array,
+    as_arrays,
     is_tick,
 )
 from streamer.core.tracker import Tracker, Wiring
@@ -192,8 +193,9 @@ class Engine(Wiring):
             self._take(symbol, records, received_ns)
 
     def _take_gathered(self, gathered: _Gathered) -> None:
-        for symbol, (records, received_ns) in gathered.items():
-            self._take(symbol, as_array(records), received_ns)
+        arrays = as_arrays([run for run, _ in gathered.values()])
+        for (symbol, (_, received_ns)), records in zip(gathered.items(), arrays, strict=True):
+            self._take(symbol, records, received_ns)
         gathered.clear()
 
     def _take_retained(self, message: Message) -> None:

@@ -18,7 +18,7 @@ from estimators.spec import parse_spec
 from estimators.stateful import Snapshot
 from streamer.config.symbols import SymbolSettings
 from streamer.core.market_clock import INTRADAY_REFIT_EVERY, INTRADAY_WINDOW, MarketClock
-from streamer.core.recent import Recent
+from streamer.core.recent import FORECASTS, PERIODS, Recent
 from streamer.core.records import DAY
 from streamer.core.view import RegimeChange, Series
 
@@ -117,7 +117,7 @@ class Pipeline:
             if found := work.find_changes():
                 changes = self._date_changes(work, found)
         else:
-            work.forecasts[:, 0] = self.recent.last[3:]
+            work.forecasts[:, 0] = self.recent.last[FORECASTS:]
         work.publish()
         self.last_return = work.returns.item(-1)
         return changes
@@ -174,9 +174,9 @@ class Pipeline:
         self.recent.restore(snapshot["recent"], kept_columns, kept_lines)
         for line, model in enumerate(self.ensemble.models.values()):
             if line not in kept_lines:
-                self.recent.last[3 + line] = model.forecast(1)
+                self.recent.last[FORECASTS + line] = model.forecast(1)
         if self._settings.periods_per_year:
-            self.recent.last[2] = self._settings.periods_per_year
+            self.recent.last[PERIODS] = self._settings.periods_per_year
 
 
 def _positions(names: Sequence[str], stored: list[str]) -> dict[int, int]:

@@ -13,6 +13,8 @@ from streamer.core.records import Times
 from streamer.core.view import Series
 
 RECENT_BARS = 256
+# What is kept of the last bar: its close, seasonal factor and periods a year, then each forecast.
+CLOSE, FACTOR, PERIODS, FORECASTS = range(4)
 
 
 class Recent:
@@ -25,8 +27,7 @@ class Recent:
         self._layout = np.array([variances, *lines])
         self._times = np.zeros(RECENT_BARS, np.int64)
         self._values = np.full((RECENT_BARS, 1 + len(lines)), np.nan, np.float32)  # close first
-        # Of the last bar: close, seasonal factor, periods a year, then every line's forecast.
-        self.last = np.full(3 + models, np.nan)
+        self.last = np.full(FORECASTS + models, np.nan)
         self._count = np.zeros(1, np.int64)
 
     @property
@@ -54,11 +55,18 @@ class Recent:
     def restore(self, snapshot: Snapshot, columns: dict[int, int], lines: dict[int, int]) -> None:
         """``columns`` and ``lines`` map today's positions of models to the snapshot's."""
         self._times[:], self._count[0] = snapshot["times"], snapshot["bars"]
-        self._values[:, 0], self.last[:3] = snapshot["values"][:, 0], snapshot["last"][:3]
+        self._values[:, 0] = snapshot["values"][:, 0]
+        self.last[:FORECASTS] = snapshot["last"][:FORECASTS]
         for column, stored in columns.items():
             self._values[:, 1 + column] = snapshot["values"][:, 1 + stored]
         for line, stored in lines.items():
-            self.last[3 + line] = snapshot["last"][3 + stored]
+            self.last[FORECASTS + line] = snapshot["last"][FORECASTS + stored]
+
+
+@lean_kernel
+def published(forecast: float, is_variance: bool, factor: float, periods: float) -> float:
+    """A variance as an annualised volatility, or a return; either with the time of day put back."""
+    return math.sqrt(forecast * factor * periods) if is_variance else forecast * math.sqrt(factor)
 
 
 @lean_kernel
@@ -80,13 +88,10 @@ def _publish(
         kept_times[slot], kept_values[slot, 0] = times[t], closes[t]
         for column in range(len(values)):
             line = layout[1 + column]
-            if line < layout[0]:
-                values[column, t] = math.sqrt(forecasts[line, t] * factor * periods)
-            else:
-                values[column, t] = forecasts[line, t] * math.sqrt(factor)
+            values[column, t] = published(forecasts[line, t], line < layout[0], factor, periods)
             kept_values[slot, 1 + column] = values[column, t]
     t = len(times) - 1
-    last[0], last[1], last[2] = closes[t], scales[0, t], scales[1, t]
+    last[CLOSE], last[FACTOR], last[PERIODS] = closes[t], scales[0, t], scales[1, t]
     for line in range(len(forecasts)):
-        last[3 + line] = forecasts[line, t]
+        last[FORECASTS + line] = forecasts[line, t]
     count[0] += len(times)

@@ -1,7 +1,7 @@
 """The entries that the core takes. Every time is in nanoseconds since 1970, UTC."""
 
 import struct
-from itertools import starmap
+from itertools import accumulate, groupby, pairwise, starmap
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -77,6 +77,16 @@ def as_array(records: list[Record] | Records) -> Records:
     # numpy is several times slower at reading tuples.
     dtype, pack = (TICK, _pack_tick) if is_tick(records[0]) else (BAR, _pack_bar)
     return np.ndarray(len(records), dtype, bytearray().join(starmap(pack, records)))
+
+
+def as_arrays(runs: list[list[Record]]) -> list[Records]:
+    """Neighbours of one kind are cut from one array, which is quicker than making each."""
+    arrays = []
+    for _, group in groupby(runs, lambda run: is_tick(run[0])):
+        alike = list(group)
+        whole = as_array([record for run in alike for record in run])
+        arrays += [whole[start:end] for start, end in pairwise([0, *accumulate(map(len, alike))])]
+    return arrays
 
 
 def blank_bars(count: int) -> Records:
