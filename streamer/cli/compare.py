@@ -45,6 +45,7 @@ def compare(
     from streamer.offline.compare import comparison, terminal
     from streamer.offline.compare.tracks import HoldOut
     from streamer.offline.replay_files import read_with_progress
+    from streamer.precompiling import shared_compiling
 
     settings = load_settings(config, files=file_options.flags, **asdict(model_options))
     logs.configure(settings, timestamps=False)
@@ -54,7 +55,8 @@ def compare(
         skip,
     )
     chunks = read_with_progress(files, settings, file_options.selection)
-    result = comparison.compare(chunks, settings, method)
+    with shared_compiling(settings):
+        result = comparison.compare(chunks, settings, method)
     # The report comes first, so that a reader who closes the pipe early still gets it.
     if report:
         from streamer.offline.report.page import write_report

@@ -54,6 +54,8 @@ def replay(
         asyncio.run(publish_files(files, bus, settings, file_options.selection, speed))
     else:
         from streamer.offline.replay_files import Outputs, replay_files
+        from streamer.precompiling import shared_compiling
 
         outputs = Outputs(output, plot, openmetrics)
-        replay_files(files, settings, file_options.selection, outputs, details)
+        with shared_compiling(settings):
+            replay_files(files, settings, file_options.selection, outputs, details)

@@ -1,7 +1,11 @@
 """Compiling the kernels ahead, so that no live bar waits for the compiler."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
+from estimators.ensemble import Ensemble, Schedule
+from estimators.observation import from_returns
 from streamer.config.settings import Settings
 from streamer.core.engine import Engine
 from streamer.core.market_clock import trading_days
@@ -28,6 +32,12 @@ def compile_kernels(settings: Settings | None = None) -> None:
     _run(
         plain.model_copy(update={"interval": 86400}) if resamples else plain, Chunk("bars", closes)
     )
+
+
+def compile_fits(specs: Sequence[str]) -> None:
+    rows = from_returns(np.random.default_rng(0).normal(0, 1e-3, _BARS))
+    for model in Ensemble(specs, Schedule()).fitted.values():
+        model.fit(rows)
 
 
 def _run(settings: Settings, chunk: Chunk) -> None:

@@ -11,6 +11,7 @@ from functools import partial
 
 from streamer import logs
 from streamer.config.settings import Settings
+from streamer.precompiling import shared_compiling
 from streamer.service.monitor import Running, serve
 from streamer.service.threads import any_abandoned
 
@@ -25,7 +26,8 @@ def run_process(
     """Run the job, by default the service, with an event that Ctrl-C and SIGTERM set."""
     logs.configure(settings)
     tune_interpreter()
-    asyncio.run(_until_signalled(job or partial(_serve_aloud, settings)))
+    with shared_compiling(settings):
+        asyncio.run(_until_signalled(job or partial(_serve_aloud, settings)))
     if any_abandoned():
         # Shutting the interpreter down under a running compiler can crash it.
         sys.stdout.flush()

@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from streamer.config.settings import Settings
 from streamer.core.problems import Reporter
 from streamer.core.records import DAY, FOREVER, MINUTE, SECOND, Chunk
+from streamer.core.seen_ids import SeenIds
 from streamer.core.tick_bars import TickBars
 from streamer.files import read
 from tests.support.core import START, Recorder, random_bars, random_ticks, recorded, ticks_at
@@ -76,6 +77,20 @@ def test_an_id_counts_once_even_in_a_busy_bar():
     bars, rejected = build(np.concatenate((ticks, ticks)))
     assert bars.tobytes() == build(ticks)[0].tobytes()
     assert rejected == {"duplicate": 1900}
+
+
+@pytest.mark.parametrize("rising", [True, False])
+def test_a_recent_id_is_known_through_forgetting_and_restoring(rising):
+    random, ticks = np.random.default_rng(0), random_ticks(20_000)
+    ticks["id"] = np.arange(len(ticks)) if rising else random.permutation(len(ticks))
+    ids, tally = SeenIds(MINUTE, 2000), Reporter().tally
+    for start in range(0, len(ticks), 2500):
+        part = ticks[start : start + 2500]
+        assert len(ids.unseen(part, tally)) == len(part)
+        if start % 5000:
+            snapshot, ids = ids.snapshot(), SeenIds(MINUTE, 2000)
+            ids.restore(snapshot)
+        assert not len(ids.unseen(part[-512:], tally))
 
 
 def test_the_memory_of_ids_is_bounded():

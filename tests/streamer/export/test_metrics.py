@@ -245,3 +245,19 @@ def test_no_symbol_shows_before_the_state_is_restored():
     health.ready = health.bus_up = False
     assert "volmon_volatility_ratio" not in names(scrape(health))
     assert "volmon_bus_up" in names(scrape(health))
+
+
+def test_a_scrape_that_has_waited_long_stops_giving_way(one_symbol_a_slice, monkeypatch):
+    monkeypatch.setattr("streamer.export.survey._LONGEST_SLICE_SECONDS", 60)
+    monkeypatch.setattr("streamer.export.survey._PATIENCE_SECONDS", 0)
+    monkeypatch.setattr("streamer.export.survey._DEADLINE_SECONDS", 0)
+    health = health_with({f"S{number}": daily_bars(20) for number in range(9)}, models="ewma")
+
+    async def turns_given():
+        scraping, turns = asyncio.create_task(Metrics(health).scrape(time.time_ns())), 0
+        while not scraping.done():
+            await asyncio.sleep(0)
+            turns += 1
+        return turns
+
+    assert asyncio.run(turns_given()) == 1

@@ -111,6 +111,22 @@ def test_a_burst_outgrows_our_queue_and_the_brokers_and_is_not_lost(tmp_path):
         monitor.wait_total("volmon_ticks_total", 1000)
 
 
+def test_kills_in_a_backlog_that_is_logged_ahead_of_the_models(tmp_path, broker):
+    """Large messages, so that each take from the inbox has several parts."""
+    ticks_of = [[{"time": 1_700_000_000 + n, "price": 100 + n % 7}] * 1000 for n in range(400)]
+    backlog = [("market/ticks/X", json.dumps(each)) for each in ticks_of]
+    with durable(tmp_path, broker.url, "spike = 1") as monitor:
+        with monitor.frozen():
+            publish(broker.port, backlog)
+        for share in (50_000, 200_000):
+            monitor.wait_until(lambda share=share: taken(monitor) >= share, "part of the backlog")
+            monitor.kill()
+            monitor.start()
+        publish(broker.port, [("market/ticks/X", "the end")])
+        monitor.wait_total("volmon_rejected_total", 1)
+        monitor.wait_total("volmon_ticks_total", 400_000)
+
+
 def test_more_unacknowledged_messages_than_there_are_packet_ids(tmp_path, broker):
     flood = tick_flood(90_001)
     with (
