@@ -10,7 +10,7 @@ from collections.abc import Callable
 from typing import Annotated, Any, TypeAlias
 
 import numpy as np
-from msgspec import Meta, defstruct
+from msgspec import DecodeError, Meta, defstruct
 from msgspec.json import Decoder as JsonDecoder
 
 from streamer.core.encoding import tick_id
@@ -61,7 +61,7 @@ class QuickDecoder:
                 return self._runs(parsed, symbol, latest_ns)
             named = symbol if parsed.symbol is None else parsed.symbol
             return [(named, [self._record(parsed, latest_ns)])]
-        except (ValueError, OverflowError, RecursionError):
+        except (DecodeError, ValueError, OverflowError, RecursionError):
             return None
 
     def _runs(self, items: list[Any], symbol: str, latest_ns: int) -> list[Run]:
