@@ -14,7 +14,7 @@ _log = logging.getLogger(__name__)
 
 # A message takes several turns of the loop, so a slice is short, and a burst of bars goes first.
 _SHORTEST_SLICE_SECONDS, _LONGEST_SLICE_SECONDS = 0.001, 0.1
-# Under lasting load, a survey keeps to a steady pace from the first of these times to the second.
+# Once a survey has waited for the first of these, it keeps a pace that ends it by the second.
 _PATIENCE_SECONDS, _DEADLINE_SECONDS = 0.25, 0.55
 
 Key = TypeVar("Key", bound=Hashable)
@@ -24,17 +24,21 @@ View = TypeVar("View")
 class _Slices:
     def __init__(self, symbols: int) -> None:
         self._began = self._slice_began = time.perf_counter()
+        self._waited_seconds = 0.0
         self._seconds_each = (_DEADLINE_SECONDS - _PATIENCE_SECONDS) / max(symbols, 1)
 
     def is_over(self, done: int) -> bool:
         now = time.perf_counter()
-        is_behind = now > self._began + _PATIENCE_SECONDS + done * self._seconds_each
+        due = self._began + _PATIENCE_SECONDS + done * self._seconds_each
+        is_behind = self._waited_seconds >= _PATIENCE_SECONDS and now > due
         allowed = _LONGEST_SLICE_SECONDS if is_behind else _SHORTEST_SLICE_SECONDS
         return now - self._slice_began > allowed
 
     async def give_way(self) -> None:
+        paused = time.perf_counter()
         await asyncio.sleep(0)
         self._slice_began = time.perf_counter()
+        self._waited_seconds += self._slice_began - paused
 
 
 class _Kept(Struct, Generic[View]):
