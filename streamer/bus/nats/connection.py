@@ -9,6 +9,7 @@ import ssl
 from collections.abc import AsyncIterator
 from typing import Any
 
+import nats.aio.client
 import nats.errors
 from nats.aio.client import Client, RawCredentials
 from nats.aio.msg import Msg
@@ -30,6 +31,8 @@ _ATTEMPTS = 4
 _CREDENTIALS = re.compile(
     r"BEGIN NATS USER JWT.*BEGIN USER NKEY SEED-*\nSU[A-Z2-7]{56}\n", re.DOTALL
 )
+# The library has no option for this. At its 32 KB, a snapshot takes tens of thousands of reads.
+nats.aio.client.DEFAULT_BUFFER_SIZE = 1 << 20
 
 
 class UnreachableError(ServiceError):
