@@ -4,12 +4,10 @@ import asyncio
 import logging
 from collections import OrderedDict, defaultdict, deque
 
-import numpy as np
-
 from streamer.bus.publish import Publisher
 from streamer.config.messages import MessageSettings
 from streamer.core.encoding import encode_chunk
-from streamer.core.records import TICK, Chunk
+from streamer.core.records import Chunk, as_array
 from streamer.feeds.feed import Feed
 from streamer.feeds.venue import Trade
 
@@ -78,4 +76,4 @@ class Relay:
             trade = self._waiting.popleft()
             ticks[trade.symbol].append(trade[1:])
         prefix = self._feed.settings.prefix
-        return [Chunk(prefix + symbol, np.array(rows, TICK)) for symbol, rows in ticks.items()]
+        return [Chunk(prefix + symbol, as_array(rows)) for symbol, rows in ticks.items()]
