@@ -1,0 +1,46 @@
+"""State that a release stored opens whole, and gives the forecasts that it would have given."""
+
+import json
+import lzma
+import pickle
+import shutil
+
+import pytest
+
+from tests.release import stored_state
+from tests.release.record import SAMPLES
+from tests.release.surface import MODELS
+from tests.support import nats
+from tests.support.monitor import differences
+
+# A refit on another processor stops at a slightly different point.
+TOLERANCE = 1e-4
+
+each_release = pytest.mark.parametrize("release", sorted(SAMPLES.iterdir()), ids=lambda p: p.name)
+
+
+@each_release
+@pytest.mark.parametrize("spec", MODELS)
+def test_an_online_model_carries_on(release, spec):
+    bars, models = pickle.loads(lzma.decompress((release / "online.pickle.xz").read_bytes()))
+    stored = models[spec]
+    restored = stored_state.online_model(spec)
+    restored.restore(stored["snapshot"])
+    for model in (restored, pickle.loads(stored["pickled"])):
+        forecasts = stored_state.carried_on(model, bars)
+        assert forecasts[:3] == pytest.approx(stored["forecasts"][:3], rel=1e-12)
+        assert forecasts == pytest.approx(stored["forecasts"], rel=TOLERANCE)
+
+
+@each_release
+@pytest.mark.parametrize("store", stored_state.STORES)
+def test_a_monitor_carries_on(release, store, tmp_path):
+    stored = tmp_path / "stored"
+    shutil.unpack_archive(release / f"{store}.tar.xz", stored, filter="data")
+    sequel = json.loads((stored / "sequel.json").read_text())
+    expected = {(symbol, model): value for symbol, model, value in sequel["outcome"]}
+    with stored_state.monitor_on(store, tmp_path, stored / "state") as (monitor, url):
+        nats.publish(url, sequel["messages"])
+        for name, total in sequel["totals"].items():
+            monitor.wait_total(name, total)
+        assert differences(monitor.scrape().volatility(), expected, TOLERANCE) == {}
