@@ -12,8 +12,8 @@ from arch import arch_model
 import streamer
 from benchmarks.harness import market_data, print_table
 from benchmarks.panel import panel_files, training_files
-from estimators.coverage import coverage
-from estimators.observation import Floats
+from estimators.evaluation.var_backtest import coverage
+from estimators.kernels.types import Floats
 
 WINDOW, REFIT_EVERY = 1000, 250
 HORIZONS = (1, 5, 22)

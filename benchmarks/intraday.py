@@ -10,7 +10,7 @@ import pandas as pd
 import streamer
 from benchmarks.forecasts import WINDOW, peer_forecasts, qlike, replay
 from benchmarks.harness import market_data, print_table
-from estimators.observation import Floats
+from estimators.kernels.types import Floats
 from streamer.core.market_clock import INTRADAY_REFIT_EVERY, INTRADAY_WINDOW
 from tests.support.sessions import DAILY_VOLATILITY, excess_qlike, exchange
 

@@ -5,7 +5,8 @@ from pathlib import Path
 import pandas as pd
 
 from benchmarks.harness import market_data
-from estimators.observation import Rows, from_prices
+from estimators.base.observation import from_prices
+from estimators.kernels.types import Rows
 
 
 def panel_files() -> list[Path]:

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from benchmarks.panel import closes_only, daily_rows, training_files
-from estimators.har import calendar, online, pooled, predictors
-from estimators.observation import Floats, Rows
+from estimators.kernels.types import Floats, Rows
+from estimators.models.har import calendar, online, pooled, predictors
 
 # In bars' worth of evidence for a zero. Later steps have overlapping targets, which say less.
 FIRST_RIDGE, LATER_RIDGE = 200.0, 800.0

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from benchmarks.harness import print_table
-from estimators.observation import Floats
+from estimators.kernels.types import Floats
 from streamer.config.settings import Settings
 from streamer.core.engine import Engine
 from streamer.core.records import DAY, Chunk, Times, blank_bars

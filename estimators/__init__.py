@@ -8,19 +8,19 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from estimators.errors import ModelError
-    from estimators.fitting import fit
-    from estimators.result import FitResult
-    from estimators.streaming import Bar, OnlineModel, online
+    from estimators.fitting.fit import fit
+    from estimators.fitting.result import FitResult
+    from estimators.streaming.online_model import Bar, OnlineModel, online
 
 __all__ = ["Bar", "FitResult", "ModelError", "OnlineModel", "fit", "online"]
 
 _HOMES = {
-    "Bar": "streaming",
-    "FitResult": "result",
+    "Bar": "streaming.online_model",
+    "FitResult": "fitting.result",
     "ModelError": "errors",
-    "OnlineModel": "streaming",
-    "fit": "fitting",
-    "online": "streaming",
+    "OnlineModel": "streaming.online_model",
+    "fit": "fitting.fit",
+    "online": "streaming.online_model",
 }
 
 

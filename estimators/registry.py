@@ -5,11 +5,11 @@ from functools import cache
 from importlib import import_module
 from typing import Any
 
+from estimators.base.model import Forecaster
+from estimators.base.spec import parse_spec
 from estimators.errors import ModelError
-from estimators.model import Forecaster
-from estimators.spec import parse_spec
 
-# name: "module:class". The class is built from a Spec.
+# name: "module:class", within estimators.models. The class is built from a Spec.
 MODELS = {
     "lave": "lave:Lave",
     "ewma": "ewma:Ewma",
@@ -20,16 +20,16 @@ MODELS = {
     "egarch": "garch.online:OnlineGarch",
     "tgarch": "garch.online:OnlineGarch",
     "kalman": "kalman.online:OnlineKalman",
-    "parkinson": "realised:Parkinson",
-    "garman-klass": "realised:GarmanKlass",
-    "rogers-satchell": "realised:RogersSatchell",
-    "yang-zhang": "realised:YangZhang",
-    "realised": "realised:RealisedVariance",
+    "parkinson": "window_estimators:Parkinson",
+    "garman-klass": "window_estimators:GarmanKlass",
+    "rogers-satchell": "window_estimators:RogersSatchell",
+    "yang-zhang": "window_estimators:YangZhang",
+    "realised": "window_estimators:RealisedVariance",
     "range": "range_model:RangeModel",
     "har": "har:Har",
     "blend": "blend:Blend",
-    "arima-lave": "level.online:OnlineLevel",
-    "arima-garch-m": "level.online:OnlineLevel",
+    "arima-lave": "arima.online:OnlineLevel",
+    "arima-garch-m": "arima.online:OnlineLevel",
 }
 
 
@@ -40,7 +40,7 @@ def model_class(name: str) -> Any:
         hint = f"did you mean {near[0]}?" if near else f"choose from {', '.join(MODELS)}"
         raise ModelError(f"unknown model {name!r}; {hint}")
     module, _, attribute = MODELS[name].partition(":")
-    return getattr(import_module(f"estimators.{module}"), attribute)
+    return getattr(import_module(f"estimators.models.{module}"), attribute)
 
 
 def build(text: str) -> Forecaster:

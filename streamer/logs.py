@@ -7,7 +7,7 @@ import sys
 import time
 from datetime import UTC, datetime
 
-from estimators.compiling import on_first_compile
+from estimators.kernels.compile import on_first_compile
 from streamer.config.settings import Settings
 from streamer.core.problems import Problem
 

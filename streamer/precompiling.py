@@ -10,7 +10,7 @@ import threading
 from collections.abc import Iterator
 from subprocess import DEVNULL, PIPE, Popen
 
-from estimators.compiling import on_first_compile
+from estimators.kernels.compile import on_first_compile
 from streamer.config.settings import Settings
 
 

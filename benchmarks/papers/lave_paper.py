@@ -8,13 +8,15 @@ import pandas as pd
 import estimators
 from benchmarks.harness import print_table
 from benchmarks.papers.prose import say
-from estimators.ensemble import Ensemble, Schedule
-from estimators.evaluation import diebold_mariano, mspe, qfc, qlike
-from estimators.level.fitting import LevelAnalysis
-from estimators.level.recursion import FORECAST
-from estimators.level.structure import Structure
-from estimators.observation import Floats, from_returns
-from estimators.spec import parse_spec
+from estimators.base.observation import from_returns
+from estimators.base.spec import parse_spec
+from estimators.evaluation.losses import mspe, qfc, qlike
+from estimators.evaluation.significance import diebold_mariano
+from estimators.kernels.types import Floats
+from estimators.models.arima.fitting import LevelAnalysis
+from estimators.models.arima.parameters import Structure
+from estimators.models.arima.recursion import FORECAST
+from estimators.streaming.ensemble import Ensemble, Schedule
 
 INDICES = ("PX", "BUX", "WIG20", "SAX", "FTSE100", "DAX")
 # By table: the power p, whether 2005 is held out, and the paper's ratio for each index.

@@ -4,7 +4,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from estimators.observation import Rows, from_prices
+from estimators.base.observation import from_prices
+from estimators.kernels.types import Rows
 
 STOCKS = ("GE", "MSFT", "INTC")
 # Table 3: the log range's mean, standard deviation, skewness and kurtosis.

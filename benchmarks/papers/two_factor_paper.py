@@ -6,8 +6,8 @@ from benchmarks.harness import print_table
 from benchmarks.papers import two_factor_figures as paper
 from benchmarks.papers.prose import beside, say
 from estimators import FitResult
-from estimators.kalman.fitting import fit_kalman
-from estimators.spec import parse_spec
+from estimators.base.spec import parse_spec
+from estimators.models.kalman.fitting import fit_kalman
 
 _CLOSE_ERRORS = 0.25
 

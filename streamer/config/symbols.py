@@ -5,8 +5,8 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field, PositiveFloat, field_validator
 
+from estimators.base.spec import split_specs
 from estimators.registry import build
-from estimators.spec import split_specs
 from streamer.config.files import ZoneName
 from streamer.config.section import Seconds, Section
 

@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from estimators.compiling import lean_kernel
-from estimators.observation import Floats, Rows, observe
-from estimators.stateful import Snapshot, copied, record_type
+from estimators.base.observation import observe
+from estimators.base.stateful import Snapshot, copied
+from estimators.kernels.compile import lean_kernel
+from estimators.kernels.types import Floats, Rows, record_type
 from streamer.core import spacing
 from streamer.core.problems import (
     BAD_PRICE,

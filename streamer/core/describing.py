@@ -6,10 +6,10 @@ from typing import TypeAlias
 
 import numpy as np
 
-from estimators.binding import bound
-from estimators.compiling import lean_kernel
-from estimators.model import Combination
-from estimators.observation import Counts, Floats
+from estimators.base.model import Combination
+from estimators.kernels.bind import bound
+from estimators.kernels.compile import lean_kernel
+from estimators.kernels.types import Counts, Floats
 from streamer.config.symbols import SymbolSettings
 from streamer.core.pipeline import Pipeline
 from streamer.core.recent import CLOSE, FACTOR, FORECASTS, PERIODS, published

@@ -6,7 +6,7 @@ from dataclasses import asdict
 from fnmatch import fnmatchcase
 from typing import Any, TypeAlias
 
-from estimators.stateful import Snapshot
+from estimators.base.stateful import Snapshot
 from streamer.config.section import nanoseconds
 from streamer.config.settings import Settings
 from streamer.core.decoding import Decoder

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from estimators.compiling import lean_kernel
+from estimators.kernels.compile import lean_kernel
 from streamer.config.symbols import SymbolSettings
 from streamer.core.market_clock import trading_days
 from streamer.core.records import DAY, Records, Times

@@ -5,7 +5,7 @@ replayed history, a delayed feed) may only be pausing, so its open bars are mere
 copy. A pause therefore never changes such a symbol's numbers.
 """
 
-from estimators.stateful import Snapshot
+from estimators.base.stateful import Snapshot
 from streamer.config.section import nanoseconds
 from streamer.core.problems import Reporter
 from streamer.core.records import FOREVER, MINUTE, NEVER, SECOND, TICK, Records

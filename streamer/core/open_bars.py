@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from estimators.compiling import lean_kernel
-from estimators.stateful import record_type
+from estimators.kernels.compile import lean_kernel
+from estimators.kernels.types import record_type
 from streamer.core.records import NEVER, Records
 
 # Realised variance samples the last price of each of this many equal parts of a bar.

@@ -6,16 +6,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from estimators.ensemble import Ensemble, Schedule
-from estimators.lave import Lave
-from estimators.model import Combination
-from estimators.observation import OBSERVATION
-from estimators.regime import RegimeDetector
+from estimators.base.model import Combination
+from estimators.base.observation import OBSERVATION
+from estimators.base.spec import parse_spec
+from estimators.base.stateful import Snapshot
+from estimators.models.lave import Lave
 from estimators.registry import model_class
-from estimators.risk import TailRisk
-from estimators.scoring import Scorecard
-from estimators.spec import parse_spec
-from estimators.stateful import Snapshot
+from estimators.signals.regime import RegimeDetector
+from estimators.signals.running_qlike import Scorecard
+from estimators.signals.tail_risk import TailRisk
+from estimators.streaming.ensemble import Ensemble, Schedule
 from streamer.config.symbols import SymbolSettings
 from streamer.core.market_clock import INTRADAY_REFIT_EVERY, INTRADAY_WINDOW, MarketClock
 from streamer.core.recent import FORECASTS, PERIODS, Recent

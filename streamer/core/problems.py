@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from estimators.compiling import lean_kernel
+from estimators.kernels.compile import lean_kernel
 from streamer.core.records import Times
 from streamer.core.times import format_time
 from streamer.core.view import Counters

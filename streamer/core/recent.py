@@ -5,10 +5,10 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from estimators.binding import Step, bound
-from estimators.compiling import lean_kernel
-from estimators.observation import Counts, Floats
-from estimators.stateful import Snapshot
+from estimators.base.stateful import Snapshot
+from estimators.kernels.bind import Step, bound
+from estimators.kernels.compile import lean_kernel
+from estimators.kernels.types import Counts, Floats
 from streamer.core.records import Times
 from streamer.core.view import Series
 

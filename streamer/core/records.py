@@ -8,7 +8,7 @@ import numpy as np
 from msgspec import Struct
 from numpy.typing import NDArray
 
-from estimators.stateful import record_type
+from estimators.kernels.types import record_type
 
 SECOND = 1_000_000_000
 MINUTE = 60 * SECOND

@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from estimators.compiling import lean_kernel
-from estimators.stateful import Stateful, record_type
+from estimators.base.stateful import Stateful
+from estimators.kernels.compile import lean_kernel
+from estimators.kernels.types import record_type
 from streamer.config.symbols import SymbolSettings
 from streamer.core.grid import Grid, locate
 from streamer.core.problems import BAD_PRICE, DUPLICATE, LATE, note

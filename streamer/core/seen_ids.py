@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from estimators.compiling import lean_kernel
-from estimators.observation import Counts
-from estimators.stateful import Snapshot
+from estimators.base.stateful import Snapshot
+from estimators.kernels.compile import lean_kernel
+from estimators.kernels.types import Counts
 from streamer.core.problems import DUPLICATE, note
 from streamer.core.records import NO_ID, TICK, Records, Times
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from estimators.compiling import lean_kernel
+from estimators.kernels.compile import lean_kernel
 from streamer.core.records import DAY, HOUR, MINUTE, SECOND, Times
 
 # How many spacings are remembered. Until there are as many, the judgement is tentative.

@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from estimators.compiling import lean_kernel
-from estimators.stateful import Snapshot, copied, record_type
+from estimators.base.stateful import Snapshot, copied
+from estimators.kernels.compile import lean_kernel
+from estimators.kernels.types import record_type
 from streamer.config.section import nanoseconds
 from streamer.config.symbols import SymbolSettings
 from streamer.core import open_bars

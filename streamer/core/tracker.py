@@ -7,8 +7,8 @@ from concurrent.futures import Future
 from dataclasses import dataclass, field
 from itertools import count
 
-from estimators.ensemble import Refit
-from estimators.stateful import Snapshot
+from estimators.base.stateful import Snapshot
+from estimators.streaming.ensemble import Refit
 from streamer.config.section import nanoseconds
 from streamer.config.symbols import SymbolSettings
 from streamer.core.cleaning import Cleaner

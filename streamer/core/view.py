@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from msgspec import Struct
 
-from estimators.observation import Floats
+from estimators.kernels.types import Floats
 from streamer.core.records import Times
 
 

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from estimators.ensemble import Ensemble, Schedule
-from estimators.observation import from_returns
+from estimators.base.observation import from_returns
+from estimators.streaming.ensemble import Ensemble, Schedule
 from streamer.config.settings import Settings
 from streamer.core.engine import Engine
 from streamer.core.market_clock import trading_days

@@ -10,9 +10,9 @@ from operator import itemgetter
 from pathlib import Path
 from typing import Self
 
-from estimators.observation import Floats
+from estimators.base.spec import parse_spec
+from estimators.kernels.types import Floats
 from estimators.registry import model_class
-from estimators.spec import parse_spec
 from streamer.core.view import Series
 from streamer.errors import InputError, ServiceError
 from streamer.export.exposition import label

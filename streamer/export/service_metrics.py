@@ -13,9 +13,9 @@ from prometheus_client.core import (
 )
 from prometheus_client.registry import Collector
 
-from estimators.model import FittedModel
+from estimators.base.model import FittedModel
+from estimators.base.spec import parse_spec
 from estimators.registry import model_class
-from estimators.spec import parse_spec
 from streamer.config.settings import Settings
 from streamer.core.problems import FLAGS, REJECTIONS
 from streamer.core.records import SECOND

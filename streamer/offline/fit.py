@@ -5,14 +5,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from estimators.evaluation import ljung_box
-from estimators.fitting import fit_rows, resolve
-from estimators.garch.selection import candidates, rank
-from estimators.garch.structure import FORMS
-from estimators.moments import autocorrelations, describe
-from estimators.observation import Floats
-from estimators.result import FitResult
-from estimators.spec import split_specs
+from estimators.base.spec import split_specs
+from estimators.evaluation.moments import autocorrelations, describe
+from estimators.evaluation.significance import ljung_box
+from estimators.fitting.fit import fit_rows, resolve
+from estimators.fitting.result import FitResult
+from estimators.kernels.types import Floats
+from estimators.models.garch.parameters import FORMS
+from estimators.models.garch.selection import candidates, rank
 from streamer.errors import InputError
 from streamer.offline.fit_history import History
 from streamer.terminal import progress_bar

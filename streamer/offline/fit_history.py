@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from estimators.observation import OBSERVATION, Rows, from_returns
+from estimators.base.observation import OBSERVATION, from_returns
+from estimators.kernels.types import Rows
 from streamer.config.section import nanoseconds
 from streamer.config.settings import Settings
 from streamer.config.symbols import SymbolSettings

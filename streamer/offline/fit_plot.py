@@ -8,8 +8,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
-from estimators.observation import Floats
-from estimators.result import FitResult
+from estimators.fitting.result import FitResult
+from estimators.kernels.types import Floats
 from streamer.logs import printable
 from streamer.offline.fit import positions_of
 from streamer.offline.fit_history import History

@@ -8,8 +8,8 @@ from collections.abc import Iterator
 from rich.console import Console
 from rich.table import Table
 
-from estimators.result import FitResult
-from estimators.result import plain as plain_data
+from estimators.fitting.result import FitResult
+from estimators.fitting.result import plain as plain_data
 from streamer.core.records import DAY
 from streamer.core.times import format_interval, format_time
 from streamer.offline.cells import grid, number, p_value

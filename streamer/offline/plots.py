@@ -16,7 +16,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, NullLocator, PercentFormatter
 from numpy.typing import NDArray
 
-from estimators.observation import Floats
+from estimators.kernels.types import Floats
 from estimators.registry import build
 from streamer.core.records import DAY, Times
 from streamer.core.view import Series

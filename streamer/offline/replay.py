@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from estimators.observation import Floats
+from estimators.kernels.types import Floats
 from streamer.config.settings import Settings
 from streamer.core.engine import Engine
 from streamer.core.records import Chunk, Times

@@ -13,7 +13,8 @@ from typing import Any
 import numpy as np
 from numpy.lib.format import descr_to_dtype, dtype_to_descr
 
-from estimators.stateful import Snapshot, record_type
+from estimators.base.stateful import Snapshot
+from estimators.kernels.types import record_type
 from streamer.errors import InputError
 
 FORMAT_VERSION = 1

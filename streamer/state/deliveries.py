@@ -5,7 +5,7 @@ from zlib import crc32
 
 import numpy as np
 
-from estimators.stateful import Snapshot
+from estimators.base.stateful import Snapshot
 from streamer.core.records import Message
 
 _PACKET_IDS = 65_536

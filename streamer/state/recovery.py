@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Protocol
 
-from estimators.stateful import Snapshot
+from estimators.base.stateful import Snapshot
 from streamer.core.engine import Engine
 from streamer.core.records import Entry, Message
 from streamer.errors import ServiceError

@@ -10,7 +10,7 @@ import sqlite3
 from collections.abc import Collection, Mapping
 from pathlib import Path
 
-from estimators.stateful import Snapshot
+from estimators.base.stateful import Snapshot
 from streamer.state.codec import DamagedError, decode, encode
 from streamer.state.folder import rename_durably
 

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from estimators.stateful import Snapshot
+from estimators.base.stateful import Snapshot
 from streamer.core.engine import Engine
 from streamer.state.snapshot_file import SnapshotWriter
 from streamer.state.worker import Worker

@@ -9,10 +9,10 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import estimators
-from estimators.ensemble import Ensemble, Schedule
-from estimators.model import Model
-from estimators.observation import from_prices
+from estimators.base.model import Model
+from estimators.base.observation import from_prices
 from estimators.registry import MODELS, build
+from estimators.streaming.ensemble import Ensemble, Schedule
 from tests.support.core import random_bars
 
 SPECS = [*MODELS, "kalman(1)", "garch(2,2)", "gjr(1,1,dist=t)"]

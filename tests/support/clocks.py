@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from estimators.observation import from_returns
+from estimators.base.observation import from_returns
 from streamer.config.symbols import SymbolSettings
 from streamer.core.market_clock import MarketClock
 

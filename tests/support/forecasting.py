@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from estimators.ensemble import Ensemble, Schedule
-from estimators.observation import from_returns
+from estimators.base.observation import from_returns
+from estimators.streaming.ensemble import Ensemble, Schedule
 
 
 def brownian_rows(sigma, seed=0, gaps=0.0):

@@ -3,7 +3,7 @@
 import numpy as np
 from statsmodels.tsa.statespace.mlemodel import MLEModel
 
-from estimators.observation import from_returns
+from estimators.base.observation import from_returns
 
 TRUTH = {"rho1": 0.98, "rho2": 0.4, "hbar": -4.6, "var_eta1": 0.004, "var_eta2": 0.05}
 

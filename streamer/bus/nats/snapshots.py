@@ -12,7 +12,7 @@ import struct
 from collections import Counter
 from collections.abc import AsyncGenerator, AsyncIterator, Callable, Iterable, Iterator
 
-from estimators.stateful import Snapshot
+from estimators.base.stateful import Snapshot
 from streamer.bus.nats.reader import Position
 from streamer.bus.nats.store import WAY_OUT, Pointer, Store
 from streamer.bus.tasks import end

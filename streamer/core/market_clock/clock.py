@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from estimators.observation import Counts, Floats, Rows
-from estimators.stateful import Snapshot, Stateful
+from estimators.base.stateful import Snapshot, Stateful
+from estimators.kernels.types import Counts, Floats, Rows
 from streamer.config.symbols import SymbolSettings
 from streamer.core.market_clock import daily, intraday
 from streamer.core.market_clock.calendars import load_calendar, stretch_at

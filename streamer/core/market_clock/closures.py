@@ -4,7 +4,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from estimators.compiling import kernel
+from estimators.kernels.compile import kernel
 from streamer.core.market_clock.hours import DAY_MINUTES, NIGHT_MINUTES
 
 _BREAK, _NIGHT, _WEEKEND = range(3)

@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from estimators.compiling import lean_kernel
-from estimators.observation import Floats, Rows
-from estimators.stateful import record_type
+from estimators.kernels.compile import lean_kernel
+from estimators.kernels.types import Floats, Rows, record_type
 from streamer.core.market_clock.scaling import rescale
 from streamer.core.records import DAY, NEVER, Records, Times
 

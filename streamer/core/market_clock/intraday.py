@@ -5,10 +5,9 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from estimators.compiling import kernel, lean_kernel
-from estimators.observation import Counts, Floats, Rows
-from estimators.seasonal import PROFILE, SLOT_MINUTES, close_day, record
-from estimators.stateful import record_type
+from estimators.kernels.compile import kernel, lean_kernel
+from estimators.kernels.types import Counts, Floats, Rows, record_type
+from estimators.signals.intraday_profile import PROFILE, SLOT_MINUTES, close_day, record
 from streamer.core.market_clock.closures import CLOSURES, closure_variance, learn_closure
 from streamer.core.market_clock.hours import (
     DAY_MINUTES,

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from estimators.compiling import kernel
+from estimators.kernels.compile import kernel
 
 
 @kernel

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from estimators.base.spec import parse_spec
+from estimators.fitting.result import plain
 from estimators.registry import build
-from estimators.result import plain
-from estimators.spec import parse_spec
 from streamer.config.settings import Settings
 from streamer.core.records import Chunk
 from streamer.errors import InputError

@@ -6,11 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from estimators.coverage import coverage
-from estimators.evaluation import diebold_mariano, ljung_box, mspe, qfc, qlike
-from estimators.moments import autocorrelations
-from estimators.observation import Floats, from_returns
-from estimators.risk import TailRisk
+from estimators.base.observation import from_returns
+from estimators.evaluation.losses import mspe, qfc, qlike
+from estimators.evaluation.moments import autocorrelations
+from estimators.evaluation.significance import diebold_mariano, ljung_box
+from estimators.evaluation.var_backtest import coverage
+from estimators.kernels.types import Floats
+from estimators.signals.tail_risk import TailRisk
 from streamer.core.times import format_time
 from streamer.errors import InputError
 from streamer.offline.compare.tracks import FEWEST_SCORED, Track

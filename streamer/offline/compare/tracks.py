@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from estimators.observation import Floats
+from estimators.kernels.types import Floats
 from estimators.registry import build
 from streamer.config.settings import Settings
 from streamer.core.records import Chunk, Times

@@ -11,8 +11,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from estimators.moments import autocorrelations
-from estimators.observation import Floats
+from estimators.evaluation.moments import autocorrelations
+from estimators.kernels.types import Floats
 from streamer.offline.compare.comparison import Judged
 from streamer.offline.compare.scores import LAGS
 from streamer.offline.plots import GREY, colour, draw_line, styled_figure

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from estimators.moments import describe
+from estimators.evaluation.moments import describe
 from streamer.core.records import DAY
 from streamer.offline.cells import number
 from streamer.offline.compare.tables import Table

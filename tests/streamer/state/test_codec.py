@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 
-from estimators.observation import from_returns
+from estimators.base.observation import from_returns
 from streamer.errors import InputError
 from streamer.state import codec
 

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from estimators.observation import from_prices
+from estimators.base.observation import from_prices
 from streamer.config.symbols import SymbolSettings
 from streamer.core.market_clock import MarketClock
 from streamer.core.records import DAY, HOUR, MINUTE, SECOND

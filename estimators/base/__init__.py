@@ -1,0 +1,1 @@
+"""What a model is: its spec, its input, its state and its methods."""

@@ -1,0 +1,1 @@
+"""Losses and tests for judging forecasts afterwards."""

@@ -1,5 +1,0 @@
-"""A heterogeneous autoregression on ranges, leverage and the calendar, learned online."""
-
-from estimators.har.online import Har
-
-__all__ = ["Har"]

@@ -1,0 +1,1 @@
+"""Compiling and calling numba kernels."""

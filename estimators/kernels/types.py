@@ -1,0 +1,22 @@
+"""The types of the arrays that kernels take."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.float64]
+Counts: TypeAlias = NDArray[np.int64]
+Rows: TypeAlias = NDArray[Any]
+
+
+_record_types: dict[np.dtype[Any], np.dtype[Any]] = {}
+
+
+def record_type(fields: Any) -> np.dtype[Any]:
+    """The one dtype object with these fields.
+
+    numba compares any other field by field on every call, which takes longer than most kernels.
+    """
+    dtype = np.dtype(fields)
+    return _record_types.setdefault(dtype, dtype)

@@ -1,0 +1,83 @@
+"""The level models as streaming models."""
+
+import math
+from functools import partial
+
+import numpy as np
+
+from estimators.base.model import FittedModel
+from estimators.base.spec import Spec
+from estimators.base.stateful import Snapshot
+from estimators.fitting.standard_errors import fewest_returns
+from estimators.kernels.bind import Step
+from estimators.kernels.types import Floats, Rows
+from estimators.models.arima.parameters import Structure
+from estimators.models.arima.recursion import FORECAST, PATH_WIDTH, advance
+
+
+class OnlineLevel(FittedModel):
+    """ARIMA for the next return, with LAVE or GARCH(1,1)'s σ as a regressor; see ``recursion``.
+
+    Lotrič Dolinar, "How useful is the LAVE method?", section 3, but with the previous bar's LAVE.
+    """
+
+    forecasts_return = True
+    STATE = ("scale", "theta", "memory")
+
+    def __init__(self, spec: Spec) -> None:
+        self.structure = Structure(spec)
+        self.lave = self.structure.new_lave()
+        self.scale, self.theta, self.memory = math.nan, np.empty(0), np.empty(0)
+
+    def bind(self, rows: Rows, out: Floats) -> Step:
+        return partial(self._take_in, rows, out)
+
+    def _take_in(self, rows: Rows, out: Floats) -> None:
+        variances = np.zeros(len(rows))
+        if not self.structure.in_mean:
+            self.lave.run(rows, variances)
+        if math.isnan(self.scale) or not len(rows):
+            out.fill(np.nan)
+            return
+        path = np.empty((len(rows), PATH_WIDTH))
+        returns, laves = rows["ret"] / self.scale, np.sqrt(variances) / self.scale
+        advance(self.structure.shape, self.theta, returns, laves, self.memory, path)
+        out[:-1], out[-1] = path[1:, FORECAST] * self.scale, self.memory[FORECAST] * self.scale
+
+    def forecast(self, horizon: int) -> float:
+        if math.isnan(self.scale):
+            return math.nan
+        lave = math.sqrt(self.lave.forecast(1)) / self.scale
+        path = self.structure.expected(self.theta, self.memory, lave, horizon)
+        return float(path[:, FORECAST].mean() * self.scale)
+
+    def parameters(self) -> dict[str, float]:
+        return {} if math.isnan(self.scale) else self.structure.published(self.theta, self.scale)
+
+    def fit(self, window: Rows) -> Floats | None:
+        """The scale of the window's returns, then the parameters for returns divided by it."""
+        structure, returns = self.structure, window["ret"]
+        if np.count_nonzero(abs(np.diff(returns)) > 1e-14) < fewest_returns(len(structure.places)):
+            return None
+        scale = math.sqrt(np.mean(returns**2))
+        sample, limits = structure.sample(returns, scale), structure.limits({}, scale)
+        if np.isfinite(sample.laves).sum() < fewest_returns(len(structure.places)):
+            return None
+        starts = structure.starts()
+        if not math.isnan(self.scale):
+            # Climbing from the parameters in force cannot end below them.
+            starts = [self.theta * structure.units(self.scale / scale), starts[0]]
+        peak = structure.maximise(sample, limits, starts)
+        return np.append(scale, peak.theta) if peak.converged else None
+
+    def adopt(self, parameters: Floats, window: Rows) -> None:
+        self.scale, self.theta = float(parameters[0]), parameters[1:].copy()
+        sample = self.structure.sample(window["ret"], self.scale)
+        self.memory = self.structure.filtered(self.theta, sample)[1]
+
+    def snapshot(self) -> Snapshot:
+        return super().snapshot() | {"lave": self.lave.snapshot()}
+
+    def restore(self, snapshot: Snapshot) -> None:
+        super().restore(snapshot)
+        self.lave.restore(snapshot["lave"])

@@ -1,0 +1,5 @@
+"""A heterogeneous autoregression on ranges, leverage and the calendar, learned online."""
+
+from estimators.models.har.online import Har
+
+__all__ = ["Har"]

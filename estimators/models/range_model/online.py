@@ -1,0 +1,65 @@
+"""The range model as a stream."""
+
+import math
+
+import numpy as np
+
+from estimators.base.model import FittedModel
+from estimators.base.spec import Spec
+from estimators.fitting.flat_runs import moving
+from estimators.kernels.bind import Step, bound
+from estimators.kernels.types import Floats, Rows
+from estimators.models.range_model import recursion
+from estimators.models.range_model.likelihood import maximise
+from estimators.models.range_model.recursion import ESTIMATED, LENGTH, NAMES
+
+_ALL_FREE = np.ones(ESTIMATED)
+
+
+class RangeModel(FittedModel):
+    """Two components of log volatility, driven by the true range (after Brandt and Jones, 2006).
+
+        ln σ = c + slow + fast
+        slow ← ρ₁·slow + a₁u
+        fast ← ρ₂·fast + a₂u + δz
+
+    Here z = r/σ, and u = true range/σ − k with the range scaled to mean σ; both ratios are capped
+    at 4. The true range reaches to the previous close, so it holds the overnight move and needs no
+    open. A bar without a range stands in its absolute return, scaled likewise.
+    """
+
+    STATE = ("theta", "state")
+
+    def __init__(self, spec: Spec) -> None:
+        spec.expect()
+        self.theta = np.full(LENGTH, np.nan)
+        self.state = np.zeros(2)
+
+    def bind(self, rows: Rows, out: Floats) -> Step:
+        return bound(recursion.run, self.theta, self.state, rows, out)
+
+    def fit(self, window: Rows) -> Floats | None:
+        theta = self.theta.copy()
+        return theta if maximise(theta, _ALL_FREE, window[moving(window)]) else None
+
+    def adopt(self, parameters: Floats, window: Rows) -> None:
+        self.theta[:] = parameters
+        self.state[:] = recursion.starting_slow(self.theta, window), 0.0
+        self.run(window, np.empty(len(window)))
+
+    def forecast(self, horizon: int) -> float:
+        return recursion.project(self.theta, self.state, np.empty(horizon))
+
+    def bind_path(self, out: Floats) -> Step:
+        return bound(recursion.project, self.theta, self.state, out)
+
+    def parameters(self) -> dict[str, float]:
+        return dict(zip(NAMES, self.theta.tolist(), strict=False)) if self._is_fitted() else {}
+
+    def details(self) -> dict[str, float]:
+        if not self._is_fitted():
+            return {}
+        return dict(zip(("slow", "fast"), self.state.tolist(), strict=True))
+
+    def _is_fitted(self) -> bool:
+        return not math.isnan(self.theta[0])

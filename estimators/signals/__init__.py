@@ -1,0 +1,1 @@
+"""Running figures that are not models."""

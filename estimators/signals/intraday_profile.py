@@ -1,0 +1,147 @@
+"""The time-of-day pattern of variance, learned from completed days.
+
+A day's squared returns are divided by that day's own level, as in Andersen and Bollerslev (1997),
+so a change of level leaves the pattern alone. The days' mean is then smoothed from coarse to fine,
+and each scale keeps only the detail that stands out from its noise.
+"""
+
+import math
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from estimators.kernels.compile import kernel
+
+SLOT_MINUTES = 5  # the finest resolution
+SLOTS = 24 * 60 // SLOT_MINUTES
+
+Profile: TypeAlias = Any  # one PROFILE record
+PROFILE = np.dtype(
+    [
+        ("slots", "i8"),  # how many are in use
+        ("days_learned", "i8"),
+        ("usual_misfit", "f8"),
+        ("factor", "f4", SLOTS),  # a bar's variance over an average bar's
+        ("today_squares", "f8", SLOTS),
+        ("today_bars", "f4", SLOTS),
+        # Decayed sums over past days of: mean square over the day's level, 1, and 1 / bars.
+        ("ratios", "f4", SLOTS),
+        ("days", "f4", SLOTS),
+        ("thinness", "f4", SLOTS),
+        # The first two again, with every other day subtracted: what is left of them is noise.
+        ("signed_ratios", "f4", SLOTS),
+        ("signed_days", "f4", SLOTS),
+    ],
+)
+
+_DECAY = 0.98  # a day
+_LOWEST_FACTOR = 0.01
+# Half-widths of the smoothing windows, in days: 4 hours, 1 hour, 20 minutes, the slot alone.
+_SCALES = (1 / 6, 1 / 24, 1 / 72, 0.0)
+# The variance of one squared return, and of a day's own departure from the pattern, over mean².
+_BAR_NOISE = 2.0
+_DAY_NOISE = 0.1
+_STANDS_OUT = 6.0  # a squared departure this many times its noise is kept even if it is alone
+_MISFIT_SLACK = 1.3
+
+
+@kernel
+def record(profile: Profile, slot: int, square: float) -> None:
+    profile.today_squares[slot] += square
+    profile.today_bars[slot] += 1
+
+
+@kernel
+def close_day(profile: Profile, had_open: bool) -> None:
+    """Fold today's bars into the pattern. The factors' scale is then the caller's to set.
+
+    One day cannot tell a pattern from a change of level. A day with an open and a close is taken
+    to show a pattern; round the clock, a second day has to agree.
+    """
+    squares, bars, factor = profile.today_squares, profile.today_bars, profile.factor
+    # The day's level, with wild slots capped. The first pass has nothing to cap against.
+    level, used = np.inf, 0
+    for _ in range(6):
+        total, second, used = 0.0, 0.0, 0
+        for slot in range(profile.slots):
+            if bars[slot]:
+                share = min(squares[slot] / bars[slot] / factor[slot], _cap(bars[slot]) * level)
+                total, second, used = total + share, second + share * share, used + 1
+        level = total / max(used, 1)
+        if level < 1e-100:
+            break
+    weight = 0.0
+    if used > 1 and level >= 1e-100:
+        # A day that strays from the pattern further than days usually do counts for less.
+        misfit = second / used / (level * level)
+        usual = profile.usual_misfit if profile.usual_misfit else misfit
+        weight = min(1.0, _MISFIT_SLACK * usual / misfit) ** 3
+        profile.usual_misfit = usual + 0.2 * (min(misfit, 2 * usual) - usual)
+        profile.days_learned += 1
+    signed = weight if profile.days_learned % 2 else -weight
+    for slot in range(profile.slots):
+        if weight and bars[slot]:
+            ratio = min(squares[slot] / bars[slot] / level, _cap(bars[slot]) * factor[slot])
+            profile.ratios[slot] = _DECAY * profile.ratios[slot] + weight * ratio
+            profile.days[slot] = _DECAY * profile.days[slot] + weight
+            profile.thinness[slot] = _DECAY * profile.thinness[slot] + weight / bars[slot]
+            profile.signed_ratios[slot] = _DECAY * profile.signed_ratios[slot] + signed * ratio
+            profile.signed_days[slot] = _DECAY * profile.signed_days[slot] + signed
+        squares[slot] = bars[slot] = 0.0
+    if weight and (had_open or profile.days_learned > 1):
+        _smooth(profile)
+
+
+@kernel
+def _cap(bars: float) -> float:
+    return 4.0 + 8.0 / bars
+
+
+@kernel
+def _smooth(profile: Profile) -> None:
+    """Rebuild the factors: each scale corrects the coarser ones, shrunk as by James and Stein."""
+    slots, factor, ratios, days = profile.slots, profile.factor, profile.ratios, profile.days
+    # Today's sums are empty between days, so they serve as scratch space.
+    departure, noise = profile.today_squares, profile.today_bars
+    for slot in range(slots):
+        factor[slot] = 1.0
+    for scale in _SCALES:
+        reach = int(scale * slots + 0.5)
+        if scale and reach < 2:
+            continue
+        reach = max(reach, 1)
+        per_step = 1 / reach
+        spread = expected = disagreement = 1e-12
+        for slot in range(slots):
+            ratio = mass = signed_ratio = signed_mass = thinness = most_days = 0.0
+            for step in range(1 - reach, reach):
+                # Wraps around midnight; a remainder is much slower.
+                near = slot + step - (slots if slot + step >= slots else 0)
+                near += slots if near < 0 else 0
+                if not days[near]:
+                    continue
+                weight = (reach - abs(step)) * per_step
+                corrected = weight / factor[near]
+                ratio += corrected * ratios[near]
+                signed_ratio += corrected * profile.signed_ratios[near]
+                mass += weight * days[near]
+                signed_mass += weight * profile.signed_days[near]
+                thinness += weight * weight * profile.thinness[near]
+                most_days = max(most_days, days[near])
+            if mass:
+                departure[slot] = ratio / mass - 1
+                # The guess at a day's noise fades, as the days' disagreement comes to measure it.
+                day_noise = _DAY_NOISE / (most_days * math.sqrt(most_days))
+                noise[slot] = _BAR_NOISE * thinness / (mass * mass) + day_noise
+                contrast = signed_ratio - signed_mass * ratio / mass
+                balance = max(mass * mass - signed_mass * signed_mass, 1e-3 * mass * mass)
+                spread += days[slot] * departure[slot] * departure[slot]
+                expected += days[slot] * noise[slot]
+                disagreement += days[slot] * contrast * contrast / balance
+        noisiness = max(disagreement / expected, 1.0)
+        for slot in range(slots):
+            if departure[slot]:
+                alone = _STANDS_OUT * noise[slot] / (departure[slot] * departure[slot])
+                kept = max(1 - noisiness * min(expected / spread, alone), 0.0)
+                factor[slot] = max(factor[slot] * (1 + kept * departure[slot]), _LOWEST_FACTOR)
+            departure[slot] = noise[slot] = 0.0

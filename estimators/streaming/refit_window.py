@@ -1,0 +1,60 @@
+"""The latest observations, which refits use."""
+
+import numpy as np
+
+from estimators.base.observation import OBSERVATION
+from estimators.base.stateful import Snapshot
+from estimators.kernels.bind import Step, bound
+from estimators.kernels.compile import lean_kernel
+from estimators.kernels.types import Counts, Rows
+
+
+class Window:
+    def __init__(self, size: int) -> None:
+        self.size = size
+        self._ring = np.empty(size, OBSERVATION)
+        self._count = np.zeros(1, np.int64)
+
+    @property
+    def _pushed(self) -> int:
+        return self._count.item()
+
+    def bind(self, rows: Rows) -> Step:
+        """A step that adds ``rows``."""
+        return bound(_push, self._ring, self._count, rows)
+
+    def rows(self) -> Rows:
+        """A copy, oldest first."""
+        filled = self._filled_bytes()
+        oldest = self._pushed % self.size * OBSERVATION.itemsize
+        return np.concatenate((filled[oldest:], filled[:oldest])).view(OBSERVATION)
+
+    def _filled_bytes(self) -> Rows:
+        # numpy copies bytes many times faster than records.
+        return self._ring[: self._pushed].view(np.uint8)
+
+    def snapshot(self) -> Snapshot:
+        # The ring as it lies, so that a store which skips unchanged pages writes little.
+        return {"ring": self._filled_bytes().copy().view(OBSERVATION), "pushed": self._pushed}
+
+    @classmethod
+    def restored(cls, snapshot: Snapshot, size: int) -> "Window":
+        ring, pushed = snapshot["ring"], snapshot["pushed"]
+        window = cls(len(ring) if pushed > len(ring) else max(size, pushed))
+        window._count[0] = pushed
+        window._filled_bytes()[:] = ring.view(np.uint8)
+        return window.resized(size)
+
+    def resized(self, size: int) -> "Window":
+        if size == self.size:
+            return self
+        window = Window(size)
+        window.bind(self.rows())()
+        return window
+
+
+@lean_kernel
+def _push(ring: Rows, count: Counts, rows: Rows) -> None:
+    for t in range(len(rows)):
+        ring[count[0] % len(ring)] = rows[t]
+        count[0] += 1

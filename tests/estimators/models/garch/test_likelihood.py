@@ -1,0 +1,85 @@
+import numpy as np
+import pytest
+from arch import univariate
+
+from estimators import fit
+from estimators.fitting.fit import resolve
+from estimators.models.garch import likelihood, likelihood_fast, recursion
+from estimators.models.garch.sample import sample_for
+from tests.support.garch import EXAMPLES, family_of, options_of, reference, sp500_returns
+
+RETURNS = 100 * sp500_returns()[:600]
+
+
+@pytest.mark.parametrize("presample", [None, 2.5])
+@pytest.mark.parametrize(("spec", "dist", "values"), EXAMPLES)
+def test_it_equals_the_definitions(spec, dist, values, presample):
+    options = options_of(dist, values)
+    result = fit(spec, RETURNS, fix=values, presample=presample or "mean-square", **options)
+    expected = reference(family_of(spec), values, RETURNS, dist, presample)
+    assert (result.loglik, result.next_sigma) == pytest.approx(expected, rel=1e-11)
+    assert result.estimated == 0
+
+
+@pytest.mark.parametrize(
+    ("dist", "theirs", "shape"),
+    [
+        ("normal", univariate.Normal, {}),
+        ("t", univariate.StudentsT, {"nu": 7.0}),
+        ("t", univariate.StudentsT, {"nu": 300.0}),
+        ("ged", univariate.GeneralizedError, {"nu": 1.4}),
+    ],
+)
+def test_garch_equals_arch_at_equal_parameters_and_starting_values(dist, theirs, shape):
+    values = {"omega": 0.02, "alpha1": 0.06, "alpha2": 0.04, "beta1": 0.88}
+    process, variances = univariate.GARCH(2, 0, 1), np.empty(len(RETURNS))
+    bounds = process.variance_bounds(RETURNS)
+    process.compute_variance(np.array([*values.values()]), RETURNS, variances, 1.7, bounds)
+    result = fit("garch(2,1)", RETURNS, dist=dist, fix=values | shape, presample=1.7)
+    np.testing.assert_allclose(result.series["sigma"] ** 2, variances, rtol=1e-12)
+    loglik = theirs().loglikelihood([*shape.values()], RETURNS, variances)
+    assert result.loglik == pytest.approx(loglik, rel=1e-11)
+
+
+@pytest.mark.parametrize(
+    ("spec", "options"),
+    [("gjr", {}), ("tgarch", {"power": 1.0}), ("egarch", {"vol": "EGARCH"})],
+)
+def test_asymmetric_models_equal_arch_once_the_start_is_forgotten(spec, options):
+    values = {"omega": 0.03, "alpha1": 0.08, "gamma1": -0.05, "beta1": 0.88}
+    theirs = univariate.arch_model(RETURNS, mean="Zero", o=1, **options).fix([*values.values()])
+    sigmas = fit(spec, RETURNS, fix=values).series["sigma"]
+    np.testing.assert_allclose(sigmas[300:], theirs.conditional_volatility[300:], rtol=1e-10)
+
+
+@pytest.mark.parametrize("presample", ["mean-square", "unconditional"])
+@pytest.mark.parametrize(("spec", "dist", "values"), EXAMPLES)
+def test_the_gradient_is_the_likelihoods(spec, dist, values, presample):
+    structure = resolve(spec, **options_of(dist, values))[1]
+    sample = sample_for(structure, RETURNS, presample)
+    theta = structure.starts[2].copy()
+    theta[list(structure.places.values())] += 0.011
+    gradient = sample.scored(structure, theta)[1]
+    for place in structure.places.values():
+        shift = 1e-6 * np.eye(len(theta))[place]
+        above, below = (sample.scored(structure, theta + way)[0] for way in (shift, -shift))
+        assert gradient[place] == pytest.approx((above - below) / 2e-6, rel=1e-5, abs=1e-5)
+
+
+@pytest.mark.parametrize("spec", ["gjr", "tgarch", "egarch"])
+def test_the_first_order_kernels_equal_the_general_one(spec):
+    structure = resolve(spec, None, None)[1]
+    form, returns = structure.form, sample_for(structure, sp500_returns(), "mean-square").returns
+    theta = np.array([0, 0, 0.001, 0.03, -0.01, 0.5])  # its variances' product leaves the floats
+    gradients, informations = np.zeros((2, 6)), np.zeros((2, 6, 6))
+    path, ahead, scores = np.empty((len(returns), 3)), np.zeros(2), np.empty((len(returns), 6))
+    past = recursion.prime(form, theta, 1.0, ahead)
+    recursion.advance(form, theta, returns, ahead, path)
+    loglik = likelihood_fast.score(form, theta, past, path, gradients[0])[0]
+    likelihood_fast.inform(form, theta, past, path, informations[0])
+    general = likelihood.evaluate(
+        (form, 0, 1.0), theta, returns, scores, gradients[1], informations[1]
+    )
+    assert loglik == pytest.approx(general[0], rel=1e-12)
+    np.testing.assert_allclose(*gradients[:, 2:], rtol=1e-9)
+    np.testing.assert_allclose(*informations[:, 2:, 2:], rtol=1e-9)

@@ -1,0 +1,155 @@
+import math
+import warnings
+
+import numpy as np
+import pytest
+from arch import arch_model
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from estimators import ModelError, fit
+from estimators.base.spec import parse_spec
+from estimators.models.garch import likelihood_fast
+from estimators.models.garch.selection import candidates, rank
+from tests.support.garch import (
+    EXAMPLES,
+    family_of,
+    log_returns,
+    options_of,
+    simulate,
+    sp500_returns,
+)
+
+IN_ARCH = {
+    "arch": {"q": 0},
+    "garch": {},
+    "gjr": {"o": 1},
+    "tgarch": {"o": 1, "power": 1.0},
+    "egarch": {"o": 1, "vol": "EGARCH"},
+    "garch(dist=t)": {"dist": "t"},
+}
+INSIDE = [
+    ("arch", "garch"),
+    ("igarch", "garch"),
+    ("garch", "gjr"),
+    ("garch", "garch(2,1)"),
+    ("garch(2,1)", "gjr(2,2)"),
+    ("tgarch", "tgarch(1,2)"),
+    ("egarch", "egarch(2,1)"),
+    ("garch", "garch(mean=constant)"),
+    ("gjr", "gjr(dist=t)"),
+    ("garch", "garch(dist=ged)"),
+]
+
+
+def loglik_at_archs_fit(spec, returns):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        theirs = arch_model(returns, mean="Zero", **IN_ARCH[spec]).fit(disp="off").params
+    values = {name.replace("[", "").replace("]", ""): value for name, value in theirs.items()}
+    if "gamma1" in values and spec != "egarch":  # arch's solver may step just past this limit
+        values["gamma1"] = max(values["gamma1"], -values["alpha1"])
+    return fit(spec, returns, fix=values).loglik
+
+
+@pytest.mark.parametrize(("spec", "dist", "values"), EXAMPLES)
+def test_each_model_recovers_its_own_simulation(spec, dist, values):
+    result = fit(spec, simulate(family_of(spec), values, 6000, dist), **options_of(dist, values))
+    assert result.converged
+    for name, truth in values.items():
+        assert abs(result.params[name].value - truth) < 3.5 * result.params[name].se
+        assert result.params[name].se < max(0.12, 0.15 * truth)
+
+
+@pytest.mark.parametrize("spec", IN_ARCH)
+def test_no_lower_than_arch_on_the_sp500(spec):
+    returns = 100 * sp500_returns()
+    assert fit(spec, returns).loglik >= loglik_at_archs_fit(spec, returns) - 1e-6
+
+
+@pytest.mark.parametrize("spec", [*IN_ARCH, "igarch"])
+def test_every_series_of_the_panel_converges_no_lower_than_arch(market_data, spec):
+    paths = sorted((market_data / "panel").glob("*.csv"))
+    assert paths
+    for path in paths:
+        returns = 100 * log_returns(path)
+        result = fit(spec, returns)
+        assert result.converged, path.name
+        if spec in IN_ARCH:
+            assert result.loglik >= loglik_at_archs_fit(spec, returns) - 1e-6, path.name
+
+
+@settings(max_examples=25)
+@given(st.integers(0, 4000), st.integers(60, 900), st.sampled_from([0, 8, -30]))
+def test_a_model_never_does_worse_than_one_inside_it(first, count, outlier):
+    returns = sp500_returns()[first : first + count].copy()
+    returns[count // 2] += outlier * returns.std()
+    logliks = {spec: fit(spec, returns).loglik for spec in {s for pair in INSIDE for s in pair}}
+    for inner, outer in INSIDE:
+        assert logliks[outer] >= logliks[inner] - 1e-5, (inner, outer)
+
+
+@settings(max_examples=20)
+@given(st.sampled_from(["garch", "gjr(mean=constant)", "tgarch", "egarch"]), st.integers(-60, 60))
+def test_the_scale_of_the_returns_changes_nothing(spec, exponent):
+    returns, scale = sp500_returns()[:1500], 10.0**exponent
+    plain, scaled = fit(spec, returns), fit(spec, scale * returns)
+    assert scaled.next_sigma / scale == pytest.approx(plain.next_sigma, rel=1e-6)
+    assert scaled.loglik + 1500 * math.log(scale) == pytest.approx(plain.loglik, abs=1e-6)
+    assert scaled.params["beta1"].se == pytest.approx(plain.params["beta1"].se, rel=1e-3)
+
+
+def test_an_optimum_on_a_limit_is_accepted_and_named():
+    result = fit("gjr", sp500_returns())
+    assert result.converged
+    assert result.values["alpha1"] == 0
+    assert any("limit" in note and "alpha1" in note for note in result.notes)
+
+
+def test_a_search_that_is_cut_short_says_so(monkeypatch):
+    def stalled(*arguments):
+        loglik, _, *rest = real(*arguments)
+        return loglik, False, *rest
+
+    real = likelihood_fast.climb
+    monkeypatch.setattr(likelihood_fast, "climb", stalled)
+    result = fit("garch", sp500_returns())
+    assert not result.converged
+    assert "did not converge" in result.notes[0]
+
+
+def test_egarch_settles_for_a_stable_fit_where_it_has_no_maximum():
+    results = [fit("egarch", sp500_returns()[first : first + 250]) for first in range(0, 4750, 250)]
+    assert all(result.converged for result in results)
+    assert any("best stable fit" in note for result in results for note in result.notes)
+    for result in results:
+        assert any("negative" in note for note in result.notes) == (result.values["alpha1"] < 0)
+
+
+def test_the_highest_orders_converge():
+    returns = sp500_returns()[:1000]
+    result = fit("garch(7,7)", returns)
+    assert result.converged
+    assert len(result.params) == 15
+    assert result.loglik >= fit("garch(3,4)", returns).loglik - 1e-6
+
+
+def test_short_samples_are_refused_or_flagged():
+    with pytest.raises(ModelError, match="too short"):
+        fit("garch", sp500_returns()[:19])
+    with pytest.raises(ModelError, match="needs 75 returns"):
+        fit("garch(7,7)", sp500_returns()[:60])
+    assert "short" in fit("garch", sp500_returns()[:60]).notes[0]
+
+
+def test_a_search_picks_the_model_that_made_the_data():
+    values = {"omega": 0.05, "alpha1": 0.02, "gamma1": 0.25, "beta1": 0.8}
+    returns = simulate("gjr", values, 5000)
+    structures = candidates(map(parse_spec, ["arch", "garch", "gjr", "egarch(1,2)"]), 2)
+    done = []
+    ranking = rank(structures, returns, "bic", on_fit=lambda: done.append(1))
+    assert len(ranking) == len(done) == 12
+    assert ranking[0].model == "gjr(1,1)"
+    for result in ranking:
+        assert result.loglik == pytest.approx(fit(result.model, returns).loglik, abs=1e-6)
+    assert np.all(np.diff([result.bic for result in ranking]) >= 0)

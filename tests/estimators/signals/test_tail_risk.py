@@ -1,0 +1,66 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_equal
+from scipy import stats
+
+from estimators.base.observation import VARIANCE_FLOOR, from_returns
+from estimators.signals.tail_risk import TailRisk
+
+
+def after(returns, variance=1.0, confidences=(0.99,)):
+    risk = TailRisk(confidences)
+    risk.bind(from_returns(returns), np.full(len(returns), variance))()
+    return risk
+
+
+@pytest.mark.parametrize("law", [stats.norm(), stats.t(4, scale=0.5**0.5), stats.gumbel_l()])
+@pytest.mark.parametrize("confidence", [0.95, 0.99])
+def test_finds_the_tail_of_any_law(law, confidence):
+    returns = 0.01 * law.rvs(40_000, random_state=1)
+    [(value_at_risk, shortfall, breaches, trials)] = after(returns, 1e-4, [confidence]).tails()
+    quantile = law.ppf(1 - confidence)
+    assert value_at_risk == pytest.approx(-quantile, rel=0.08)
+    assert shortfall == pytest.approx(-law.expect(ub=quantile, conditional=True), rel=0.1)
+    assert breaches / trials == pytest.approx(1 - confidence, rel=0.12)
+
+
+def test_starts_from_a_student_t():
+    confidences = (0.5, 0.95, 0.99, 0.9999)
+    quantiles = stats.t(4, scale=0.5**0.5).ppf(confidences)
+    tails = after([0.0], confidences=confidences).tails()
+    assert [tail[0] for tail in tails] == pytest.approx(quantiles, rel=0.01, abs=1e-9)
+    assert all(shortfall > value_at_risk for value_at_risk, shortfall, *_ in tails)
+
+
+def test_a_return_is_judged_by_the_forecast_before_it():
+    risk = TailRisk([0.99])
+    risk.bind(from_returns([-9.0, -9.0, 9.0, -6.0]), np.array([np.nan, 1.0, 4.0, 100.0]))()
+    assert risk.return_sigmas() == -3
+    assert risk.tails()[0][2:] == (1, 2)
+
+
+def test_forgets_an_old_regime():
+    noise = np.random.default_rng(0).normal(size=20_000)
+    assert after(np.r_[3 * noise, noise]).tails()[0][0] == pytest.approx(2.33, rel=0.08)
+
+
+def test_flat_prices_teach_nothing():
+    risk = after([0.0] * 50 + [-0.1], VARIANCE_FLOOR)
+    assert risk.tails()[0][3] == 0
+    assert np.isnan([risk.return_sigmas(), risk.normal_variance()]).all()
+
+
+def test_normal_variance_shrugs_off_a_crisis():
+    risk = TailRisk([])
+    risk.bind(from_returns(np.zeros(2000)), np.r_[np.ones(1960), np.full(40, 1e4)])()
+    assert 1 < risk.normal_variance() < 1.1
+
+
+def test_any_split_and_a_snapshot_give_the_same_state():
+    returns = np.random.default_rng(0).standard_t(3, 3000)
+    returns[7] = -1e9
+    risk = TailRisk([0.99])
+    risk.restore(after(returns[:100]).snapshot())
+    for part in np.array_split(from_returns(returns[100:]), 500):
+        risk.bind(part, np.ones(len(part)))()
+    assert_equal(risk.snapshot(), after(returns).snapshot())
