@@ -10,7 +10,7 @@ demo: .venv/.installed
 
 test: .venv/.installed-dev
 	$(BIN)/python -m compileall -q estimators streamer
-	$(BIN)/python -c "from streamer.core.warmup import compile_kernels; compile_kernels()"
+	$(BIN)/volmon compile
 	$(BIN)/python -m pytest -n 3 --dist loadfile $(ARGS)
 
 lint: .venv/.installed-dev

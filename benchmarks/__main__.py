@@ -5,7 +5,7 @@ import subprocess
 import sys
 
 from benchmarks.harness import market_data
-from streamer.core.warmup import compile_kernels
+from streamer.runtime.compile_ahead import compile_kernels
 
 SPEED = ("fits", "core", "files", "startup", "live", "fleet", "scrape", "growth", "cluster")
 

@@ -8,8 +8,8 @@ from benchmarks.harness import market_data, print_table
 from benchmarks.panel import panel_files
 from streamer.config.settings import Settings
 from streamer.core.engine import Engine
-from streamer.core.tracker import Tracker
-from streamer.core.view import Series
+from streamer.core.symbol.estimates import Series
+from streamer.core.symbol.tracker import Tracker
 from streamer.files import Selection, read
 
 HIGH, VERY_HIGH, EXTREME = 2.5, 4, 10

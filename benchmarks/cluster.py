@@ -19,9 +19,10 @@ from streamer.bus.nats.snapshots import Snapshots
 from streamer.bus.nats.store import open_store
 from streamer.bus.nats.streams import Role, ensure_log
 from streamer.config.settings import Settings
-from streamer.core.encoding import encode_chunk
 from streamer.core.engine import Engine
-from streamer.core.records import MINUTE, SECOND, TICK, Chunk, Records, blank_bars
+from streamer.core.messages.encode import encode_chunk
+from streamer.core.records import TICK, Chunk, Records, blank_bars
+from streamer.core.timeunits import MINUTE, SECOND
 from tests.support.monitor import Monitor
 from tests.support.nats import EmbeddedMonitor, NatsServer, publish, with_client
 

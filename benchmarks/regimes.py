@@ -8,8 +8,9 @@ from benchmarks.harness import print_table
 from estimators.kernels.types import Floats
 from streamer.config.settings import Settings
 from streamer.core.engine import Engine
-from streamer.core.records import DAY, Chunk, Times, blank_bars
-from streamer.core.view import RegimeChange
+from streamer.core.records import Chunk, Times, blank_bars
+from streamer.core.symbol.estimates import RegimeChange
+from streamer.core.timeunits import DAY
 from tests.support.sessions import exchange
 
 RUNS, BEFORE, AFTER = 1000, 300, 150

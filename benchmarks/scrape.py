@@ -18,9 +18,10 @@ from benchmarks.harness import print_table
 from streamer.bus.tasks import alongside
 from streamer.config.settings import Settings
 from streamer.core.engine import Engine
-from streamer.core.records import MINUTE, Chunk, Message, blank_bars
+from streamer.core.records import Chunk, Message, blank_bars
+from streamer.core.timeunits import MINUTE
 from streamer.export.http import http_server
-from streamer.health import Health
+from streamer.runtime.service_state import Health
 from streamer.service.host import EngineHost
 from streamer.service.process import tune_interpreter
 

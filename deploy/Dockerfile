@@ -19,7 +19,7 @@ WORKDIR /var/lib/volmon
 
 # Kernels are compiled for the processor that builds the image. On another kind of processor, the
 # first start of a container compiles them again.
-RUN ["python", "-c", "from streamer.config.settings import Settings; from streamer.core.warmup import compile_kernels; compile_kernels(Settings())"]
+RUN ["volmon", "compile"]
 
 # 0.0.0.0 is the container's own network: the port is open only as far as it is published.
 ENV VOLMON_LISTEN=0.0.0.0:8790 \

@@ -9,7 +9,7 @@ from typer import Argument, Option
 
 from streamer.cli import options
 from streamer.cli.file_options import FileOptions
-from streamer.cli.spreading import spread_options
+from streamer.cli.option_groups import spread_options
 from streamer.errors import InputError
 
 
@@ -40,12 +40,12 @@ def compare(
     if report:
         _check_report(report, files)
 
-    from streamer import logs
     from streamer.config.loading import load_settings
     from streamer.offline.compare import comparison, terminal
     from streamer.offline.compare.tracks import HoldOut
     from streamer.offline.replay_files import read_with_progress
-    from streamer.precompiling import shared_compiling
+    from streamer.runtime import logging_setup as logs
+    from streamer.runtime.compile_helper import shared_compiling
 
     settings = load_settings(config, files=file_options.flags, **asdict(model_options))
     logs.configure(settings, timestamps=False)

@@ -39,9 +39,9 @@ def feed(
 
     import asyncio
 
-    from streamer import logs
     from streamer.config.loading import load_settings
     from streamer.feeds.running import run_until_signalled
+    from streamer.runtime import logging_setup as logs
 
     table = {"venue": (venue or "").lower(), "symbols": symbols, "url": url, "prefix": prefix or ""}
     settings = load_settings(config, bus=bus, feeds=[table] if venue else None)

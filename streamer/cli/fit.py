@@ -7,7 +7,7 @@ from typer import Argument, Option
 
 from streamer.cli import options
 from streamer.cli.file_options import FileOptions
-from streamer.cli.spreading import spread_options
+from streamer.cli.option_groups import spread_options
 from streamer.errors import InputError
 
 
@@ -55,11 +55,11 @@ def fit(
         raise InputError("--best searches models with different parameters; leave out --fix")
     fixed = _fixed(fix or [])
 
-    from streamer import logs
     from streamer.config.loading import load_settings
     from streamer.offline.fit import Request, fit_history
     from streamer.offline.fit_history import read_history
     from streamer.offline.fit_report import print_json, print_report
+    from streamer.runtime import logging_setup as logs
 
     settings = load_settings(
         config, interval=interval, periods_per_year=periods_per_year, files=file_options.flags

@@ -8,7 +8,7 @@ from typer import Argument
 
 from streamer.cli import options
 from streamer.cli.file_options import FileOptions
-from streamer.cli.spreading import spread_options
+from streamer.cli.option_groups import spread_options
 
 
 @spread_options

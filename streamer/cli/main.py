@@ -14,7 +14,7 @@ from streamer.cli import config
 from streamer.errors import InputError, ServiceError
 
 # Each is a function of that name in the module of that name.
-_COMMANDS = ("demo", "run", "replay", "fit", "compare", "inspect", "feed")
+_COMMANDS = ("demo", "run", "replay", "fit", "compare", "inspect", "feed", "compile")
 
 
 def _show_version(wanted: bool) -> None:

@@ -8,7 +8,7 @@ from typer import Argument, Option
 
 from streamer.cli import options
 from streamer.cli.file_options import FileOptions
-from streamer.cli.spreading import spread_options
+from streamer.cli.option_groups import spread_options
 from streamer.errors import InputError
 
 
@@ -41,8 +41,8 @@ def replay(
     if speed is not None and not (bus and speed > 0):
         raise InputError("--speed needs --bus, and a number above 0")
 
-    from streamer import logs
     from streamer.config.loading import load_settings
+    from streamer.runtime import logging_setup as logs
 
     settings = load_settings(config, files=file_options.flags, **asdict(model_options))
     logs.configure(settings, timestamps=False)
@@ -54,7 +54,7 @@ def replay(
         asyncio.run(publish_files(files, bus, settings, file_options.selection, speed))
     else:
         from streamer.offline.replay_files import Outputs, replay_files
-        from streamer.precompiling import shared_compiling
+        from streamer.runtime.compile_helper import shared_compiling
 
         outputs = Outputs(output, plot, openmetrics)
         with shared_compiling(settings):

@@ -7,8 +7,8 @@ from typing import Annotated
 from typer import Option
 
 from streamer.cli import options
+from streamer.cli.option_groups import spread_options
 from streamer.cli.signals import exit_quietly_on_signals
-from streamer.cli.spreading import spread_options
 
 
 @spread_options

@@ -9,14 +9,10 @@ from typing import Any, TypeAlias
 from estimators.base.stateful import Snapshot
 from streamer.config.section import nanoseconds
 from streamer.config.settings import Settings
-from streamer.core.decoding import Decoder
-from streamer.core.intake import Intake
-from streamer.core.problems import Problem, Reporter
+from streamer.core.bars.builder import Intake
+from streamer.core.messages.decode import Decoder
+from streamer.core.problems import Counters, Problem, Reporter
 from streamer.core.records import (
-    DAY,
-    FOREVER,
-    HOUR,
-    NEVER,
     Chunk,
     ClockMark,
     Entry,
@@ -27,8 +23,9 @@ from streamer.core.records import (
     as_arrays,
     is_tick,
 )
-from streamer.core.tracker import Tracker, Wiring
-from streamer.core.view import Counters, RegimeChange, Series
+from streamer.core.symbol.estimates import RegimeChange, Series
+from streamer.core.symbol.tracker import Tracker, Wiring
+from streamer.core.timeunits import DAY, FOREVER, HOUR, NEVER
 
 # Past this many bars waiting for one symbol's refits, waiting for the fit beats piling up more.
 _MOST_WAITING = 20_000

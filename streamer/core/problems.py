@@ -1,14 +1,14 @@
 """What can be wrong with input, and its counting."""
 
 from collections.abc import Callable
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
 from estimators.kernels.compile import lean_kernel
 from streamer.core.records import Times
-from streamer.core.times import format_time
-from streamer.core.view import Counters
+from streamer.core.timeunits import format_time
 
 # Input that is dropped, by the label of volmon_rejected_total.
 REJECTIONS = {
@@ -48,6 +48,19 @@ BAD_RANGE = _REASONS.index("bad_range")
 NEW_LEVEL = _REASONS.index("new_level")
 LIKELY_SPLIT = _REASONS.index("likely_split")
 _TOTAL = len(_REASONS)
+
+
+@dataclass
+class Counters:
+    """Totals since the state began."""
+
+    ticks: int = 0
+    bars: int = 0
+    evicted: int = 0
+    rejected: dict[str, int] = field(default_factory=dict)  # by reason: dropped input
+    flagged: dict[str, int] = field(default_factory=dict)  # by reason: used, but suspect
+    refits: dict[str, int] = field(default_factory=dict)  # by model
+    refit_failures: dict[str, int] = field(default_factory=dict)
 
 
 class Problem(NamedTuple):

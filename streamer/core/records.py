@@ -1,6 +1,7 @@
 """The entries that the core takes. Every time is in nanoseconds since 1970, UTC."""
 
 import struct
+from hashlib import blake2b
 from itertools import accumulate, groupby, pairwise, starmap
 from typing import Any, NamedTuple, TypeAlias
 
@@ -10,12 +11,6 @@ from numpy.typing import NDArray
 
 from estimators.kernels.types import record_type
 
-SECOND = 1_000_000_000
-MINUTE = 60 * SECOND
-HOUR = 60 * MINUTE
-DAY = 24 * HOUR
-NEVER = -(2**63)
-FOREVER = 2**63 - 1
 NO_ID = -(2**63)
 
 Record: TypeAlias = tuple[Any, ...]  # the fields of a TICK or of a BAR
@@ -65,6 +60,18 @@ class ClockMark(NamedTuple):
 
 
 Entry: TypeAlias = Message | ClockMark
+
+
+def tick_id(value: int | float | str) -> int:
+    """An id as a 64-bit integer. 981 and "981" are the same id; other text is hashed."""
+    if type(value) is int and NO_ID < value < -NO_ID:
+        return value
+    text = str(value)
+    if not text:
+        return NO_ID
+    if len(text) < 19 and text.isascii() and text.isdigit():
+        return int(text)
+    return int.from_bytes(blake2b(text.encode(), digest_size=8).digest()) >> 1
 
 
 def is_tick(record: Record) -> bool:

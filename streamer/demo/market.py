@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamer.core.records import SECOND, TICK, Chunk, Records
+from streamer.core.records import TICK, Chunk, Records
+from streamer.core.timeunits import SECOND
 
 SECONDS_A_YEAR = 365 * 86_400
 _TICKS_A_SECOND = 20

@@ -6,11 +6,11 @@ from rich.console import Group
 from rich.table import Table
 from rich.text import Text
 
-from streamer.core.records import SECOND
-from streamer.core.tracker import Tracker
+from streamer.core.symbol.tracker import Tracker
+from streamer.core.timeunits import SECOND
 from streamer.demo.market import Market
-from streamer.health import Health
-from streamer.terminal import percent
+from streamer.runtime.service_state import Health
+from streamer.runtime.terminal import percent
 
 # An estimate is green within the first factor of the truth, and red beyond the second.
 _CLOSE, _FAR = 1.2, 1.6

@@ -15,11 +15,11 @@ from streamer.bus.address import parse_bus
 from streamer.bus.publish import open_publisher
 from streamer.bus.tasks import alongside, end
 from streamer.config.settings import Settings
-from streamer.core.encoding import encode_chunk
-from streamer.core.records import SECOND
-from streamer.core.warmup import compile_kernels
+from streamer.core.messages.encode import encode_chunk
+from streamer.core.timeunits import SECOND
 from streamer.demo.market import SECONDS_A_YEAR, Market
 from streamer.demo.screen import screen
+from streamer.runtime.compile_ahead import compile_kernels
 from streamer.service.monitor import Running, serve
 from streamer.service.threads import in_abandonable_thread
 

@@ -10,13 +10,13 @@ from typing import Any
 
 from aiohttp import web
 
-from streamer.core.times import format_time, is_daily
-from streamer.core.tracker import Tracker
-from streamer.core.view import Estimate
+from streamer.core.symbol.estimates import Estimate
+from streamer.core.symbol.tracker import Tracker
+from streamer.core.timeunits import format_time, is_daily
 from streamer.export.payloads import estimate_fields, regime_fields, strict_json
+from streamer.export.sliced_scan import Survey
 from streamer.export.status import Status, status_of
-from streamer.export.survey import Survey
-from streamer.health import Health
+from streamer.runtime.service_state import Health
 
 Row = dict[str, Any]
 

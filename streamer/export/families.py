@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 from msgspec import Struct
 
-from streamer.core.records import SECOND
-from streamer.core.tracker import Tracker
-from streamer.core.view import Estimate
+from streamer.core.symbol.estimates import Estimate
+from streamer.core.symbol.tracker import Tracker
+from streamer.core.timeunits import SECOND
 from streamer.export.payloads import change_ratio
 from streamer.export.status import Status
 

@@ -20,7 +20,7 @@ from streamer.errors import ServiceError
 from streamer.export.access import tls_context, token_check
 from streamer.export.api import Api
 from streamer.export.metrics import CONTENT_TYPE, Metrics
-from streamer.health import Health
+from streamer.runtime.service_state import Health
 
 _log = logging.getLogger(__name__)
 

@@ -10,13 +10,13 @@ from msgspec import Struct
 from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
 from prometheus_client.core import GaugeMetricFamily
 
-from streamer.core.tracker import Tracker
+from streamer.core.symbol.tracker import Tracker
 from streamer.export.exposition import Renderer
 from streamer.export.families import CURRENT, DIAGNOSTIC, LASTING, Facts
 from streamer.export.service_metrics import ServiceCollector
+from streamer.export.sliced_scan import Survey
 from streamer.export.status import Status, status_of
-from streamer.export.survey import Survey
-from streamer.health import Health
+from streamer.runtime.service_state import Health
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 

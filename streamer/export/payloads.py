@@ -4,9 +4,8 @@ from typing import Any
 
 from msgspec.json import Encoder
 
-from streamer.core.records import SECOND
-from streamer.core.times import format_time, is_daily
-from streamer.core.view import Estimate, RegimeChange
+from streamer.core.symbol.estimates import Estimate, RegimeChange
+from streamer.core.timeunits import SECOND, format_time, is_daily
 
 _ENCODER = Encoder(enc_hook=float)  # for numpy's numbers
 

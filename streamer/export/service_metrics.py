@@ -18,8 +18,8 @@ from estimators.base.spec import parse_spec
 from estimators.registry import model_class
 from streamer.config.settings import Settings
 from streamer.core.problems import FLAGS, REJECTIONS
-from streamer.core.records import SECOND
-from streamer.health import Health
+from streamer.core.timeunits import SECOND
+from streamer.runtime.service_state import Health
 
 
 class ServiceCollector(Collector):

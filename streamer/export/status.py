@@ -2,8 +2,8 @@
 
 from msgspec import Struct
 
-from streamer.core.records import DAY
-from streamer.core.tracker import Tracker
+from streamer.core.symbol.tracker import Tracker
+from streamer.core.timeunits import DAY
 
 
 class Status(Struct, frozen=True, gc=False):

@@ -11,7 +11,7 @@ from http import HTTPStatus
 from websockets.asyncio.client import ClientConnection, connect
 from websockets.exceptions import InvalidStatus, InvalidURI, WebSocketException
 
-from streamer.bus.transport import Backoff
+from streamer.bus.backoff import Backoff
 from streamer.errors import InputError, ServiceError
 from streamer.feeds.feed import Feed
 from streamer.feeds.reading import read_frame

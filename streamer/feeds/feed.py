@@ -10,7 +10,7 @@ from streamer.config.hosts import is_loopback
 from streamer.errors import InputError
 from streamer.feeds.venue import Refused
 from streamer.feeds.venues import VENUES
-from streamer.logs import printable
+from streamer.runtime.problem_log import printable
 
 log = logging.getLogger(__name__)
 

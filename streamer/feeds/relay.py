@@ -6,7 +6,7 @@ from collections import OrderedDict, defaultdict, deque
 
 from streamer.bus.publish import Publisher
 from streamer.config.messages import MessageSettings
-from streamer.core.encoding import encode_chunk
+from streamer.core.messages.encode import encode_chunk
 from streamer.core.records import Chunk, as_array
 from streamer.feeds.feed import Feed
 from streamer.feeds.venue import Trade

@@ -4,8 +4,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from typing import Any, ClassVar, NamedTuple, TypeAlias
 
-from streamer.core.encoding import tick_id
-from streamer.core.times import parse_time
+from streamer.core.records import tick_id
+from streamer.core.timeunits import parse_time
 
 Json: TypeAlias = Any
 

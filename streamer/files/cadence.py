@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamer.core.records import DAY, HOUR, MINUTE, NEVER, SECOND
+from streamer.core.timeunits import DAY, HOUR, MINUTE, NEVER, SECOND
 from streamer.files.arrays import Floats, Integers
 from streamer.files.stamps import is_weekend, weekday
 

@@ -8,8 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from streamer.core.records import DAY, NEVER
-from streamer.core.times import format_time
+from streamer.core.timeunits import DAY, NEVER, format_time
 from streamer.errors import InputError
 from streamer.files.arrays import Cells, Integers, as_text, by_shape, from_integers
 from streamer.files.report import Report

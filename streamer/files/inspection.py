@@ -9,11 +9,11 @@ import numpy as np
 from rich.console import Console
 from rich.table import Table
 
-from streamer.core.records import DAY, SECOND, Records
-from streamer.core.spacing import usual_interval
-from streamer.core.times import format_interval
+from streamer.core.clean.interval import usual_interval
+from streamer.core.records import Records
+from streamer.core.timeunits import DAY, SECOND, format_interval
 from streamer.files.reading import Reading
-from streamer.terminal import plain, print_whole
+from streamer.runtime.terminal import plain, print_whole
 
 _TIMES_KEPT = 200  # to judge the interval by
 

@@ -4,7 +4,7 @@ from collections import Counter
 
 import numpy as np
 
-from streamer.core.records import MINUTE, NEVER
+from streamer.core.timeunits import MINUTE, NEVER
 from streamer.files.arrays import Floats, Integers, as_text, distinct
 from streamer.files.kinds import Kind
 from streamer.files.names import could_be_ticker, fold

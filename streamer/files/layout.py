@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from streamer.config.files import FileSettings
-from streamer.core.records import NEVER
+from streamer.core.timeunits import NEVER
 from streamer.errors import InputError
 from streamer.files.arrays import is_text, try_cast
 from streamer.files.cadence import Cadence, Dating

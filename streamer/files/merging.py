@@ -7,7 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from streamer.config.files import FileSettings
-from streamer.core.records import BAR, NEVER, TICK, Chunk, Records
+from streamer.core.records import BAR, TICK, Chunk, Records
+from streamer.core.timeunits import NEVER
 from streamer.files.ordering import merge
 from streamer.files.reading import Reading, read, to_records
 from streamer.files.selection import EVERYTHING, Selection

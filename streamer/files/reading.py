@@ -23,7 +23,7 @@ from streamer.files.selection import EVERYTHING, Selection
 from streamer.files.symbols import Symbols
 from streamer.files.table import Table
 from streamer.files.venues import busiest_venues
-from streamer.logs import printable
+from streamer.runtime.problem_log import printable
 
 _log = logging.getLogger(__name__)
 

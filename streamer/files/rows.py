@@ -9,8 +9,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from streamer.config.files import FileSettings
-from streamer.core.encoding import tick_id
-from streamer.core.records import NEVER, NO_ID, Records
+from streamer.core.records import NO_ID, Records, tick_id
+from streamer.core.timeunits import NEVER
 from streamer.files.arrays import (
     Cells,
     Integers,

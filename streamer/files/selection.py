@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, timedelta
 
-from streamer.core.records import DAY, FOREVER, NEVER
+from streamer.core.timeunits import DAY, FOREVER, NEVER
 from streamer.errors import InputError
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)

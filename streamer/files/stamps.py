@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from streamer.core.records import DAY, HOUR, MINUTE, NEVER, SECOND
+from streamer.core.timeunits import DAY, HOUR, MINUTE, NEVER, SECOND
 from streamer.files.arrays import (
     Bytes,
     Cells,

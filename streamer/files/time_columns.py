@@ -8,8 +8,7 @@ from itertools import takewhile
 
 import numpy as np
 
-from streamer.core.records import DAY, NEVER
-from streamer.core.times import format_time
+from streamer.core.timeunits import DAY, NEVER, format_time
 from streamer.errors import InputError
 from streamer.files.arrays import Cells, by_shape, is_text
 from streamer.files.date_order import settle_date_order

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from streamer.core.records import MINUTE, NEVER, SECOND
+from streamer.core.timeunits import MINUTE, NEVER, SECOND
 from streamer.errors import InputError
 from streamer.files.arrays import Floats, Integers
 from streamer.files.kinds import Kind, kind_of

@@ -6,8 +6,8 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import numpy as np
 
-from streamer.core.records import DAY, HOUR, MINUTE, SECOND, Records
-from streamer.core.times import format_time
+from streamer.core.records import Records
+from streamer.core.timeunits import DAY, HOUR, MINUTE, SECOND, format_time
 from streamer.errors import InputError
 from streamer.files.arrays import Integers, Mask
 from streamer.files.stamps import weekday

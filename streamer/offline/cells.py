@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 
 from rich.table import Table
 
-from streamer.terminal import plain
+from streamer.runtime.terminal import plain
 
 
 def number(value: float, layout: str = ".3f") -> str:

@@ -15,7 +15,7 @@ from estimators.models.garch.parameters import FORMS
 from estimators.models.garch.selection import candidates, rank
 from streamer.errors import InputError
 from streamer.offline.fit_history import History
-from streamer.terminal import progress_bar
+from streamer.runtime.terminal import progress_bar
 
 LAGS = 10
 

@@ -12,15 +12,16 @@ from estimators.kernels.types import Rows
 from streamer.config.section import nanoseconds
 from streamer.config.settings import Settings
 from streamer.config.symbols import SymbolSettings
-from streamer.core.cleaning import Cleaner
+from streamer.core.bars.from_ticks import TickBars
+from streamer.core.bars.resample import Resampler
+from streamer.core.clean.cleaner import Cleaner
 from streamer.core.market_clock import MarketClock
 from streamer.core.problems import Problem, Reporter
-from streamer.core.records import FOREVER, MINUTE, NEVER, TICK, Records, Times, blank_bars
-from streamer.core.resampling import Resampler
-from streamer.core.tick_bars import TickBars
+from streamer.core.records import TICK, Records, Times, blank_bars
+from streamer.core.timeunits import FOREVER, MINUTE, NEVER
 from streamer.errors import InputError
 from streamer.files import Selection, read_values
-from streamer.logs import ProblemLog
+from streamer.runtime.problem_log import ProblemLog
 
 _LONGEST_HORIZON = 1_000_000
 

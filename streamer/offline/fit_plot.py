@@ -10,11 +10,11 @@ from matplotlib.ticker import PercentFormatter
 
 from estimators.fitting.result import FitResult
 from estimators.kernels.types import Floats
-from streamer.logs import printable
 from streamer.offline.fit import positions_of
 from streamer.offline.fit_history import History
 from streamer.offline.fit_report import title_of
 from streamer.offline.plots import GREY, colour, save_figure, styled_figure, time_axis
+from streamer.runtime.problem_log import printable
 
 _HALF_LIVES_SHOWN = 5
 _LONGEST_PROJECTION = 1000

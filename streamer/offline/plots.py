@@ -18,8 +18,9 @@ from numpy.typing import NDArray
 
 from estimators.kernels.types import Floats
 from estimators.registry import build
-from streamer.core.records import DAY, Times
-from streamer.core.view import Series
+from streamer.core.records import Times
+from streamer.core.symbol.estimates import Series
+from streamer.core.timeunits import DAY
 from streamer.errors import InputError
 
 log = logging.getLogger(__name__)

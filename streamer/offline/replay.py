@@ -9,14 +9,14 @@ import numpy as np
 
 from estimators.kernels.types import Floats
 from streamer.config.settings import Settings
+from streamer.core.clean.interval import SPACINGS
 from streamer.core.engine import Engine
 from streamer.core.records import Chunk, Times
-from streamer.core.spacing import SPACINGS
-from streamer.core.times import is_daily
-from streamer.core.tracker import Tracker
-from streamer.core.view import Series
+from streamer.core.symbol.estimates import Series
+from streamer.core.symbol.tracker import Tracker
+from streamer.core.timeunits import is_daily
 from streamer.errors import InputError
-from streamer.logs import ProblemLog
+from streamer.runtime.problem_log import ProblemLog
 
 
 class Block(NamedTuple):

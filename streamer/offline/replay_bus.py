@@ -10,10 +10,11 @@ import numpy as np
 from streamer.bus.address import parse_bus
 from streamer.bus.publish import open_publisher
 from streamer.config.settings import Settings
-from streamer.core.encoding import encode_chunk
-from streamer.core.records import SECOND, Chunk
+from streamer.core.messages.encode import encode_chunk
+from streamer.core.records import Chunk
+from streamer.core.timeunits import SECOND
 from streamer.files import Selection, read_merged
-from streamer.terminal import progress_bar
+from streamer.runtime.terminal import progress_bar
 
 
 async def publish_files(

@@ -14,7 +14,7 @@ from streamer.files import Selection, read
 from streamer.offline.replay import Block, Replay, joined, output_columns
 from streamer.offline.replay_output import Write, open_output
 from streamer.offline.replay_summary import Summary
-from streamer.terminal import plain, progress_bar
+from streamer.runtime.terminal import plain, progress_bar
 
 
 class Outputs(NamedTuple):

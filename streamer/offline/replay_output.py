@@ -11,7 +11,7 @@ from typing import TextIO, TypeAlias
 
 import numpy as np
 
-from streamer.core.records import SECOND
+from streamer.core.timeunits import SECOND
 from streamer.errors import InputError
 from streamer.export.payloads import strict_json
 from streamer.offline.replay import Block

@@ -7,9 +7,9 @@ from rich.table import Table
 from rich.text import Text
 
 from streamer.core.engine import Engine
-from streamer.core.times import format_interval, format_time
+from streamer.core.timeunits import format_interval, format_time
 from streamer.offline.replay import Block
-from streamer.terminal import percent, plain, print_whole
+from streamer.runtime.terminal import percent, plain, print_whole
 
 
 class Summary:

@@ -7,16 +7,16 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 
-from streamer.bus.transport import Outbox
-from streamer.core.encoding import topic_for
+from streamer.bus.outbox import Outbox
 from streamer.core.engine import Engine
+from streamer.core.messages.topics import topic_for
 from streamer.core.records import Chunk, Entry, Message
-from streamer.core.times import is_daily
-from streamer.core.tracker import Tracker
-from streamer.core.view import RegimeChange, Series
+from streamer.core.symbol.estimates import RegimeChange, Series
+from streamer.core.symbol.tracker import Tracker
+from streamer.core.timeunits import is_daily
 from streamer.export.payloads import estimate_payload, regime_payload
-from streamer.health import Health
-from streamer.logs import ProblemLog
+from streamer.runtime.problem_log import ProblemLog
+from streamer.runtime.service_state import Health
 from streamer.service.history import History
 from streamer.service.refits import RefitPool
 

@@ -13,11 +13,11 @@ from streamer.bus.embedded import embedded_broker
 from streamer.bus.mqtt import consumer
 from streamer.bus.tasks import alongside, end
 from streamer.config.settings import Settings
-from streamer.core.warmup import compile_kernels
 from streamer.errors import InputError, ServiceError
 from streamer.export.http import http_server
 from streamer.feeds import prepare_feeds, run_feeds
-from streamer.health import Health
+from streamer.runtime.compile_ahead import compile_kernels
+from streamer.runtime.service_state import Health
 from streamer.service.host import EngineHost
 from streamer.service.threads import in_abandonable_thread
 from streamer.state.folder import BROKER_FOLDER, StateFolder, locked_folder

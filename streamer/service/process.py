@@ -9,9 +9,9 @@ import sys
 from collections.abc import Awaitable, Callable
 from functools import partial
 
-from streamer import logs
 from streamer.config.settings import Settings
-from streamer.precompiling import shared_compiling
+from streamer.runtime import logging_setup as logs
+from streamer.runtime.compile_helper import shared_compiling
 from streamer.service.monitor import Running, serve
 from streamer.service.threads import any_abandoned
 

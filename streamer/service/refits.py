@@ -9,7 +9,7 @@ from queue import SimpleQueue
 from typing import TypeVar
 
 from streamer.core.engine import Engine
-from streamer.health import Health
+from streamer.runtime.service_state import Health
 
 Result = TypeVar("Result")
 

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import NoReturn
 
 from streamer.errors import ServiceError
-from streamer.health import Health
+from streamer.runtime.service_state import Health
 from streamer.state.folder import LOG_NAME
 from streamer.state.log import WITNESS_NAME, Batch, Log, encode_batch
 from streamer.state.pacing import SnapshotPacer

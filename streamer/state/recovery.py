@@ -16,8 +16,8 @@ from streamer.core.engine import Engine
 from streamer.core.records import Entry, Message
 from streamer.errors import ServiceError
 from streamer.state.codec import DamagedError
-from streamer.state.collector import collector_paused
 from streamer.state.deliveries import Deliveries
+from streamer.state.gc_pause import collector_paused
 from streamer.state.log import Log, decode_batch
 from streamer.state.pacing import SnapshotPacer
 from streamer.state.snapshot_file import SnapshotReader, snapshot_paths

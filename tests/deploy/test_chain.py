@@ -18,8 +18,9 @@ import numpy as np
 import pytest
 
 from streamer.config.messages import MessageSettings
-from streamer.core.encoding import encode_chunk
-from streamer.core.records import MINUTE, Chunk
+from streamer.core.messages.encode import encode_chunk
+from streamer.core.records import Chunk
+from streamer.core.timeunits import MINUTE
 from tests.support.exporting import DEPLOY, fetch, simulated_bars
 from tests.support.monitor import Monitor
 from tests.support.mosquitto import publish

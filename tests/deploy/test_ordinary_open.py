@@ -8,7 +8,8 @@ from collections import defaultdict
 
 import numpy as np
 
-from streamer.core.records import DAY, HOUR, MINUTE, Chunk
+from streamer.core.records import Chunk
+from streamer.core.timeunits import DAY, HOUR, MINUTE
 from streamer.export.metrics import Metrics
 from tests.support.exporting import DEPLOY, health_with, simulated_bars
 from tests.support.processes import program

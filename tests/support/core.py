@@ -5,10 +5,10 @@ import json
 import numpy as np
 
 from streamer.config.settings import Settings
-from streamer.core.encoding import encode_chunk
 from streamer.core.engine import Engine
-from streamer.core.records import DAY, NO_ID, SECOND, TICK, Chunk, Message, blank_bars
-from streamer.core.times import parse_time
+from streamer.core.messages.encode import encode_chunk
+from streamer.core.records import NO_ID, TICK, Chunk, Message, blank_bars
+from streamer.core.timeunits import DAY, SECOND, parse_time
 
 START = parse_time("2020-01-06")
 NOW = parse_time("2026-01-01")

@@ -12,10 +12,11 @@ import numpy as np
 
 from streamer.config.settings import Settings
 from streamer.core.engine import Engine
-from streamer.core.records import DAY, Chunk, blank_bars
+from streamer.core.records import Chunk, blank_bars
+from streamer.core.timeunits import DAY
 from streamer.export.http import http_server
 from streamer.export.metrics import Metrics
-from streamer.health import Health
+from streamer.runtime.service_state import Health
 
 DEPLOY = Path(__file__).parents[2] / "deploy"
 

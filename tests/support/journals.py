@@ -6,7 +6,7 @@ import time
 
 from streamer.config.settings import Settings
 from streamer.core.records import Message
-from streamer.health import Health
+from streamer.runtime.service_state import Health
 from streamer.service.host import EngineHost
 from streamer.state.journal import open_journal
 from streamer.state.log import Batch

@@ -11,7 +11,8 @@ import shutil
 import tempfile
 from pathlib import Path
 
-from streamer.core.records import SECOND, ClockMark
+from streamer.core.records import ClockMark
+from streamer.core.timeunits import SECOND
 from streamer.state.codec import FORMAT_VERSION
 from streamer.state.folder import locked_folder
 from tests.support.journals import entries_of, journal_in

@@ -15,7 +15,7 @@ from importlib.metadata import PackageNotFoundError, files
 from pathlib import Path
 from typing import IO
 
-from streamer.bus.embedded import keeper
+from streamer.bus.embedded import supervisor
 from streamer.config.settings import Settings
 from streamer.errors import InputError, ServiceError
 
@@ -72,7 +72,7 @@ class Server:
             arguments = (*passed, reserve_bytes, self._owner, binary, "-c", "nats.conf")
             with self._log.open("ab") as log:
                 self._keeper = await asyncio.create_subprocess_exec(
-                    *(sys.executable, "-I", keeper.__file__, *map(str, arguments)),
+                    *(sys.executable, "-I", supervisor.__file__, *map(str, arguments)),
                     cwd=self._folder,
                     stdin=asyncio.subprocess.PIPE,
                     stdout=log,

@@ -12,15 +12,15 @@ from aiomqtt import MqttCodeError, MqttError, ProtocolVersion
 from paho.mqtt.reasoncodes import ReasonCode
 
 from streamer.bus.address import BusAddress
+from streamer.bus.backoff import Backoff
 from streamer.bus.mqtt.client import Client, ClosedEarly, Session
 from streamer.bus.mqtt.inbox import Inbox
 from streamer.bus.mqtt.marks import Marks
 from streamer.bus.mqtt.packets import Publication
 from streamer.bus.tasks import alongside
-from streamer.bus.transport import Backoff
 from streamer.config.messages import MessageSettings
 from streamer.errors import ServiceError
-from streamer.health import Health
+from streamer.runtime.service_state import Health
 from streamer.state.folder import StateFolder
 
 logger = logging.getLogger(__name__)

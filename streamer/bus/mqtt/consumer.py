@@ -7,13 +7,13 @@ import time
 from typing import NoReturn
 
 from streamer.bus.address import BusAddress
+from streamer.bus.host import Host
 from streamer.bus.mqtt.client import Session
 from streamer.bus.mqtt.connection import Connection
 from streamer.bus.mqtt.inbox import Inbox, Part
 from streamer.bus.mqtt.marks import Marks
 from streamer.bus.mqtt.outgoing import publishing
 from streamer.bus.tasks import alongside
-from streamer.bus.transport import Host
 from streamer.config.settings import Settings
 from streamer.core.engine import Engine
 from streamer.state.deliveries import Deliveries

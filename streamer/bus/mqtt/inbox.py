@@ -10,8 +10,9 @@ from msgspec import Struct
 
 from streamer.bus.mqtt.client import Client
 from streamer.bus.mqtt.packets import Publication
-from streamer.core.records import SECOND, ClockMark, Entry, Message
-from streamer.health import Health
+from streamer.core.records import ClockMark, Entry, Message
+from streamer.core.timeunits import SECOND
+from streamer.runtime.service_state import Health
 from streamer.state.deliveries import Deliveries
 from streamer.state.log import Batch
 

@@ -8,12 +8,13 @@ import asyncio
 import time
 from typing import NoReturn
 
+from streamer.bus.host import MARK_POLL_SECONDS
 from streamer.bus.mqtt.client import Client
 from streamer.bus.mqtt.inbox import Inbox
 from streamer.bus.mqtt.packets import Publication
-from streamer.bus.transport import MARK_POLL_SECONDS
 from streamer.core.engine import Engine
-from streamer.core.records import SECOND, ClockMark
+from streamer.core.records import ClockMark
+from streamer.core.timeunits import SECOND
 
 _ECHO_LOST_NS = 10 * SECOND
 

@@ -6,9 +6,10 @@ import logging
 from collections.abc import AsyncIterator
 
 from streamer.bus.address import BusAddress
+from streamer.bus.backoff import Backoff
+from streamer.bus.host import Host
 from streamer.bus.publish import open_publisher
 from streamer.bus.tasks import alongside
-from streamer.bus.transport import Backoff, Host
 from streamer.errors import InputError, ServiceError
 
 logger = logging.getLogger(__name__)

@@ -15,8 +15,8 @@ from nats.aio.client import Client, RawCredentials
 from nats.aio.msg import Msg
 
 from streamer.bus.address import BusAddress
+from streamer.bus.backoff import Backoff
 from streamer.bus.tasks import alongside
-from streamer.bus.transport import Backoff
 from streamer.config.settings import Settings
 from streamer.errors import InputError, ServiceError
 

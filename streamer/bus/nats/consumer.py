@@ -8,6 +8,8 @@ from collections.abc import AsyncIterator
 from nats.aio.client import Client
 
 from streamer.bus.address import BusAddress
+from streamer.bus.backoff import pause
+from streamer.bus.host import Host
 from streamer.bus.nats.connection import BUS_ERRORS, connected
 from streamer.bus.nats.leases import Leases
 from streamer.bus.nats.status import LogReplacedError, Status
@@ -15,8 +17,8 @@ from streamer.bus.nats.store import open_store
 from streamer.bus.nats.streams import Role, ensure_log
 from streamer.bus.nats.subjects import subject_of
 from streamer.bus.nats.workers import SharingWorker, Worker
+from streamer.bus.outbox import Outbox
 from streamer.bus.tasks import alongside
-from streamer.bus.transport import Host, Outbox, pause
 
 log = logging.getLogger(__name__)
 

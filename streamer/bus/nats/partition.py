@@ -7,16 +7,17 @@ import time
 from collections.abc import Awaitable, Callable
 from typing import NoReturn
 
+from streamer.bus.backoff import Backoff, pause
+from streamer.bus.host import MARK_POLL_SECONDS, Host
 from streamer.bus.nats.connection import BUS_ERRORS, explained, is_store_failure
 from streamer.bus.nats.reader import Batch, Position, Reader, open_reader
 from streamer.bus.nats.saver import Commons, Saver
 from streamer.bus.nats.snapshots import Snapshots
 from streamer.bus.nats.store import FencedError, Store
 from streamer.bus.tasks import alongside
-from streamer.bus.transport import MARK_POLL_SECONDS, Backoff, Host, pause
-from streamer.core.encoding import topic_for
 from streamer.core.engine import Engine
-from streamer.core.records import SECOND
+from streamer.core.messages.topics import topic_for
+from streamer.core.timeunits import SECOND
 
 log = logging.getLogger(__name__)
 

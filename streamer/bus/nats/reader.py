@@ -14,10 +14,11 @@ from nats.aio.client import Client
 from nats.aio.msg import Msg
 from nats.js import api
 
+from streamer.bus.backoff import pause
 from streamer.bus.nats.connection import BUS_ERRORS
 from streamer.bus.nats.subjects import TOPIC_HEADER, Layout
-from streamer.bus.transport import pause
-from streamer.core.records import SECOND, ClockMark, Entry, Message
+from streamer.core.records import ClockMark, Entry, Message
+from streamer.core.timeunits import SECOND
 
 log = logging.getLogger(__name__)
 

@@ -9,7 +9,7 @@ from streamer.bus.nats.connection import BUS_ERRORS, explained, is_store_failure
 from streamer.bus.nats.reader import Position
 from streamer.bus.nats.snapshots import Snapshots
 from streamer.core.engine import Engine
-from streamer.health import Health
+from streamer.runtime.service_state import Health
 from streamer.state.pacing import SnapshotPacer
 
 _POLL_SECONDS = 0.1

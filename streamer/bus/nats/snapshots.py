@@ -19,7 +19,7 @@ from streamer.bus.tasks import end
 from streamer.core.engine import Engine
 from streamer.errors import ServiceError
 from streamer.state.codec import DamagedError, decode, encode
-from streamer.state.collector import collector_paused
+from streamer.state.gc_pause import collector_paused
 
 log = logging.getLogger(__name__)
 

@@ -13,7 +13,7 @@ from nats.js.errors import NotFoundError
 from streamer.bus.nats.connection import BUS_ERRORS
 from streamer.bus.nats.store import Store
 from streamer.bus.nats.workers import Worker
-from streamer.health import Health
+from streamer.runtime.service_state import Health
 
 log = logging.getLogger(__name__)
 

@@ -10,9 +10,9 @@ from nats.aio.client import Client
 from nats.js import JetStreamContext, api
 from nats.js.errors import APIError, NotFoundError, ServiceUnavailableError
 
+from streamer.bus.backoff import Backoff
 from streamer.bus.nats.connection import BUS_ERRORS, REQUEST_SECONDS, explained
 from streamer.bus.nats.subjects import Layout
-from streamer.bus.transport import Backoff
 from streamer.config.settings import Settings
 from streamer.errors import InputError, ServiceError
 

@@ -6,13 +6,14 @@ import logging
 import random
 from collections.abc import Iterable
 
+from streamer.bus.backoff import pause
+from streamer.bus.host import Host
 from streamer.bus.nats.connection import BUS_ERRORS, explained, is_store_failure
 from streamer.bus.nats.leases import Census, Leases
 from streamer.bus.nats.partition import Partition
 from streamer.bus.nats.saver import Commons
 from streamer.bus.nats.store import Store
 from streamer.bus.tasks import alongside, end
-from streamer.bus.transport import Host, pause
 
 log = logging.getLogger(__name__)
 

@@ -12,12 +12,12 @@ from nats.aio.client import Client
 from nats.js.api import Header
 
 from streamer.bus.address import BusAddress
+from streamer.bus.backoff import Backoff
 from streamer.bus.nats.connection import BUS_ERRORS, connected, explained
 from streamer.bus.nats.streams import Role, ensure_log
 from streamer.bus.nats.subjects import TOPIC_HEADER, Layout
 from streamer.bus.publish.base import Publisher
 from streamer.bus.tasks import alongside
-from streamer.bus.transport import Backoff
 from streamer.config.settings import Settings
 from streamer.errors import InputError
 

@@ -10,10 +10,10 @@ from aiomqtt import MqttError, ProtocolVersion
 from aiomqtt.exceptions import MqttConnectError
 
 from streamer.bus.address import BusAddress
+from streamer.bus.backoff import Backoff
 from streamer.bus.mqtt.client import Client, Session
 from streamer.bus.publish.base import Publisher
 from streamer.bus.tasks import alongside
-from streamer.bus.transport import Backoff
 from streamer.errors import ServiceError
 
 _WINDOW = 500

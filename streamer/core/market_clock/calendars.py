@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamer.core.market_clock.hours import MOST_CLOSURES, WEEK_MINUTES
-from streamer.core.records import DAY, MINUTE, SECOND, Times
+from streamer.core.records import Times
+from streamer.core.timeunits import DAY, MINUTE, SECOND
 
 # Fixed, so that the same bars give the same numbers whenever they are replayed.
 _FIRST_DATE, _LAST_DATE = "1990-01-01", "2049-12-31"

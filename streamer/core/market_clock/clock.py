@@ -8,7 +8,8 @@ from streamer.config.symbols import SymbolSettings
 from streamer.core.market_clock import daily, intraday
 from streamer.core.market_clock.calendars import load_calendar, stretch_at
 from streamer.core.market_clock.hours import DAY_MINUTES, SHUT
-from streamer.core.records import DAY, NEVER, Records, Times
+from streamer.core.records import Records, Times
+from streamer.core.timeunits import DAY, NEVER
 
 # Chosen with benchmarks/intraday.py.
 INTRADAY_WINDOW = 2000

@@ -5,7 +5,8 @@ import numpy as np
 from estimators.kernels.compile import lean_kernel
 from estimators.kernels.types import Floats, Rows, record_type
 from streamer.core.market_clock.scaling import rescale
-from streamer.core.records import DAY, NEVER, Records, Times
+from streamer.core.records import Records, Times
+from streamer.core.timeunits import DAY, NEVER
 
 # A weekday's score rises with each bar on it and falls with each week without. They run from
 # Thursday, as 1970 began on one.

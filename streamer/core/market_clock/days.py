@@ -8,7 +8,8 @@ import numpy as np
 
 from streamer.config.symbols import SymbolSettings
 from streamer.core.market_clock.calendars import Calendar, load_calendar
-from streamer.core.records import DAY, SECOND, Times
+from streamer.core.records import Times
+from streamer.core.timeunits import DAY, SECOND
 
 
 class TradingDays:

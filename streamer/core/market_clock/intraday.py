@@ -23,7 +23,8 @@ from streamer.core.market_clock.hours import (
     usually_shut,
 )
 from streamer.core.market_clock.scaling import rescale
-from streamer.core.records import DAY, HOUR, MINUTE, NEVER, Records, Times
+from streamer.core.records import Records, Times
+from streamer.core.timeunits import DAY, HOUR, MINUTE, NEVER
 
 _Clock: TypeAlias = Any  # one _CLOCK record
 # "Local" times are on the market's own clock: UTC plus offset plus shift.

@@ -15,9 +15,9 @@ from estimators.registry import build
 from streamer.config.settings import Settings
 from streamer.core.records import Chunk
 from streamer.errors import InputError
-from streamer.logs import printable
 from streamer.offline.compare.scores import Scores, score, scored_bars
 from streamer.offline.compare.tracks import HoldOut, Track, held_out_track, rolling_tracks
+from streamer.runtime.problem_log import printable
 
 log = logging.getLogger(__name__)
 

@@ -13,7 +13,7 @@ from estimators.evaluation.significance import diebold_mariano, ljung_box
 from estimators.evaluation.var_backtest import coverage
 from estimators.kernels.types import Floats
 from estimators.signals.tail_risk import TailRisk
-from streamer.core.times import format_time
+from streamer.core.timeunits import format_time
 from streamer.errors import InputError
 from streamer.offline.compare.tracks import FEWEST_SCORED, Track
 

@@ -11,7 +11,7 @@ from streamer.offline.compare.tables import (
     pooled_tables,
     symbol_tables,
 )
-from streamer.terminal import plain, print_whole
+from streamer.runtime.terminal import plain, print_whole
 
 
 def show(comparison: Comparison) -> None:

@@ -9,7 +9,7 @@ from estimators.kernels.types import Floats
 from estimators.registry import build
 from streamer.config.settings import Settings
 from streamer.core.records import Chunk, Times
-from streamer.core.times import parse_time
+from streamer.core.timeunits import parse_time
 from streamer.errors import InputError
 from streamer.offline.replay import Block, Replay, joined, replay_by_symbol
 

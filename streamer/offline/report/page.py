@@ -7,7 +7,6 @@ from importlib.resources import files
 from pathlib import Path
 
 from streamer.errors import InputError
-from streamer.logs import printable
 from streamer.offline.cells import number
 from streamer.offline.compare.comparison import Comparison, Judged
 from streamer.offline.compare.tables import (
@@ -19,7 +18,8 @@ from streamer.offline.compare.tables import (
 )
 from streamer.offline.report.pictures import pictures
 from streamer.offline.report.sample import descriptive_statistics, deviations_by_period
-from streamer.terminal import progress_bar
+from streamer.runtime.problem_log import printable
+from streamer.runtime.terminal import progress_bar
 
 _HEAD = """<!DOCTYPE html>
 <html lang="en">

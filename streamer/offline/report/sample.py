@@ -3,7 +3,7 @@
 import numpy as np
 
 from estimators.evaluation.moments import describe
-from streamer.core.records import DAY
+from streamer.core.timeunits import DAY
 from streamer.offline.cells import number
 from streamer.offline.compare.tables import Table
 from streamer.offline.compare.tracks import Track

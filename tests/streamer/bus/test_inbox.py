@@ -1,7 +1,7 @@
 from streamer.bus.mqtt.inbox import Inbox
 from streamer.bus.mqtt.packets import Publication
 from streamer.config.settings import Settings
-from streamer.health import Health
+from streamer.runtime.service_state import Health
 from streamer.state.deliveries import Deliveries
 
 

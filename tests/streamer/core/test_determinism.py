@@ -8,7 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
-from streamer.core.records import DAY, MINUTE, Chunk
+from streamer.core.records import Chunk
+from streamer.core.timeunits import DAY, MINUTE
 from streamer.state.codec import decode, encode
 from tests.support.core import Recorder, as_messages, random_bars, random_ticks, recorded
 

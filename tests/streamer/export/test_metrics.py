@@ -8,7 +8,8 @@ from pathlib import Path
 import pytest
 
 from streamer.core.engine import Engine
-from streamer.core.records import DAY, HOUR, MINUTE, Chunk, Message
+from streamer.core.records import Chunk, Message
+from streamer.core.timeunits import DAY, HOUR, MINUTE
 from streamer.export.metrics import Metrics
 from tests.support.exporting import daily_bars, health_with, scrape, simulated_bars
 from tests.support.monitor import Metrics as Parsed
@@ -170,8 +171,8 @@ def test_a_symbol_in_two_partitions_is_shown_once_from_the_fresher(fresher):
 
 @pytest.fixture
 def one_symbol_a_slice(monkeypatch):
-    monkeypatch.setattr("streamer.export.survey._SHORTEST_SLICE_SECONDS", -1)
-    monkeypatch.setattr("streamer.export.survey._LONGEST_SLICE_SECONDS", -1)
+    monkeypatch.setattr("streamer.export.sliced_scan._SHORTEST_SLICE_SECONDS", -1)
+    monkeypatch.setattr("streamer.export.sliced_scan._LONGEST_SLICE_SECONDS", -1)
 
 
 def test_a_bar_that_arrives_during_a_scrape_is_left_to_the_next(one_symbol_a_slice):
@@ -248,9 +249,9 @@ def test_no_symbol_shows_before_the_state_is_restored():
 
 
 def test_a_scrape_that_has_waited_long_stops_giving_way(one_symbol_a_slice, monkeypatch):
-    monkeypatch.setattr("streamer.export.survey._LONGEST_SLICE_SECONDS", 60)
-    monkeypatch.setattr("streamer.export.survey._PATIENCE_SECONDS", 0)
-    monkeypatch.setattr("streamer.export.survey._DEADLINE_SECONDS", 0)
+    monkeypatch.setattr("streamer.export.sliced_scan._LONGEST_SLICE_SECONDS", 60)
+    monkeypatch.setattr("streamer.export.sliced_scan._PATIENCE_SECONDS", 0)
+    monkeypatch.setattr("streamer.export.sliced_scan._DEADLINE_SECONDS", 0)
     health = health_with({f"S{number}": daily_bars(20) for number in range(9)}, models="ewma")
 
     async def turns_given():

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from prometheus_client.openmetrics.parser import text_string_to_metric_families
 
-from streamer.core.records import DAY, MINUTE
-from streamer.core.view import Series
+from streamer.core.symbol.estimates import Series
+from streamer.core.timeunits import DAY, MINUTE
 from streamer.errors import InputError
 from streamer.export.openmetrics import OpenMetricsWriter
 from tests.support.processes import program

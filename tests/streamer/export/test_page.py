@@ -5,7 +5,8 @@ import time
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from streamer.core.records import DAY, Chunk
+from streamer.core.records import Chunk
+from streamer.core.timeunits import DAY
 from tests.support.exporting import Server, daily_bars, health_with
 from tests.support.processes import program
 

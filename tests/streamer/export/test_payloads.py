@@ -2,8 +2,8 @@ import json
 
 import pytest
 
-from streamer.core.records import DAY, HOUR, MINUTE
-from streamer.core.view import RegimeChange
+from streamer.core.symbol.estimates import RegimeChange
+from streamer.core.timeunits import DAY, HOUR, MINUTE
 from streamer.export.payloads import estimate_payload, regime_payload
 from tests.support.exporting import daily_bars, health_with, simulated_bars
 

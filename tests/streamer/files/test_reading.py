@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from streamer.config.files import FileSettings
-from streamer.core.records import NEVER
+from streamer.core.timeunits import NEVER
 from streamer.errors import InputError
 from streamer.files import Selection, read, read_merged, read_values, source
 from tests.support.reading import by_symbol, prices_of, records_of, saved, skipped_lines, times_of

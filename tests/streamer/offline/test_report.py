@@ -9,8 +9,8 @@ import pytest
 from matplotlib.image import imread
 
 from streamer.config.loading import load_settings
-from streamer.core.records import DAY, HOUR
-from streamer.core.view import Series
+from streamer.core.symbol.estimates import Series
+from streamer.core.timeunits import DAY, HOUR
 from streamer.errors import InputError
 from streamer.files import Selection, read
 from streamer.offline.compare.comparison import Method, compare

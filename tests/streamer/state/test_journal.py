@@ -7,7 +7,8 @@ import pytest
 
 from streamer.config.settings import Settings
 from streamer.core.engine import Engine
-from streamer.core.records import DAY, SECOND, ClockMark
+from streamer.core.records import ClockMark
+from streamer.core.timeunits import DAY, SECOND
 from streamer.errors import ServiceError
 from streamer.state import snapshotter
 from streamer.state.snapshot_file import SnapshotReader, snapshot_paths

@@ -8,8 +8,8 @@ import pytest
 from streamer.bus import embedded
 from streamer.bus.address import parse_bus
 from streamer.bus.embedded import embedded_broker
-from streamer.bus.embedded.keeper import PacketCounter
 from streamer.bus.embedded.server import find_binary
+from streamer.bus.embedded.supervisor import PacketCounter
 from streamer.bus.nats.connection import connected
 from streamer.bus.nats.streams import Role, ensure_log
 from streamer.config.settings import Settings

@@ -13,7 +13,8 @@ from streamer.bus.nats.store import FencedError, open_store
 from streamer.bus.nats.streams import Role, ensure_log
 from streamer.config.settings import Settings
 from streamer.core.engine import Engine
-from streamer.core.records import DAY, Message
+from streamer.core.records import Message
+from streamer.core.timeunits import DAY
 from streamer.errors import InputError, ServiceError
 from tests.support.nats import with_client
 

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from streamer.bus.nats.streams import Role, ensure_log
 from streamer.bus.nats.subjects import subject_of, topic_of
 from streamer.config.settings import Settings
-from streamer.core.encoding import topic_for
+from streamer.core.messages.topics import topic_for
 from streamer.core.records import ClockMark
 from tests.support.nats import publish, read_log, with_client
 

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from estimators.base.observation import from_prices
 from streamer.config.symbols import SymbolSettings
 from streamer.core.market_clock import MarketClock
-from streamer.core.records import DAY, HOUR, MINUTE, SECOND
+from streamer.core.timeunits import DAY, HOUR, MINUTE, SECOND
 from streamer.state.codec import decode, encode
 from tests.support.clocks import at, clocked
 from tests.support.sessions import exchange, round_the_clock

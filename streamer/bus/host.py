@@ -1,0 +1,29 @@
+"""What the MQTT and NATS transports need from the service."""
+
+from collections.abc import Callable, Sequence
+from typing import Protocol
+
+from streamer.bus.outbox import Outbox
+from streamer.core.engine import Engine
+from streamer.core.records import Entry
+from streamer.runtime.service_state import Health
+
+# How often a transport with no backlog asks the engine whether a clock mark is due.
+MARK_POLL_SECONDS = 0.25
+
+
+class Host(Protocol):
+    health: Health
+    outbox: Outbox
+
+    def new_engine(self) -> Engine:
+        """An empty engine, wired to the refit pool and the outbox."""
+
+    async def prime(self, engine: Engine, owns: Callable[[str], bool]) -> None:
+        """Read the history files, for the owned symbols that the engine does not have yet."""
+
+    async def apply(self, engine: Engine, entries: Sequence[Entry]) -> None:
+        """Consume new entries, in slices that let the event loop breathe."""
+
+    async def reapply(self, engine: Engine, entries: Sequence[Entry]) -> None:
+        """Consume entries that were applied before a restart: nothing is published or logged."""

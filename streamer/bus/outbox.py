@@ -1,0 +1,51 @@
+"""Estimates and events on their way to the bus."""
+
+import asyncio
+from collections import deque
+
+from streamer.bus.backoff import pause
+from streamer.runtime.service_state import Health
+
+_MOST_TAKEN = 500
+_CROWDED = 10_000
+_STUCK_SECONDS = 1.0
+
+
+class Outbox:
+    """Estimates and events on their way to the bus. When it is full, the oldest is dropped."""
+
+    def __init__(self, health: Health, capacity: int = 100_000) -> None:
+        self._health = health
+        self._capacity = capacity
+        self._waiting: deque[tuple[str, bytes]] = deque()
+        self._filled = asyncio.Event()
+        self._taken = asyncio.Event()
+        self._closed = self._stuck = False
+
+    def put(self, topic: str, payload: bytes) -> None:
+        if len(self._waiting) >= self._capacity:
+            self._waiting.popleft()
+            self._health.estimates_dropped += 1
+        self._waiting.append((topic, payload))
+        self._filled.set()
+
+    async def room(self) -> None:
+        """Hold input back while publishing is behind, but not while it is stuck."""
+        while len(self._waiting) > _CROWDED and not self._stuck:
+            self._taken.clear()
+            await pause(_STUCK_SECONDS, self._taken)
+            self._stuck = not self._taken.is_set()
+
+    def close(self) -> None:
+        """From now on, ``take`` returns an empty list rather than wait."""
+        self._closed = True
+        self._filled.set()
+
+    async def take(self) -> list[tuple[str, bytes]]:
+        """Wait for something to publish, and return the oldest topics and payloads."""
+        while not (self._waiting or self._closed):
+            self._filled.clear()
+            await self._filled.wait()
+        self._stuck = False
+        self._taken.set()
+        return [self._waiting.popleft() for _ in range(min(len(self._waiting), _MOST_TAKEN))]

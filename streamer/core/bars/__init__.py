@@ -1,0 +1,1 @@
+"""Ticks or short bars to bars of the wanted length."""

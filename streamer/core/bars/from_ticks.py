@@ -1,0 +1,236 @@
+"""Ticks to bars by event time. A doubtful tick waits for the next two to confirm or refute it."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from estimators.base.stateful import Snapshot, copied
+from estimators.kernels.compile import lean_kernel
+from estimators.kernels.types import record_type
+from streamer.config.section import nanoseconds
+from streamer.config.symbols import SymbolSettings
+from streamer.core.bars import open_bars
+from streamer.core.bars.grid import Grid, locate
+from streamer.core.bars.tick_dedup import SeenIds
+from streamer.core.clean.cleaner import UNIT_JUMP
+from streamer.core.problems import BAD_PRICE, FUTURE, LATE, SPIKE, UNIT_ERROR, note
+from streamer.core.records import BAR, TICK, Records, Times
+from streamer.core.timeunits import DAY, FOREVER, NEVER, SECOND
+
+_WITNESSES = 2
+_SPIKE_IN_TYPICAL_MOVES = 15
+_TYPICAL_MOVE_WEIGHT = 0.02
+# A spike is refuted by a tick that keeps less than this share of its move.
+_REFUTED_BELOW = 1 / 3
+# A tick this far ahead of the last one may carry a wrong date, which would make all others late.
+_TIME_JUMP = 7 * DAY
+_NO_TICKS = np.empty(0, TICK)
+
+_HELD = record_type([("time", "i8"), ("price", "f8"), ("bar_time", "i8"), ("bar_end", "i8")])
+_STATE = record_type(
+    [
+        ("interval", "i8"),
+        ("grace", "i8"),
+        ("spike", "f8"),
+        ("newest", "i8"),  # the latest event time in any bar
+        ("price", "f8"),  # the price at that time
+        ("typical_move", "f8"),
+        ("closed_until", "i8"),  # the end of the last closed bar
+        ("held", "i8"),
+        ("closed", "i8"),  # bars closed and ticks used in the present call
+        ("used", "i8"),
+    ]
+)
+
+
+class TickBars:
+    def __init__(self, interval_ns: int, settings: SymbolSettings, id_limit: int) -> None:
+        self.interval_ns = self.built_ns = interval_ns
+        default_grace_ns = min(5 * SECOND, 2 * interval_ns)
+        grace_ns = default_grace_ns if settings.grace is None else nanoseconds(settings.grace)
+        self._rules = (interval_ns, grace_ns, math.log1p(settings.spike))
+        self._grid = Grid(interval_ns, settings)
+        self._ids = SeenIds(2 * interval_ns + grace_ns, id_limit)
+        self._state = np.array([(*self._rules, NEVER, 0, 0, NEVER, 0, 0, 0)], _STATE)
+        self._held = np.zeros(_WITNESSES + 1, _HELD)
+        self._open = np.zeros(grace_ns // interval_ns + 3, open_bars.OPEN_BAR)
+        self.used = 0  # ticks that the last call put into bars
+        self.newest_ns = NEVER
+        self.due_ns = FOREVER  # the event time at which the next bar closes
+
+    def push(self, ticks: Records, tally: Times) -> Records:
+        """Take in ticks; return the bars that they close."""
+        return self._advance(self._ids.unseen(ticks, tally), NEVER, tally)
+
+    def close_until(self, event_ns: int, tally: Times) -> Records:
+        """Close bars as if event time had reached ``event_ns``."""
+        return self._advance(_NO_TICKS, event_ns, tally)
+
+    def _advance(self, ticks: Records, event_ns: int, tally: Times) -> Records:
+        out = np.empty(len(ticks) + len(self._open) + len(self._held), BAR)
+        bounds = self._grid.bounds(ticks)
+        closed, self.used, self.newest_ns, self.due_ns = _advance(
+            self._state, self._held, self._open, ticks, bounds, event_ns, out, tally
+        )
+        return out[:closed]
+
+    def snapshot(self) -> Snapshot:
+        return {
+            "state": copied(self._state),
+            "held": copied(self._held),
+            "open": self._open[self._open["ticks"] > 0],
+            "ids": self._ids.snapshot(),
+            "newest_ns": self.newest_ns,
+            "due_ns": self.due_ns,
+        }
+
+    def restore(self, snapshot: Snapshot) -> None:
+        self._state, self._held = copied(snapshot["state"]), copied(snapshot["held"])
+        self._state[["interval", "grace", "spike"]] = self._rules
+        stored = snapshot["open"]
+        # A longer grace period than today's may have left more bars open.
+        self._open = np.zeros(max(len(self._open), len(stored) + 1), open_bars.OPEN_BAR)
+        self._open[: len(stored)] = stored
+        self._ids.restore(snapshot["ids"])
+        self.newest_ns, self.due_ns = snapshot["newest_ns"], snapshot["due_ns"]
+
+
+@lean_kernel
+def _advance(
+    states: Records,
+    held: Records,
+    bars: Records,
+    ticks: Records,
+    bounds: Times,
+    event_ns: int,
+    out: Records,
+    tally: Times,
+) -> tuple[int, int, int, int]:
+    state = states[0]
+    state["closed"] = state["used"] = 0
+    # Most ticks are in order, move little and close no bar: they go straight into the newest one.
+    calm = 1 - math.exp(-min(state["spike"], UNIT_JUMP) / 2)
+    newest_bar, calm_until = bars[0], NEVER
+    for index in range(len(ticks)):
+        time_ns, price = ticks[index]["time"], ticks[index]["price"]
+        if state["newest"] <= time_ns < calm_until and abs(price / state["price"] - 1) < calm:
+            _add(state, newest_bar, time_ns, price)
+            continue
+        if not 0 < price < np.inf:
+            note(tally, BAD_PRICE, time_ns)
+            continue
+        tick = held[state["held"]]
+        tick["time"], tick["price"] = time_ns, price
+        tick["bar_time"], tick["bar_end"] = locate(bounds, index, time_ns, state["interval"])
+        if _is_late(state, tick):
+            note(tally, LATE, time_ns)
+            continue
+        state["held"] += 1
+        bar_time, calm_until = tick["bar_time"], NEVER
+        _settle(state, held, bars, event_ns, out, tally)
+        if not state["held"] and state["newest"] == time_ns:
+            newest_bar = bars[open_bars.slot_for(bars, bar_time)]
+            if newest_bar["ticks"]:
+                closing = bars[open_bars.oldest(bars)]["end"] + state["grace"]
+                calm_until = min(newest_bar["end"], closing, time_ns + _TIME_JUMP)
+    _settle(state, held, bars, event_ns, out, tally)
+
+    waiting = state["held"] > 0 and abs(math.log(held[0]["price"] / state["price"])) < UNIT_JUMP
+    if waiting:  # its bar must stay open
+        event_ns = min(event_ns, held[0]["bar_end"] + state["grace"] - 1)
+    _close_until(state, bars, event_ns, out)
+
+    due_ns, slot = FOREVER, open_bars.oldest(bars)
+    if slot >= 0:
+        due_ns = bars[slot]["end"] + state["grace"]
+    if waiting and due_ns >= held[0]["bar_end"] + state["grace"]:
+        due_ns = _patience(state, held[0])
+    newest_ns = max(state["newest"], held[0]["time"]) if waiting else state["newest"]
+    return state["closed"], state["used"], newest_ns, due_ns
+
+
+@lean_kernel
+def _is_late(state: Any, tick: Any) -> bool:
+    end = tick["bar_end"]
+    return bool(end <= state["closed_until"] or end + state["grace"] <= state["newest"])
+
+
+@lean_kernel
+def _patience(state: Any, tick: Any) -> int:
+    """The event time at which a spike that nothing has refuted is believed."""
+    return int(tick["bar_end"] + state["grace"] + state["interval"])
+
+
+@lean_kernel
+def _settle(
+    state: Any, held: Records, bars: Records, event_ns: int, out: Records, tally: Times
+) -> None:
+    """Use or drop held ticks, oldest first, until one is still in doubt."""
+    while state["held"]:
+        tick = held[0]
+        started = state["newest"] != NEVER
+        move = math.log(tick["price"] / state["price"]) if started else 0.0
+        is_unit = abs(move) >= UNIT_JUMP
+        is_spike = abs(move) > max(state["spike"], _SPIKE_IN_TYPICAL_MOVES * state["typical_move"])
+        is_ahead = started and tick["time"] > state["newest"] + _TIME_JUMP + state["interval"]
+        reason = LATE if _is_late(state, tick) else -1
+        if is_unit or is_spike or is_ahead:
+            patience_ns = FOREVER if is_unit else _patience(state, tick)
+            decided = state["held"] > _WITNESSES or event_ns >= patience_ns
+            for later in range(1, state["held"]):
+                witness = held[later]
+                if is_ahead and witness["time"] < tick["time"] - DAY:
+                    reason = FUTURE
+                elif witness["time"] >= patience_ns:
+                    decided = True
+                elif (is_unit or is_spike) and witness["time"] >= tick["time"]:
+                    kept = math.log(witness["price"] / state["price"]) / move
+                    if kept < _REFUTED_BELOW:
+                        reason = UNIT_ERROR if is_unit else SPIKE
+            if is_unit and event_ns == FOREVER and state["held"] == 1:
+                reason = UNIT_ERROR
+            if reason < 0 and not decided:
+                return
+        if reason >= 0:
+            note(tally, reason, tick["time"])
+        else:
+            _use(state, bars, tick, move, out)
+        state["held"] -= 1
+        for index in range(state["held"]):
+            held[index] = held[index + 1]
+
+
+@lean_kernel
+def _use(state: Any, bars: Records, tick: Any, move: float, out: Records) -> None:
+    _close_until(state, bars, tick["time"], out)
+    bar = bars[open_bars.slot_for(bars, tick["bar_time"])]
+    if not bar["ticks"]:
+        open_bars.start(bar, tick)
+    elif abs(move) >= UNIT_JUMP:
+        open_bars.rescale(bar, math.exp(move))
+    if state["newest"] == NEVER or abs(move) >= UNIT_JUMP:
+        state["price"] = tick["price"]  # a new level is no move
+    _add(state, bar, tick["time"], tick["price"])
+
+
+@lean_kernel
+def _add(state: Any, bar: Any, time_ns: int, price: float) -> None:
+    move = abs(price / state["price"] - 1)
+    if move:
+        state["typical_move"] += _TYPICAL_MOVE_WEIGHT * (move - state["typical_move"])
+    open_bars.add(bar, time_ns, price, state["interval"])
+    state["used"] += 1
+    if time_ns >= state["newest"]:
+        state["newest"], state["price"] = time_ns, price
+
+
+@lean_kernel
+def _close_until(state: Any, bars: Records, event_ns: int, out: Records) -> None:
+    while True:
+        slot = open_bars.oldest(bars)
+        if slot < 0 or bars[slot]["end"] + state["grace"] > event_ns:
+            return
+        state["closed_until"] = bars[slot]["end"]
+        open_bars.close_into(bars[slot], out[state["closed"]])
+        state["closed"] += 1

@@ -1,0 +1,35 @@
+"""Which bar a time belongs to."""
+
+import numpy as np
+
+from estimators.kernels.compile import lean_kernel
+from streamer.config.symbols import SymbolSettings
+from streamer.core.market_clock import trading_days
+from streamer.core.records import Records, Times
+from streamer.core.timeunits import DAY
+
+_WEEK = 7 * DAY
+_FIRST_MONDAY = 4 * DAY
+_REGULAR: Times = np.empty((0, 2), np.int64)
+
+
+class Grid:
+    def __init__(self, interval_ns: int, settings: SymbolSettings) -> None:
+        self.interval_ns = interval_ns
+        self._days = trading_days(settings) if interval_ns == DAY else None
+
+    def bounds(self, records: Records) -> Times:
+        """Each record's (bar time, bar end) where a calendar or time zone decides; else empty."""
+        if self._days is None:
+            return _REGULAR
+        return np.column_stack(self._days.locate(np.ascontiguousarray(records["time"])))
+
+
+@lean_kernel
+def locate(bounds: Times, index: int, time_ns: int, interval_ns: int) -> tuple[int, int]:
+    """The time and the end of the bar that holds record ``index``. Weeks start on Monday."""
+    if len(bounds):
+        return bounds[index, 0], bounds[index, 1]
+    origin = 0 if interval_ns % _WEEK else _FIRST_MONDAY
+    start = time_ns - (time_ns - origin) % interval_ns
+    return start, start + interval_ns

@@ -1,0 +1,1 @@
+"""Bars to the observations that models take."""

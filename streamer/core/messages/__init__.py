@@ -1,0 +1,1 @@
+"""Bus payloads to records, and back."""

@@ -1,0 +1,185 @@
+"""Bus payloads to tick and bar records."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator
+from typing import Annotated, Any, NotRequired, TypeAlias
+
+from pydantic import ConfigDict, Strict, StrictInt, TypeAdapter, ValidationError
+from pydantic_core import from_json
+from typing_extensions import TypedDict
+
+from streamer.config.section import nanoseconds
+from streamer.config.settings import Settings
+from streamer.core.messages.decode_fast import QuickDecoder, Run
+from streamer.core.problems import Reporter
+from streamer.core.records import NO_ID, Message, Record, Records, tick_id
+from streamer.core.timeunits import format_time, parse_time
+
+# Strict, because pydantic would otherwise read true as 1.0.
+_Number: TypeAlias = Annotated[float, Strict()] | str | None
+_Time: TypeAlias = StrictInt | Annotated[float, Strict()] | str
+_Name: TypeAlias = str | StrictInt | None
+
+
+class TickMessage(TypedDict):
+    time: _Time
+    symbol: NotRequired[_Name]
+    price: NotRequired[_Number]
+    bid: NotRequired[_Number]
+    ask: NotRequired[_Number]
+    id: NotRequired[_Time | None]
+
+
+class BarMessage(TypedDict):
+    time: _Time
+    close: _Number
+    symbol: NotRequired[_Name]
+    open: NotRequired[_Number]
+    high: NotRequired[_Number]
+    low: NotRequired[_Number]
+    adj_close: NotRequired[_Number]
+
+
+class _Rejected(Exception):
+    """Its arguments are the reason and where the fault lies."""
+
+
+class _Kind:
+    def __init__(
+        self, topic: str, shape: Any, names: dict[Any, str], record: Callable[[Any, int], Record]
+    ) -> None:
+        self.topic = topic
+        self.prefix = topic + "/"
+        self.record = record
+        self.quick = QuickDecoder(names, of_ticks=shape is TickMessage)
+        config = ConfigDict(alias_generator=lambda name: names.get(name, name))
+        self.many = TypeAdapter(list[shape], config=config).validator
+
+    def items(self, payload: bytes) -> list[Any]:
+        """The payload's objects; a faulty one is replaced by its error."""
+        try:
+            if payload[:1] == b"{" and payload[-1:] == b"}":
+                (item,) = self.many.validate_json(b"[" + payload + b"]")
+                return [item]
+            return list(self.many.validate_json(payload))
+        except ValueError:
+            parsed = from_json(payload)
+        return [self._item(item) for item in (parsed if isinstance(parsed, list) else [parsed])]
+
+    def _item(self, item: object) -> Any:
+        try:
+            return self.many.validate_python([item])[0]
+        except ValidationError as error:
+            first = error.errors(include_url=False, include_input=False)[0]
+            where = f"{first['loc'][1]}: " if len(first["loc"]) > 1 else ""
+            return _Rejected("invalid_message", where + first["msg"])
+
+
+class Decoder:
+    def __init__(self, settings: Settings, reporter: Reporter) -> None:
+        names = settings.messages.fields
+        self._kinds = sorted(
+            (
+                _Kind(settings.messages.ticks_topic, TickMessage, names, _tick),
+                _Kind(settings.messages.bars_topic, BarMessage, names, _bar),
+            ),
+            key=lambda kind: -len(kind.topic),  # one topic may lie under the other
+        )
+        self._payload_bytes = settings.limits.payload_bytes
+        self._future_ns = nanoseconds(settings.limits.future)
+        self._report = reporter.report
+
+    def decode(self, message: Message) -> Iterable[Run]:
+        """The message's sound records. The rest is reported."""
+        topic, payload = message.topic, message.payload
+        for kind in self._kinds:
+            if topic.startswith(kind.prefix) or topic == kind.topic:
+                break
+        else:
+            self._report("unknown_topic", "", topic)
+            return ()
+        symbol = topic[len(kind.prefix) :]
+        if len(payload) > self._payload_bytes:
+            self._report("too_large", symbol, f"{len(payload)} bytes")
+            return ()
+        latest_ns = message.received_ns + self._future_ns
+        runs = kind.quick.decode(payload, symbol, latest_ns)
+        return self._sort_out(kind, payload, symbol, latest_ns) if runs is None else runs
+
+    def _sort_out(self, kind: _Kind, payload: bytes, symbol: str, latest_ns: int) -> Iterator[Run]:
+        try:
+            items = kind.items(payload.removeprefix(b"\xef\xbb\xbf"))
+        except ValueError as error:
+            self._report("invalid_json", symbol, str(error))
+            return
+        topic_symbol = symbol
+        run: list[Record] = []
+        for item in items:
+            named = topic_symbol
+            try:
+                if type(item) is _Rejected:
+                    raise item
+                if (given := item.get("symbol")) is not None:
+                    named = str(given)
+                record = kind.record(item, _time(item["time"], latest_ns))
+            except _Rejected as rejected:
+                self._report(rejected.args[0], named, rejected.args[1])
+                continue
+            if named != symbol:
+                if run:
+                    yield symbol, run
+                symbol, run = named, []
+            run.append(record)
+        if run:
+            yield symbol, run
+
+    def without_future(self, symbol: str, records: Records, received_ns: int) -> Records:
+        """The same rule on time for records that did not come over the bus."""
+        ahead = records["time"] > received_ns + self._future_ns
+        if not ahead.any():
+            return records
+        self._report(
+            "future", symbol, format_time(int(records["time"][ahead][0])), int(ahead.sum())
+        )
+        return records[~ahead]
+
+
+def _time(value: int | float | str, latest_ns: int) -> int:
+    try:
+        time_ns = parse_time(value)
+    except (ValueError, OverflowError):
+        raise _Rejected("bad_time", str(value)[:60]) from None
+    if time_ns > latest_ns:
+        raise _Rejected("future", format_time(time_ns))
+    return time_ns
+
+
+def _tick(item: Any, time_ns: int) -> Record:
+    price = item.get("price")
+    if price is None:
+        if item.get("bid") is None or item.get("ask") is None:
+            raise _Rejected("invalid_message", "a tick needs a price, or a bid and an ask")
+        price = (_price(item["bid"]) + _price(item["ask"])) / 2
+    elif type(price) is not float or not 0 < price < math.inf:
+        price = _price(price)
+    identifier = item.get("id")
+    return time_ns, price, NO_ID if identifier is None else tick_id(identifier)
+
+
+def _bar(item: Any, time_ns: int) -> Record:
+    open_, high, low, adjusted = map(_number, map(item.get, ("open", "high", "low", "adj_close")))
+    return time_ns, open_, high, low, _price(item["close"]), adjusted, math.nan, math.nan
+
+
+def _price(value: float | str | None) -> float:
+    price = _number(value)
+    if not 0 < price < math.inf:
+        raise _Rejected("bad_price", str(price))
+    return price
+
+
+def _number(value: float | str | None) -> float:
+    try:
+        return math.nan if value is None or value == "" else float(value)
+    except ValueError:
+        raise _Rejected("invalid_message", f"{str(value)[:60]!r} is not a number") from None

@@ -1,0 +1,1 @@
+"""One symbol's models, and what they show."""

@@ -1,0 +1,74 @@
+"""What the core shows of a symbol. Volatilities are annualised ratios; NaN means not known yet."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from msgspec import Struct
+
+from estimators.kernels.types import Floats
+from streamer.core.records import Times
+
+
+class RegimeChange(NamedTuple):
+    time_ns: int  # the bar on which it was detected
+    start_ns: int  # the bar on which the new regime is estimated to have begun
+    before: float
+    after: float
+
+    @property
+    def direction(self) -> str:
+        return "up" if self.after > self.before else "down"
+
+
+class Tail(Struct):
+    """The next bar's loss at one confidence level, as a positive log return. Not annualised."""
+
+    value_at_risk: float
+    expected_shortfall: float
+    breaches: int
+    trials: int
+
+
+class Estimate(Struct):
+    """The forecasts made on a symbol's last bar."""
+
+    symbol: str
+    time_ns: int
+    interval_ns: int
+    close: float
+    headline: str  # the model behind level, forecasts, tails and return_sigmas
+    volatility: dict[str, float]  # by model, for the next bar: the replay value
+    return_forecast: dict[str, float]  # by level model
+    level: float  # the headline with the time-of-day pattern removed
+    normal_level: float  # the symbol's own long-run typical level
+    forecasts: dict[int, float]  # the headline by horizon in bars
+    return_sigmas: float  # the last return over the deviation forecast for it
+    tails: dict[float, Tail]  # by confidence level
+
+
+@dataclass(slots=True)
+class Diagnostics:
+    """The inner workings of a symbol's models."""
+
+    bars: int
+    periods_per_year: float
+    seasonal_factor: float  # the next bar's variance over an average bar's
+    parameters: dict[str, dict[str, float]]  # by model, then by name
+    details: dict[str, dict[str, float]]  # lave: interval; kalman: factor1, factor2
+    parameter_age_bars: dict[str, int]  # by fitted model
+    qlike: dict[str, float]  # by model
+    weights: dict[str, float]  # by member of the blend
+    regime_changes: dict[str, int]  # by direction
+
+
+class Series(NamedTuple):
+    """Estimates for consecutive bars. ``values[k]`` belongs to the k-th configured model."""
+
+    times: Times
+    closes: Floats
+    values: Floats
+
+    def copied(self, bars: slice = slice(None)) -> "Series":
+        return Series(
+            self.times[bars].copy(), self.closes[bars].copy(), self.values[:, bars].copy()
+        )

@@ -1,0 +1,183 @@
+"""One symbol's observations to its estimates: clock, models, scores, risk and regimes."""
+
+import math
+import zlib
+from collections.abc import Sequence
+
+import numpy as np
+
+from estimators.base.model import Combination
+from estimators.base.observation import OBSERVATION
+from estimators.base.spec import parse_spec
+from estimators.base.stateful import Snapshot
+from estimators.models.lave import Lave
+from estimators.registry import model_class
+from estimators.signals.regime import RegimeDetector
+from estimators.signals.running_qlike import Scorecard
+from estimators.signals.tail_risk import TailRisk
+from estimators.streaming.ensemble import Ensemble, Schedule
+from streamer.config.symbols import SymbolSettings
+from streamer.core.market_clock import INTRADAY_REFIT_EVERY, INTRADAY_WINDOW, MarketClock
+from streamer.core.symbol.estimates import RegimeChange, Series
+from streamer.core.symbol.recent import FORECASTS, PERIODS, Recent
+from streamer.core.timeunits import DAY
+
+_KEPT_REGIMES = 16
+
+
+def headline_of(specs: Sequence[str]) -> str:
+    """The blend if it is listed, else the first volatility model, else an unlisted EWMA."""
+    classes = {spec: model_class(parse_spec(spec).name) for spec in specs}
+    blends = [spec for spec, kind in classes.items() if issubclass(kind, Combination)]
+    volatilities = [spec for spec, kind in classes.items() if not kind.forecasts_return]
+    return (*blends, *volatilities, "ewma")[0]
+
+
+class Workspace:
+    """The arrays for one run of bars, and a pipeline's steps tied to them.
+
+    Single bars reuse one, to save allocating and binding.
+    """
+
+    def __init__(self, pipeline: "Pipeline", bars: int) -> None:
+        self.times, self.closes = np.empty(bars, np.int64), np.empty(bars)
+        self.rows = rows = np.empty(bars, OBSERVATION)
+        self.returns = rows["ret"]
+        self.factor, self.periods = scales = np.empty((2, bars))
+        self.forecasts = forecasts = np.empty((len(pipeline.lines), bars))
+        self.changes = np.empty((bars, 4))
+        self.series = Series(self.times, self.closes, np.empty((len(pipeline.specs), bars)))
+        self.models = pipeline.ensemble.bind(rows, forecasts)
+        self.score = pipeline.scorecard.bind(rows, forecasts[: pipeline.variances])
+        self.weigh_risk = pipeline.risk.bind(rows, forecasts[pipeline.lines[pipeline.headline]])
+        self.find_changes = pipeline.detector.bind(rows, self.changes)
+        self.publish = pipeline.recent.bind(self.series, forecasts, scales)
+
+    def first(self, pipeline: "Pipeline", bars: int) -> "Workspace":
+        """A workspace that holds the first of these bars."""
+        part = Workspace(pipeline, bars)
+        part.times[:], part.closes[:] = self.times[:bars], self.closes[:bars]
+        part.rows[:] = self.rows[:bars]
+        return part
+
+
+class Pipeline:
+    def __init__(self, symbol: str, settings: SymbolSettings) -> None:
+        self.specs = settings.models
+        self.headline = headline_of(self.specs)
+        self.interval_ns = 0
+        self._settings = settings
+        self._phase = zlib.crc32(symbol.encode(errors="replace"))
+        self.ensemble = Ensemble(
+            list(dict.fromkeys((*self.specs, self.headline))), self._schedule()
+        )
+        models = self.ensemble.models
+        self.lines = {spec: line for line, spec in enumerate(models)}
+        self.variances = sum(not model.forecasts_return for model in models.values())
+        laves = (models[spec] for spec in self.specs if isinstance(models[spec], Lave))
+        self.lave = next(laves, None)
+        self.clock = MarketClock(settings)
+        self.scorecard = Scorecard(self.variances)
+        self.risk = TailRisk(settings.confidence)
+        self.recent = Recent([self.lines[spec] for spec in self.specs], self.variances, len(models))
+        self.regimes: list[RegimeChange] = []
+        self.regime_counts = {"up": 0, "down": 0}
+        self.detector = RegimeDetector()
+        self.last_return = math.nan  # as the models saw it
+        self._single: Workspace | None = None
+
+    def single(self) -> Workspace:
+        if self._single is None:
+            self._single = Workspace(self, 1)
+        return self._single
+
+    def _schedule(self) -> Schedule:
+        daily = Schedule()
+        intraday = 0 < self.interval_ns < DAY
+        return Schedule(
+            self._settings.window or (INTRADAY_WINDOW if intraday else daily.window),
+            self._settings.refit_every or (INTRADAY_REFIT_EVERY if intraday else daily.refit_every),
+            self._settings.first_fit,
+            self._phase,
+        )
+
+    def set_interval(self, interval_ns: int) -> None:
+        self.interval_ns = interval_ns
+        self.ensemble.reschedule(self._schedule())
+        self._single = None
+
+    def run(self, work: Workspace, has_returns: bool) -> Sequence[RegimeChange]:
+        """Fill ``work.series`` from its times, closes and rows."""
+        self.clock.run(self.interval_ns, work.times, work.rows, work.factor, work.periods)
+        changes: Sequence[RegimeChange] = ()
+        if has_returns:
+            self.ensemble.take(work.models)
+            work.score()
+            work.weigh_risk()
+            if found := work.find_changes():
+                changes = self._date_changes(work, found)
+        else:
+            work.forecasts[:, 0] = self.recent.last[FORECASTS:]
+        work.publish()
+        self.last_return = work.returns.item(-1)
+        return changes
+
+    def _date_changes(self, work: Workspace, found: int) -> list[RegimeChange]:
+        times = [*self.recent.series().times.tolist(), *work.times.tolist()]
+        changes = []
+        for row, age, *variances in work.changes[:found].tolist():
+            now = len(times) - len(work.times) + int(row)
+            before, after = (math.sqrt(each * work.periods[int(row)]) for each in variances)
+            change = RegimeChange(times[now], times[max(now - int(age), 0)], before, after)
+            self.regime_counts[change.direction] += 1
+            changes.append(change)
+        self.regimes = (self.regimes + changes)[-_KEPT_REGIMES:]
+        return changes
+
+    def _made_with(self) -> Snapshot:
+        """For each part, the settings without which its state means something else."""
+        settings = self._settings
+        return {
+            "clock": [settings.calendar, settings.timezone, settings.seasonal],
+            "scorecard": list(self.lines)[: self.variances],
+            "risk": list(settings.confidence),
+        }
+
+    def snapshot(self) -> Snapshot:
+        return {
+            "specs": list(self.specs),
+            "lines": list(self.lines),
+            "made_with": self._made_with(),
+            "interval_ns": self.interval_ns,
+            "ensemble": self.ensemble.snapshot(),
+            "clock": self.clock.snapshot(),
+            "scorecard": self.scorecard.snapshot(),
+            "risk": self.risk.snapshot(),
+            "detector": self.detector.snapshot(),
+            "recent": self.recent.snapshot(),
+            "regimes": [list(change) for change in self.regimes],
+            "regime_counts": dict(self.regime_counts),
+        }
+
+    def restore(self, snapshot: Snapshot) -> None:
+        """Call on a new pipeline. What today's settings rule out starts afresh."""
+        self.set_interval(snapshot["interval_ns"])
+        self.ensemble.restore(snapshot["ensemble"])
+        for part, made_with in self._made_with().items():
+            if snapshot["made_with"][part] == made_with:
+                getattr(self, part).restore(snapshot[part])
+        self.detector.restore(snapshot["detector"])
+        self.regimes = [RegimeChange(*change) for change in snapshot["regimes"]]
+        self.regime_counts = dict(snapshot["regime_counts"])
+        kept_lines = _positions(list(self.lines), snapshot["lines"])
+        kept_columns = _positions(self.specs, snapshot["specs"])
+        self.recent.restore(snapshot["recent"], kept_columns, kept_lines)
+        for line, model in enumerate(self.ensemble.models.values()):
+            if line not in kept_lines:
+                self.recent.last[FORECASTS + line] = model.forecast(1)
+        if self._settings.periods_per_year:
+            self.recent.last[PERIODS] = self._settings.periods_per_year
+
+
+def _positions(names: Sequence[str], stored: list[str]) -> dict[int, int]:
+    return {index: stored.index(name) for index, name in enumerate(names) if name in stored}

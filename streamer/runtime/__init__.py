@@ -1,0 +1,1 @@
+"""What every command's process shares: logs, the terminal, compiling ahead."""

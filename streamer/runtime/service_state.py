@@ -1,0 +1,51 @@
+"""The running service as the exporters see it."""
+
+from dataclasses import dataclass, field
+
+from streamer.config.settings import Settings
+from streamer.core.engine import Engine
+from streamer.core.symbol.tracker import Tracker
+
+
+@dataclass
+class Health:
+    """Written by the bus and the state store, read by the exporters, all on the event loop."""
+
+    settings: Settings
+    # The engines that this process owns: one on MQTT, one for each owned partition on NATS.
+    engines: dict[int, Engine] = field(default_factory=dict)
+    ready: bool = False  # state restored, history read, kernels compiled
+    bus_up: bool = False
+    storage_error: str | None = None  # why acknowledgements have stopped
+    queue_depth: int = 0  # messages known of and not yet applied
+    lag_seconds: float = 0.0  # how long the oldest of them has waited
+    refit_seconds: float = 0.0  # summed over refit_jobs
+    refit_jobs: int = 0
+    last_snapshot_ns: int | None = None
+    estimates_dropped: int = 0  # not published, because the bus was down for too long
+
+    def trackers(self) -> dict[str, Tracker]:
+        """Every symbol, in order of name."""
+        found: dict[str, Tracker] = {}
+        for engine in self._restored_engines():
+            doubled = found.keys() & engine.trackers.keys()
+            found |= engine.trackers
+            found |= {symbol: shown for symbol in doubled if (shown := self.tracker(symbol))}
+        return {symbol: found[symbol] for symbol in sorted(found)}
+
+    def tracker(self, symbol: str) -> Tracker | None:
+        """A symbol that was sent on several topics can be in several partitions: the freshest."""
+        found = (engine.trackers.get(symbol) for engine in self._restored_engines())
+        return max(filter(None, found), key=lambda tracker: tracker.fresh_ns, default=None)
+
+    def _restored_engines(self) -> list[Engine]:
+        """Until the bus first comes up, symbols may be half way through their log or history."""
+        return list(self.engines.values()) if self.ready or self.bus_up else []
+
+    def hindrance(self) -> str | None:
+        """Why input is not being taken, if it is not."""
+        if not self.ready:
+            return "starting"
+        if self.storage_error is not None:
+            return f"cannot save state: {self.storage_error}"
+        return None if self.bus_up else "not connected to the bus"
