@@ -21,7 +21,7 @@ def inspect(
     """Show what the reader understands of a file."""
     from streamer.config.loading import load_settings
     from streamer.files import read
-    from streamer.files.inspection import show, summarise
+    from streamer.offline.inspect import show, summarise
 
     settings = load_settings(config, files=file_options.flags)
     reading = read(file, settings.files, file_options.selection)

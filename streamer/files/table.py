@@ -5,7 +5,7 @@ from typing import Any, NamedTuple, Protocol, TypeAlias
 
 from streamer.config.files import FileSettings
 from streamer.errors import InputError
-from streamer.files.arrays import Cells, Integers
+from streamer.files.cells.arrow import Cells, Integers
 
 Types: TypeAlias = Sequence[tuple[int, Any]]  # columns and their Arrow types
 

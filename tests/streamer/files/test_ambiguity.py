@@ -3,7 +3,7 @@
 import pytest
 
 from streamer.errors import InputError
-from streamer.files import source
+from streamer.files.formats import source
 from tests.support.reading import prices_of, records_of, saved, skipped_lines, times_of
 
 

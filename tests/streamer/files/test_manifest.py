@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 
 from streamer.config.files import FileSettings
 from streamer.files import read
-from streamer.files.inspection import summarise
+from streamer.offline.inspect import summarise
 
 
 def instant(text):

@@ -11,11 +11,11 @@ from hypothesis import strategies as st
 from streamer.config.files import FileSettings
 from streamer.errors import InputError
 from streamer.files import read
-from streamer.files.arrays import strings
-from streamer.files.inspection import summarise
-from streamer.files.numbers import parse_numbers
-from streamer.files.ordering import in_time_order
-from streamer.files.stamps import TimeFormat, parse_stamps
+from streamer.files.cells.arrow import strings
+from streamer.files.cells.numbers import parse_numbers
+from streamer.files.cells.timestamps import TimeFormat, parse_stamps
+from streamer.files.rows.external_sort import in_time_order
+from streamer.offline.inspect import summarise
 from tests.support.reading import saved
 
 pytestmark = pytest.mark.filterwarnings("error")

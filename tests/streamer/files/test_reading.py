@@ -10,7 +10,8 @@ import pytest
 from streamer.config.files import FileSettings
 from streamer.core.timeunits import NEVER
 from streamer.errors import InputError
-from streamer.files import Selection, read, read_merged, read_values, source
+from streamer.files import Selection, read, read_merged, read_values
+from streamer.files.formats import source
 from tests.support.reading import by_symbol, prices_of, records_of, saved, skipped_lines, times_of
 
 DEFAULTS = FileSettings()

@@ -14,7 +14,8 @@ import pytest
 from arch.data import sp500
 
 from streamer.config.files import FileSettings
-from streamer.files import read_frame, source
+from streamer.files import read_frame
+from streamer.files.formats import source
 from tests.support.reading import by_symbol, records_of, saved, skipped_lines
 
 FRAME = sp500.load().iloc[:120].round(2)

@@ -2,7 +2,7 @@ import pandas as pd
 import pytest
 
 from streamer.errors import InputError
-from streamer.files import source
+from streamer.files.formats import source
 from tests.support.reading import records_of, saved, skipped_lines, times_of
 
 PARIS = "Europe/Paris"

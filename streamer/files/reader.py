@@ -1,0 +1,204 @@
+"""One file's way from bytes to the core's records."""
+
+import logging
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from streamer.config.files import FileSettings
+from streamer.core.records import NO_ID, TICK, Chunk, Records, blank_bars
+from streamer.errors import InputError
+from streamer.files.cells.arrow import Floats, Integers, positions
+from streamer.files.detect.layout import find_layout
+from streamer.files.formats.dataframe import FrameTable
+from streamer.files.formats.open import open_table, stem_of
+from streamer.files.rows.busiest_venue import busiest_venues
+from streamer.files.rows.external_sort import in_time_order, joined
+from streamer.files.rows.row_reader import RowReader
+from streamer.files.rows.symbols import Symbols
+from streamer.files.selection import EVERYTHING, Selection
+from streamer.files.skipped import Report, listing
+from streamer.files.table import Table
+from streamer.runtime.problem_log import printable
+
+_log = logging.getLogger(__name__)
+
+_ROWS_A_SYMBOL = 500
+
+
+class Reading:
+    """Iterate it once, for each symbol's records from old to new. It then logs what it skipped."""
+
+    def __init__(
+        self,
+        name: str,
+        stem: str,
+        opener: Callable[[Report], Table],
+        settings: FileSettings,
+        selection: Selection,
+        returns: bool = False,
+    ) -> None:
+        self.report = Report(name)
+        self._selection = selection
+        with self._named_errors():
+            self.table = opener(self.report)
+            self.layout = find_layout(self.table, settings, self.report, returns)
+            self.symbols = Symbols(self.table, self.layout, stem, selection.symbol)
+            self._reader = RowReader(self.table, self.layout, self.symbols, settings, self.report)
+            if selection.is_timed and not self.layout.is_dated:
+                raise InputError("it has no dates, so --start and --end cannot apply")
+        self._sorts = self.layout.kind == "bars" or self.layout.newest_first or self.layout.shuffled
+        self._usable = self._selected = self._given = 0  # rows so far
+
+    @property
+    def progress(self) -> float:
+        """From 0 to 1. Rows that wait to be sorted are half done."""
+        waiting = 1 - self._given / self._selected if self._selected else 0
+        return self.table.progress * (1 - waiting / 2)
+
+    def __iter__(self) -> Iterator[Chunk]:
+        self.require_dates()
+        for rows in self._gathered():
+            yield from self.by_symbol(rows["code"], to_records(rows, self.layout.kind))
+        self.log()
+
+    def _gathered(self) -> Iterator[Records]:
+        """Batches that grow with the symbols, so that each one's chunk stays worth a call."""
+        held: list[Records] = []
+        count = 0
+        for rows in self.rows():
+            held.append(rows)
+            count += len(rows)
+            if count >= _ROWS_A_SYMBOL * (len(self.symbols.names) - 1):
+                yield joined(held) if len(held) > 1 else rows
+                held, count = [], 0
+        if held:
+            yield joined(held)
+
+    def require_dates(self) -> None:
+        if not self.layout.is_dated:
+            raise InputError(
+                f"{self.report.name}: found no dates or times, so it cannot be replayed; name "
+                "their column with --column time=NAME, or use volmon fit, which needs none"
+            )
+
+    def rows(self, across_symbols: bool = False) -> Iterator[Records]:
+        """RowReader's rows. ``across_symbols`` wants time order between symbols too."""
+        with self._named_errors():
+            batches = self._within_bounds()
+            if self._sorts or (across_symbols and self.symbols.may_be_many):
+                batches = in_time_order(batches, self.layout.newest_first)
+            if "venue" in self.layout.keys:
+                batches = busiest_venues(batches, self._reader.skip)
+            for rows in batches:
+                self._given += len(rows)
+                yield rows
+            if not self._usable:
+                raise InputError("; ".join(["it has no usable rows", *self.report.messages()]))
+            self._given = self._selected
+            if not self._selected:
+                self.report.notes.append("no rows between --start and --end")
+
+    def by_symbol(self, codes: Integers, records: Records) -> Iterator[Chunk]:
+        names = self.symbols.names
+        if len(names) == 1:
+            yield Chunk(names[0], records)
+            return
+        for at in positions(codes):
+            yield Chunk(names[codes[at[0]]], records.take(at))
+
+    def log(self) -> None:
+        for message in self.report.messages():
+            _log.warning("%s", printable(f"{self.report.name}: {message}"))
+
+    def _within_bounds(self) -> Iterator[Records]:
+        first, last = self._selection.bounds
+        for rows in self._reader:
+            self._usable += len(rows)
+            if self._sorts and self.layout.is_dated and not self.symbols.may_be_many:
+                steps = np.diff(rows["time"])
+                strays = rows["line"][1:][steps > 0 if self.layout.newest_first else steps < 0]
+                self.report.remark("rows out of order were sorted by time", strays)
+            if self._selection.is_timed:
+                rows = rows[(rows["time"] >= first) & (rows["time"] <= last)]
+            self._selected += len(rows)
+            if len(rows):
+                yield rows
+
+    @contextmanager
+    def _named_errors(self) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            raise InputError(printable(f"{self.report.name}: {error}")) from None
+
+
+def read(
+    path: Path | str,
+    settings: FileSettings,
+    selection: Selection = EVERYTHING,
+    returns: bool = False,
+) -> Reading:
+    """``-`` is standard input. With ``returns``, a column named for returns is preferred."""
+    path = Path(path)
+    name = "standard input" if str(path) == "-" else str(path)
+    opener = partial(open_table, path, settings)
+    return Reading(name, stem_of(path), opener, settings, selection, returns)
+
+
+def read_frame(frame: Any, settings: FileSettings, selection: Selection = EVERYTHING) -> Reading:
+    """A pandas DataFrame or Series, with its times in the index or in a column."""
+    if not hasattr(frame, "iloc"):
+        raise InputError(f"expected a path, a DataFrame or a Series, not {type(frame).__name__}")
+    return Reading("frame", "frame", lambda _: FrameTable(frame, settings), settings, selection)
+
+
+def read_values(
+    path: Path | str,
+    settings: FileSettings,
+    selection: Selection = EVERYTHING,
+    returns: bool = False,
+) -> Chunk:
+    """One symbol's records, in memory. Returns come as closes, and undated rows at NEVER."""
+    reading = read(path, settings, selection, returns)
+    batches = list(reading.rows())
+    if not batches:
+        raise InputError(f"{reading.report.name}: no rows between --start and --end")
+    reading.log()
+    rows = np.concatenate(batches)
+    found = dict(reading.by_symbol(rows["code"], rows))
+    if len(found) > 1:
+        raise InputError(
+            f"{reading.report.name}: it holds {listing(list(found))}; choose one with --symbol"
+        )
+    ((symbol, rows),) = found.items()
+    return Chunk(symbol, to_records(rows, "bars" if returns else reading.layout.kind))
+
+
+def to_records(rows: Records, kind: str) -> Records:
+    fields = rows.dtype.names or ()
+    if kind == "ticks":
+        records = np.empty(len(rows), TICK)
+        records["price"] = _main_price(rows)
+        records["id"] = rows["id"] if "id" in fields else NO_ID
+    else:
+        records = blank_bars(len(rows))
+        records["close"] = _main_price(rows)
+        for role in {"open", "high", "low", "adj_close"}.intersection(fields):
+            records[role] = rows[role]
+    records["time"] = rows["time"]
+    return records
+
+
+def _main_price(rows: Records) -> Floats:
+    fields = rows.dtype.names or ()
+    if "bid" not in fields:
+        return rows["close" if "close" in fields else "price"]
+    bid, ask = rows["bid"], rows["ask"]
+    # A side of zero means that there is none. Its mid would be half the price; the core rejects 0.
+    lower = np.minimum(bid, ask)
+    return np.asarray(np.where(lower > 0, (bid + ask) / 2, lower))

@@ -1,0 +1,1 @@
+"""A table's rows to each symbol's records, in order of time."""

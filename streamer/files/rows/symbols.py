@@ -1,0 +1,72 @@
+"""Naming a table's symbols, and picking the one that was asked for."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from streamer.errors import InputError
+from streamer.files.cells.arrow import Integers, as_text, distinct
+from streamer.files.detect.layout import Layout
+from streamer.files.skipped import listing
+from streamer.files.table import Batch, Table
+
+
+class Symbols:
+    """A symbol's code is its place in ``names``."""
+
+    BLANK, UNWANTED = -1, -2
+
+    def __init__(self, table: Table, layout: Layout, stem: str, wanted: str | None) -> None:
+        self.series = layout.series
+        self._column = layout.keys.get("symbol")
+        self._codes: dict[str, int] = {"": self.BLANK}
+        self._is_open = wanted is None  # to symbols not yet seen
+        if self._column is None:
+            self.names = [series.symbol or stem for series in self.series]
+            if wanted is not None:
+                self.series = [self.series[self.names.index(_pick(wanted, self.names))]]
+        else:
+            self.names = []
+            if wanted is not None:
+                present = self._column.texts
+                if wanted not in present:
+                    index = self._column.index
+                    batches = (batch.columns[index] for batch in table.batches([index]))
+                    present = [text for cells in batches for text in distinct(as_text(cells))[0]]
+                self._codes[_pick(wanted, _tidy(present))] = 0
+        if wanted is not None:
+            self.names = [wanted]
+
+    @property
+    def may_be_many(self) -> bool:
+        return len(self.series) > 1 or (self._column is not None and self._is_open)
+
+    def codes(self, batch: Batch) -> Integers:
+        if self._column is None:
+            return np.repeat(np.arange(len(self.series)), len(batch.lines))
+        texts, places = distinct(as_text(batch.columns[self._column.index]))
+        return np.array([self._code(_clean(text)) for text in texts], "i8")[places]
+
+    def _code(self, name: str) -> int:
+        if name not in self._codes and self._is_open:
+            self._codes[name] = len(self.names)
+            self.names.append(name)
+        return self._codes.get(name, self.UNWANTED)
+
+
+def _clean(text: str) -> str:
+    return text.strip().strip('"\0')
+
+
+def _tidy(texts: Iterable[str]) -> list[str]:
+    return [name for name in dict.fromkeys(map(_clean, texts)) if name]
+
+
+def _pick(wanted: str, names: list[str]) -> str:
+    """The name that was meant. A file's only symbol is meant by any name."""
+    if wanted in names:
+        return wanted
+    alike = [name for name in names if name.casefold() == wanted.casefold()] or names
+    if len(alike) != 1:
+        raise InputError(f"it has no symbol {wanted!r}, only {listing(names)}")
+    return alike[0]
