@@ -42,8 +42,8 @@ def compare(
 
     from streamer.config.loading import load_settings
     from streamer.offline.compare import comparison, terminal
-    from streamer.offline.compare.tracks import HoldOut
-    from streamer.offline.replay_files import read_with_progress
+    from streamer.offline.compare.aligned_forecasts import HoldOut
+    from streamer.offline.output.progress import read_with_progress
     from streamer.runtime import logging_setup as logs
     from streamer.runtime.compile_helper import shared_compiling
 
@@ -59,7 +59,7 @@ def compare(
         result = comparison.compare(chunks, settings, method)
     # The report comes first, so that a reader who closes the pipe early still gets it.
     if report:
-        from streamer.offline.report.page import write_report
+        from streamer.offline.compare.html.page import write_report
 
         write_report(report, result)
     if as_json:

@@ -56,9 +56,9 @@ def fit(
     fixed = _fixed(fix or [])
 
     from streamer.config.loading import load_settings
-    from streamer.offline.fit import Request, fit_history
-    from streamer.offline.fit_history import read_history
-    from streamer.offline.fit_report import print_json, print_report
+    from streamer.offline.fit.command import Request, fit_history
+    from streamer.offline.fit.sample import read_history
+    from streamer.offline.fit.terminal import print_json, print_report
     from streamer.runtime import logging_setup as logs
 
     settings = load_settings(
@@ -70,7 +70,7 @@ def fit(
     request = Request(model, mean, dist, fixed, rule, lr, best and best.lower(), max_order)
     outcome = fit_history(history, request, horizon)
     if plot:
-        from streamer.offline.fit_plot import plot_fit
+        from streamer.offline.fit.plot import plot_fit
 
         plot_fit(plot, history, outcome.result, horizon)
     (print_json if as_json else print_report)(history, outcome)

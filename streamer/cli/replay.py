@@ -49,11 +49,11 @@ def replay(
     if bus:
         import asyncio
 
-        from streamer.offline.replay_bus import publish_files
+        from streamer.offline.replay.to_bus import publish_files
 
         asyncio.run(publish_files(files, bus, settings, file_options.selection, speed))
     else:
-        from streamer.offline.replay_files import Outputs, replay_files
+        from streamer.offline.replay.command import Outputs, replay_files
         from streamer.runtime.compile_helper import shared_compiling
 
         outputs = Outputs(output, plot, openmetrics)

@@ -15,8 +15,13 @@ from estimators.registry import build
 from streamer.config.settings import Settings
 from streamer.core.records import Chunk
 from streamer.errors import InputError
+from streamer.offline.compare.aligned_forecasts import (
+    HoldOut,
+    Track,
+    held_out_track,
+    rolling_tracks,
+)
 from streamer.offline.compare.scores import Scores, score, scored_bars
-from streamer.offline.compare.tracks import HoldOut, Track, held_out_track, rolling_tracks
 from streamer.runtime.problem_log import printable
 
 log = logging.getLogger(__name__)

@@ -15,7 +15,7 @@ from estimators.kernels.types import Floats
 from estimators.signals.tail_risk import TailRisk
 from streamer.core.timeunits import format_time
 from streamer.errors import InputError
-from streamer.offline.compare.tracks import FEWEST_SCORED, Track
+from streamer.offline.compare.aligned_forecasts import FEWEST_SCORED, Track
 
 LAGS = 20
 

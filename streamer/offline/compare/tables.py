@@ -3,9 +3,9 @@
 import math
 from typing import NamedTuple
 
-from streamer.offline.cells import number, p_value
 from streamer.offline.compare.comparison import Comparison, Method, PooledLevel, PooledVolatility
 from streamer.offline.compare.scores import LAGS, Scores
+from streamer.offline.output.tables import number, p_value
 
 
 class Table(NamedTuple):

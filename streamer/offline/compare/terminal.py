@@ -3,7 +3,6 @@
 from rich.console import Console
 from rich.text import Text
 
-from streamer.offline.cells import grid
 from streamer.offline.compare.comparison import Comparison
 from streamer.offline.compare.tables import (
     describe_method,
@@ -11,6 +10,7 @@ from streamer.offline.compare.tables import (
     pooled_tables,
     symbol_tables,
 )
+from streamer.offline.output.tables import grid
 from streamer.runtime.terminal import plain, print_whole
 
 

@@ -8,7 +8,7 @@ from rich.text import Text
 
 from streamer.core.engine import Engine
 from streamer.core.timeunits import format_interval, format_time
-from streamer.offline.replay import Block
+from streamer.offline.replay.runner import Block
 from streamer.runtime.terminal import percent, plain, print_whole
 
 

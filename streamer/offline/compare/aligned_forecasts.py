@@ -11,7 +11,7 @@ from streamer.config.settings import Settings
 from streamer.core.records import Chunk, Times
 from streamer.core.timeunits import parse_time
 from streamer.errors import InputError
-from streamer.offline.replay import Block, Replay, joined, replay_by_symbol
+from streamer.offline.replay.runner import Block, Replay, joined, replay_by_symbol
 
 FEWEST_SCORED = 30
 _NEVER_AGAIN = 10**15

@@ -14,7 +14,7 @@ from estimators.kernels.types import Floats
 from estimators.models.garch.parameters import FORMS
 from estimators.models.garch.selection import candidates, rank
 from streamer.errors import InputError
-from streamer.offline.fit_history import History
+from streamer.offline.fit.sample import History
 from streamer.runtime.terminal import progress_bar
 
 LAGS = 10

@@ -9,7 +9,7 @@ import pandas as pd
 
 from streamer.config.loading import load_settings
 from streamer.files import Selection, read, read_frame
-from streamer.offline.replay import output_columns, replay_by_symbol
+from streamer.offline.replay.runner import output_columns, replay_by_symbol
 
 
 def replay(

@@ -1,6 +1,6 @@
 """The replay command's work: files in; a summary, and any files that were asked for, out."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from typing import NamedTuple
@@ -8,13 +8,12 @@ from typing import NamedTuple
 from rich.console import Console
 
 from streamer.config.settings import Settings
-from streamer.core.records import Chunk
 from streamer.errors import InputError
-from streamer.files import Selection, read
-from streamer.offline.replay import Block, Replay, joined, output_columns
-from streamer.offline.replay_output import Write, open_output
-from streamer.offline.replay_summary import Summary
-from streamer.runtime.terminal import plain, progress_bar
+from streamer.files import Selection
+from streamer.offline.output.progress import read_with_progress
+from streamer.offline.replay.runner import Block, Replay, joined, output_columns
+from streamer.offline.replay.summary import Summary
+from streamer.offline.replay.writers import Write, open_output
 
 
 class Outputs(NamedTuple):
@@ -50,20 +49,7 @@ def replay_files(
                 take(block)
     summary.show(replay.engine, Console(stderr=str(outputs.table) == "-", highlight=False))
     if outputs.plot:
-        from streamer.offline.plots import plot_estimates
+        from streamer.offline.replay.plot import plot_estimates
 
         series = {symbol: joined(blocks).series(models) for symbol, blocks in plotted.items()}
         plot_estimates(outputs.plot, series, models)
-
-
-def read_with_progress(
-    paths: Sequence[Path], settings: Settings, selection: Selection
-) -> Iterator[Chunk]:
-    with progress_bar() as progress:
-        task = progress.add_task("", total=len(paths))
-        for done, path in enumerate(paths):
-            progress.update(task, description=plain(path.name).plain, completed=done)
-            reading = read(path, settings.files, selection)
-            for chunk in reading:
-                yield chunk
-                progress.update(task, completed=done + reading.progress)

@@ -14,8 +14,9 @@ from streamer.core.timeunits import DAY, HOUR
 from streamer.errors import InputError
 from streamer.files import Selection, read
 from streamer.offline.compare.comparison import Method, compare
-from streamer.offline.plots import draw_line, plot_estimates, styled_figure
-from streamer.offline.report.page import write_report
+from streamer.offline.compare.html.page import write_report
+from streamer.offline.output.plot_style import draw_line, styled_figure
+from streamer.offline.replay.plot import plot_estimates
 from tests.support.markets import daily_bars
 
 AWKWARD = r"<b>A&B</b> $\nosuch$"
@@ -93,7 +94,9 @@ def test_a_picture_that_cannot_be_written_is_explained(tmp_path, name):
 
 def test_volatilities_of_a_wide_span_get_a_log_axis_that_ignores_a_standstill(monkeypatch):
     figures = []
-    monkeypatch.setattr("streamer.offline.plots.save_figure", lambda *drawn: figures.append(drawn))
+    monkeypatch.setattr(
+        "streamer.offline.output.plot_style.save_figure", lambda *drawn: figures.append(drawn)
+    )
     values = np.array([np.geomspace(0.1, 2, 50), np.full(50, 1e-14)])
     plot_estimates(None, {"A": SERIES._replace(values=values), "B": SERIES}, ["ewma", "lave"])
     _, wide, _, narrow = figures[0][0].axes

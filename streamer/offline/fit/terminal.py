@@ -11,9 +11,9 @@ from rich.table import Table
 from estimators.fitting.result import FitResult
 from estimators.fitting.result import plain as plain_data
 from streamer.core.timeunits import DAY, format_interval, format_time
-from streamer.offline.cells import grid, number, p_value
-from streamer.offline.fit import LAGS, Outcome
-from streamer.offline.fit_history import History
+from streamer.offline.fit.command import LAGS, Outcome
+from streamer.offline.fit.sample import History
+from streamer.offline.output.tables import grid, number, p_value
 from streamer.runtime.terminal import plain, print_whole
 
 log = logging.getLogger(__name__)

@@ -10,10 +10,10 @@ from matplotlib.ticker import PercentFormatter
 
 from estimators.fitting.result import FitResult
 from estimators.kernels.types import Floats
-from streamer.offline.fit import positions_of
-from streamer.offline.fit_history import History
-from streamer.offline.fit_report import title_of
-from streamer.offline.plots import GREY, colour, save_figure, styled_figure, time_axis
+from streamer.offline.fit.command import positions_of
+from streamer.offline.fit.sample import History
+from streamer.offline.fit.terminal import title_of
+from streamer.offline.output.plot_style import GREY, colour, save_figure, styled_figure, time_axis
 from streamer.runtime.problem_log import printable
 
 _HALF_LIVES_SHOWN = 5

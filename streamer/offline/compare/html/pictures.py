@@ -15,7 +15,7 @@ from estimators.evaluation.moments import autocorrelations
 from estimators.kernels.types import Floats
 from streamer.offline.compare.comparison import Judged
 from streamer.offline.compare.scores import LAGS
-from streamer.offline.plots import GREY, colour, draw_line, styled_figure
+from streamer.offline.output.plot_style import GREY, colour, draw_line, styled_figure
 
 _WIDTH = 10.0
 _COLUMNS = 4

@@ -7,8 +7,9 @@ from importlib.resources import files
 from pathlib import Path
 
 from streamer.errors import InputError
-from streamer.offline.cells import number
 from streamer.offline.compare.comparison import Comparison, Judged
+from streamer.offline.compare.html.pictures import pictures
+from streamer.offline.compare.html.sample import descriptive_statistics, deviations_by_period
 from streamer.offline.compare.tables import (
     Table,
     describe_method,
@@ -16,8 +17,7 @@ from streamer.offline.compare.tables import (
     pooled_tables,
     symbol_tables,
 )
-from streamer.offline.report.pictures import pictures
-from streamer.offline.report.sample import descriptive_statistics, deviations_by_period
+from streamer.offline.output.tables import number
 from streamer.runtime.problem_log import printable
 from streamer.runtime.terminal import progress_bar
 

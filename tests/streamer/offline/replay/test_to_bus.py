@@ -5,7 +5,7 @@ from types import SimpleNamespace
 import pytest
 
 from streamer.core.records import Chunk
-from streamer.offline import replay_bus
+from streamer.offline.replay import to_bus
 from tests.support.core import ticks_at
 from tests.support.mosquitto import Mosquitto, subscribed
 from tests.support.processes import volmon, wait_for
@@ -32,8 +32,8 @@ def test_speed_spaces_records_by_their_own_times(monkeypatch):
 
     async def departures():
         chunks = [Chunk("X", ticks_at((0, 1), (0, 1), (30, 1))), Chunk("Y", ticks_at((90, 1)))]
-        return [(clock.now, len(each.records)) async for each in replay_bus._paced(chunks, 10)]
+        return [(clock.now, len(each.records)) async for each in to_bus._paced(chunks, 10)]
 
-    monkeypatch.setattr(replay_bus, "time", SimpleNamespace(monotonic=lambda: clock.now))
-    monkeypatch.setattr(replay_bus, "asyncio", SimpleNamespace(sleep=sleep))
+    monkeypatch.setattr(to_bus, "time", SimpleNamespace(monotonic=lambda: clock.now))
+    monkeypatch.setattr(to_bus, "asyncio", SimpleNamespace(sleep=sleep))
     assert asyncio.run(departures()) == [(0, 2), (3, 1), (9, 1)]

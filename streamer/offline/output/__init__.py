@@ -1,0 +1,1 @@
+"""What the offline commands' pictures, tables and progress bars share."""

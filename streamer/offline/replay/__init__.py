@@ -1,0 +1,1 @@
+"""Files through the core, or onto a bus."""
