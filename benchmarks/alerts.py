@@ -8,7 +8,7 @@ from benchmarks.harness import market_data, print_table
 from benchmarks.panel import panel_files
 from streamer.config.settings import Settings
 from streamer.core.engine import Engine
-from streamer.core.symbol.estimates import Series
+from streamer.core.symbol.estimates import EstimateSeries
 from streamer.core.symbol.tracker import Tracker
 from streamer.files import Selection, read
 
@@ -19,7 +19,7 @@ def judged_bars(path: Path) -> np.ndarray:
     """For each bar with a normal level: the level over it, and the return in deviations."""
     rows = []
 
-    def note(tracker: Tracker, _: Series) -> None:
+    def note(tracker: Tracker, _: EstimateSeries) -> None:
         if estimate := tracker.estimate():
             rows.append((estimate.level / estimate.normal_level, estimate.return_sigmas))
 

@@ -15,13 +15,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from benchmarks.harness import print_table
-from streamer.bus.tasks import alongside
+from streamer.bus.tasks import background_tasks
 from streamer.config.settings import Settings
 from streamer.core.engine import Engine
 from streamer.core.records import Chunk, Message, blank_bars
 from streamer.core.timeunits import MINUTE
 from streamer.export.http import http_server
-from streamer.runtime.service_state import Health
+from streamer.runtime.service_state import ServiceState
 from streamer.service.host import EngineHost
 from streamer.service.process import tune_interpreter
 
@@ -78,16 +78,16 @@ async def discard_estimates(host: EngineHost) -> None:
 
 async def main() -> None:
     closes = 100 * np.exp(np.random.default_rng(0).normal(0, 1e-3, 5000).cumsum())
-    health = Health(Settings(listen="127.0.0.1:0"), ready=True, bus_up=True)
-    host, primed = EngineHost(health), Engine(health.settings)
+    service = ServiceState(Settings(listen="127.0.0.1:0"), ready=True, bus_up=True)
+    host, primed = EngineHost(service), Engine(service.settings)
     prime(primed, closes)
-    engine = health.engines[0] = host.new_engine()
+    engine = service.engines[0] = host.new_engine()
     for symbol in SYMBOLS:
         engine.restore(symbol, primed.snapshot(symbol))
         primed.forget(symbol)
 
     source, alone, scraped, busy = messages(closes), [], [], []
-    async with http_server(health) as url, alongside(discard_estimates(host)):
+    async with http_server(service) as url, background_tasks(discard_estimates(host)):
         changed, series = await scrape(url)
         unchanged, _ = await scrape(url)
         for _ in range(ROUNDS):

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from estimators.kernels.compile import lean_kernel
+from estimators.kernels.compile import no_alloc_kernel
 from estimators.kernels.types import Floats, Rows, record_type
 
 OBSERVATION = record_type(
@@ -26,16 +26,16 @@ _BLANK = np.full(1, np.nan).astype(OBSERVATION)
 
 # Keeps a variance positive, and its logarithm finite, when prices never move.
 VARIANCE_FLOOR = 1e-30
-UNIT_ERROR = math.log(3.0) - 1e-9
+MAX_LOG_PRICE_RATIO = math.log(3.0) - 1e-9
 _ROUNDING = 1e-4
 
 
-@lean_kernel
+@no_alloc_kernel
 def observe(row: Any, previous: float, open_: float, high: float, low: float, close: float) -> bool:
     """Fill a row's prices. Return False if a high or low was given but had to be discarded."""
     row["ret"] = math.log(close / previous)
     row["open"] = row["high"] = row["low"] = np.nan
-    has_open = open_ > 0 and abs(math.log(open_ / close)) < UNIT_ERROR
+    has_open = open_ > 0 and abs(math.log(open_ / close)) < MAX_LOG_PRICE_RATIO
     if high == low or (math.isnan(high) and math.isnan(low)):
         if has_open:
             row["open"] = math.log(open_ / previous)
@@ -54,7 +54,7 @@ def observe(row: Any, previous: float, open_: float, high: float, low: float, cl
     return True
 
 
-@lean_kernel
+@no_alloc_kernel
 def _observe_all(rows: Rows, open_: Floats, high: Floats, low: Floats, close: Floats) -> None:
     for t in range(len(rows)):
         observe(rows[t], close[max(t - 1, 0)], open_[t], high[t], low[t], close[t])

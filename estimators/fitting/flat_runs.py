@@ -8,7 +8,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from estimators.kernels.compile import lean_kernel
+from estimators.kernels.compile import no_alloc_kernel
 from estimators.kernels.types import Rows
 
 _SHORTEST = 20
@@ -24,7 +24,7 @@ def moving(rows: Rows) -> NDArray[np.bool_] | slice:
     return np.asarray(~still | (np.bincount(runs, still)[runs] < _SHORTEST))
 
 
-@lean_kernel
+@no_alloc_kernel
 def _has_standstill(rows: Rows) -> bool:
     """Searches back from the end of each possible run, so it reads few bars of a lively market."""
     end = at = _SHORTEST - 1

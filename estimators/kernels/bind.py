@@ -6,7 +6,7 @@ from typing import Any, TypeAlias, TypeVar
 
 import numba
 
-from estimators.kernels.compile import TRIED_NUMBA
+from estimators.kernels.compile import IS_TESTED_NUMBA
 
 Result = TypeVar("Result")
 
@@ -16,9 +16,9 @@ Step: TypeAlias = Callable[[], object]
 _machine_code: dict[tuple[object, bytes], Callable[..., Any]] = {}
 
 
-def bound(kernel: Callable[..., Result], *arguments: object) -> Callable[[], Result]:
+def bind_kernel(kernel: Callable[..., Result], *arguments: object) -> Callable[[], Result]:
     """Like ``partial``, but the arguments' types are looked up once: that is half a short call."""
-    if not (TRIED_NUMBA and isinstance(kernel, numba.core.dispatcher.Dispatcher)):
+    if not (IS_TESTED_NUMBA and isinstance(kernel, numba.core.dispatcher.Dispatcher)):
         return partial(kernel, *arguments)
     key = kernel, numba._dispatcher.compute_fingerprint(arguments)
     if key not in _machine_code:

@@ -18,7 +18,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 _PACKAGES = ("estimators.", "streamer.")
 # Short cuts that lean on numba's insides serve only the release that the tests have tried.
-TRIED_NUMBA = numba.__version__.startswith("0.68.")
+IS_TESTED_NUMBA = numba.__version__.startswith("0.68.")
 
 
 def kernel(function: Function) -> Function:
@@ -29,7 +29,7 @@ def kernel(function: Function) -> Function:
     return _compiled(function, allocates=True)
 
 
-def lean_kernel(function: Function) -> Function:
+def no_alloc_kernel(function: Function) -> Function:
     """A kernel that makes no array. It counts no references, which is a quarter of a short call."""
     return _compiled(function, allocates=False)
 
@@ -38,8 +38,8 @@ def _compiled(function: Function, allocates: bool) -> Function:
     # numba names cache files by this, and on its own notices changes to the kernel's file only.
     function.__qualname__ += "_" + _fingerprint(function.__module__)
     options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": allocates}
-    dispatcher: Any = numba.njit(cache=not TRIED_NUMBA, **options)(function)
-    if TRIED_NUMBA:
+    dispatcher: Any = numba.njit(cache=not IS_TESTED_NUMBA, **options)(function)
+    if IS_TESTED_NUMBA:
         dispatcher._cache = _QuickCache(function)
     return cast(Function, dispatcher)
 

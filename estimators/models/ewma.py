@@ -6,8 +6,8 @@ from estimators.base.model import Model
 from estimators.base.observation import VARIANCE_FLOOR
 from estimators.base.spec import Spec
 from estimators.errors import ModelError
-from estimators.kernels.bind import Step, bound
-from estimators.kernels.compile import lean_kernel
+from estimators.kernels.bind import Step, bind_kernel
+from estimators.kernels.compile import no_alloc_kernel
 from estimators.kernels.types import Floats, Rows
 
 _WARM_UP = 10
@@ -29,14 +29,14 @@ class Ewma(Model):
         self.state = np.zeros(2)
 
     def bind(self, rows: Rows, out: Floats) -> Step:
-        return bound(_run, self.state, self.decay, rows, out)
+        return bind_kernel(_run, self.state, self.decay, rows, out)
 
     def forecast(self, horizon: int) -> float:
         count, variance = self.state.tolist()
         return float(max(variance, VARIANCE_FLOOR)) if count >= _WARM_UP else np.nan
 
 
-@lean_kernel
+@no_alloc_kernel
 def _run(state: Floats, decay: float, rows: Rows, out: Floats) -> None:
     for t in range(len(rows)):
         state[_COUNT] += 1

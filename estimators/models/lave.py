@@ -9,7 +9,7 @@ from estimators.base.model import Model
 from estimators.base.observation import VARIANCE_FLOOR
 from estimators.base.spec import Spec
 from estimators.errors import ModelError
-from estimators.kernels.bind import Step, bound
+from estimators.kernels.bind import Step, bind_kernel
 from estimators.kernels.compile import kernel
 from estimators.kernels.types import Floats, Rows
 
@@ -51,7 +51,7 @@ class Lave(Model):
         self.state[_VARIANCE] = np.nan
 
     def bind(self, rows: Rows, out: Floats) -> Step:
-        return bound(_run, self.state, self.settings, rows, out)
+        return bind_kernel(_run, self.state, self.settings, rows, out)
 
     def forecast(self, horizon: int) -> float:
         return float(self.state[_VARIANCE])

@@ -8,8 +8,8 @@ import numpy as np
 
 from estimators.base.observation import VARIANCE_FLOOR
 from estimators.base.stateful import Stateful
-from estimators.kernels.bind import bound
-from estimators.kernels.compile import lean_kernel
+from estimators.kernels.bind import bind_kernel
+from estimators.kernels.compile import no_alloc_kernel
 from estimators.kernels.types import Floats, Rows, record_type
 from estimators.models.lave import normal_moment
 
@@ -17,7 +17,7 @@ _RECENT = 64  # a change is looked for among this many bars
 _OLDER = 200.0  # the memory, in bars, of the interval before them
 _SHORTEST = 5  # the fewest bars that make a regime
 _SETTLED = 20  # bars
-_YOUTH = 0.5  # the most by which a younger regime raises the squared critical value
+_NEW_REGIME_PENALTY = 0.5  # the most by which a younger regime raises the squared critical value
 
 # LAVE's s², the variance of √|r| over its squared mean, for normal returns.
 _NORMAL_DISPERSION = normal_moment(1.0) / normal_moment(0.5) ** 2 - 1
@@ -61,10 +61,10 @@ class RegimeDetector(Stateful):
         Each gets a line of ``out``: the row's index, how many bars before that row the new regime
         is estimated to have begun, the variance before, and the variance since.
         """
-        return bound(_run, self.state, rows, out)
+        return bind_kernel(_run, self.state, rows, out)
 
 
-@lean_kernel
+@no_alloc_kernel
 def _run(states: Rows, rows: Rows, out: Floats) -> int:
     state, found = states[0], 0
     for t in range(len(rows)):
@@ -91,12 +91,12 @@ def _run(states: Rows, rows: Rows, out: Floats) -> int:
     return found
 
 
-@lean_kernel
+@no_alloc_kernel
 def _root(state: Any, age: int) -> float:
     return float(state.roots[(state.count - 1 - age) & (_RECENT - 1)])
 
 
-@lean_kernel
+@no_alloc_kernel
 def _moments(state: Any, cap: float) -> tuple[float, float]:
     """The interval's mean of √|r|, and its variance."""
     roots, sizes = state.older_roots, state.older_sizes
@@ -109,13 +109,13 @@ def _moments(state: Any, cap: float) -> tuple[float, float]:
     return mean, max(sizes / length - mean * mean, _NORMAL_DISPERSION * mean * mean)
 
 
-@lean_kernel
+@no_alloc_kernel
 def _cap(state: Any) -> float:
     mean, variance = _moments(state, np.inf)
     return mean + _CAP * math.sqrt(variance)
 
 
-@lean_kernel
+@no_alloc_kernel
 def _rejected_split(state: Any, cap: float) -> tuple[int, bool]:
     """The length of the recent part that differs most from the rest, and whether it is higher.
 
@@ -131,7 +131,7 @@ def _rejected_split(state: Any, cap: float) -> tuple[int, bool]:
         excess += min(_root(state, recent - 1), cap) - mean
         rest = length - recent
         # A young regime's bars were picked for being extreme, so ending it takes more evidence.
-        weight = recent * rest * (1 + _YOUTH * max(1 - rest / _SETTLED, 0.0))
+        weight = recent * rest * (1 + _NEW_REGIME_PENALTY * max(1 - rest / _SETTLED, 0.0))
         if excess * excess > largest * weight:
             largest, best, best_excess = excess * excess / weight, recent, excess / recent
     if not best or best < _SHORTEST * min(sparseness, _RECENT / 2 / _SHORTEST):
@@ -143,7 +143,7 @@ def _rejected_split(state: Any, cap: float) -> tuple[int, bool]:
     return best if later / best_excess > _LASTING else 0, best_excess > 0
 
 
-@lean_kernel
+@no_alloc_kernel
 def _variances(state: Any, cap: float, since: int) -> tuple[float, float]:
     """The mean squared return before the latest ``since`` bars, and over them."""
     before, after = state.older_squares, 0.0

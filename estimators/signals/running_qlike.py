@@ -6,8 +6,8 @@ import numpy as np
 
 from estimators.base.observation import VARIANCE_FLOOR
 from estimators.base.stateful import Stateful
-from estimators.kernels.bind import Step, bound
-from estimators.kernels.compile import lean_kernel
+from estimators.kernels.bind import Step, bind_kernel
+from estimators.kernels.compile import no_alloc_kernel
 from estimators.kernels.types import Floats, Rows
 
 _MEMORY = 500
@@ -31,7 +31,7 @@ class Scorecard(Stateful):
 
     def bind(self, rows: Rows, forecasts: Floats) -> Step:
         """``forecasts[k, t]`` is model k's variance forecast made after ``rows[t]``."""
-        return bound(_score, self.table, rows, forecasts)
+        return bind_kernel(_score, self.table, rows, forecasts)
 
     def qlike(self) -> list[float]:
         """By model; NaN until a forecast of it has been judged."""
@@ -39,7 +39,7 @@ class Scorecard(Stateful):
         return losses
 
 
-@lean_kernel
+@no_alloc_kernel
 def _score(table: Floats, rows: Rows, forecasts: Floats) -> None:
     count = table.shape[1]
     for t in range(len(rows)):

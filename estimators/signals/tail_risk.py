@@ -7,8 +7,8 @@ import numpy as np
 
 from estimators.base.observation import VARIANCE_FLOOR
 from estimators.base.stateful import Stateful
-from estimators.kernels.bind import Step, bound
-from estimators.kernels.compile import lean_kernel
+from estimators.kernels.bind import Step, bind_kernel
+from estimators.kernels.compile import no_alloc_kernel
 from estimators.kernels.types import Floats, Rows
 
 # Losses are binned evenly in asinh: 0.05σ wide near zero, 5% wide in the tail, out to 50σ.
@@ -56,7 +56,7 @@ class TailRisk(Stateful):
 
     def bind(self, rows: Rows, headline: Floats) -> Step:
         """``headline[t]`` is the variance forecast made after ``rows[t]``."""
-        return bound(_run, self.state, self.counts, self.levels, rows, headline)
+        return bind_kernel(_run, self.state, self.counts, self.levels, rows, headline)
 
     def tails(self) -> list[tuple[float, float, int, int]]:
         """By confidence: value at risk and shortfall in deviations, breaches and trials."""
@@ -74,7 +74,7 @@ class TailRisk(Stateful):
         return math.exp(self.state.item(_LOG_NORMAL)) if self.state.item(_NORMAL_BARS) else math.nan
 
 
-@lean_kernel
+@no_alloc_kernel
 def _run(state: Floats, counts: Floats, levels: Floats, rows: Rows, headline: Floats) -> None:
     for t in range(len(rows)):
         state[_SIGMAS] = np.nan
@@ -95,7 +95,7 @@ def _run(state: Floats, counts: Floats, levels: Floats, rows: Rows, headline: Fl
             state[_LOG_NORMAL] += step / state[_NORMAL_BARS]
 
 
-@lean_kernel
+@no_alloc_kernel
 def _record(state: Floats, counts: Floats, levels: Floats, loss: float) -> None:
     for k in range(len(levels)):
         levels[k, _TRIALS] += 1
@@ -109,7 +109,7 @@ def _record(state: Floats, counts: Floats, levels: Floats, loss: float) -> None:
             counts[index] *= _THINNING
 
 
-@lean_kernel
+@no_alloc_kernel
 def _tail(counts: Floats, wanted: float) -> tuple[float, float]:
     """The least and the mean of the worst ``wanted`` losses, each bin's being spread evenly."""
     left = wanted

@@ -31,7 +31,7 @@ class Schedule:
         return returns + self.refit_every - (returns + self.phase) % self.refit_every
 
 
-class Run(NamedTuple):
+class BoundSteps(NamedTuple):
     """Every model tied to some rows. It serves until the ensemble is restored or rescheduled."""
 
     steps: list[Step]
@@ -39,7 +39,7 @@ class Run(NamedTuple):
 
 
 class Ensemble:
-    """``take`` at most ``room`` rows. When ``refit_due``, call ``adopt`` before the next.
+    """``take`` at most ``bars_until_refit`` rows, then ``adopt`` if ``refit_due``.
 
     ``models`` holds the blend's members first, listed or not, and the level models last.
     """
@@ -64,32 +64,34 @@ class Ensemble:
         self.fitted_at: dict[str, int] = {}
         self._schedule = schedule
         self._window = Window(schedule.window)
-        self.room = schedule.next_refit(0)
+        self.bars_until_refit = schedule.next_refit(0)
 
     def reschedule(self, schedule: Schedule) -> None:
         self._window = self._window.resized(schedule.window)
         self._schedule = schedule
-        self.room = schedule.next_refit(self.returns) - self.returns
+        self.bars_until_refit = schedule.next_refit(self.returns) - self.returns
 
-    def bind(self, rows: Rows, forecasts: Floats) -> Run:
+    def bind(self, rows: Rows, forecasts: Floats) -> BoundSteps:
         """``forecasts`` is to get a line for each model."""
         steps = [self._window.bind(rows)]
-        for line, model in enumerate(self.models.values()):
+        for model_row, model in enumerate(self.models.values()):
             if isinstance(model, Model):
-                steps.append(model.bind(rows, forecasts[line]))
+                steps.append(model.bind(rows, forecasts[model_row]))
             elif isinstance(model, Combination):
-                steps.append(model.bind(rows, forecasts[: len(model.members)], forecasts[line]))
-        return Run(steps, len(rows))
+                steps.append(
+                    model.bind(rows, forecasts[: len(model.members)], forecasts[model_row])
+                )
+        return BoundSteps(steps, len(rows))
 
-    def take(self, run: Run) -> None:
+    def take(self, run: BoundSteps) -> None:
         steps, bars = run
         for step in steps:
             step()
         self.returns += bars
-        self.room -= bars
-        if not self.room:
+        self.bars_until_refit -= bars
+        if not self.bars_until_refit:
             self.refit_due = bool(self.fitted)
-            self.room = self._schedule.next_refit(self.returns) - self.returns
+            self.bars_until_refit = self._schedule.next_refit(self.returns) - self.returns
 
     def fit(self) -> Refit:
         """Changes nothing, so it can run on another thread until the next ``take``."""
@@ -111,7 +113,7 @@ class Ensemble:
         while done < len(rows):
             if self.refit_due:
                 self.adopt(self.fit())
-            part = rows[done : done + self.room]
+            part = rows[done : done + self.bars_until_refit]
             forecasts = np.empty((len(self.models), len(part)))
             self.take(self.bind(part, forecasts))
             matrix[:, done : done + len(part)] = forecasts

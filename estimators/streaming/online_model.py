@@ -10,8 +10,8 @@ import numpy as np
 from estimators.base.observation import blank_rows, observe
 from estimators.base.stateful import Snapshot
 from estimators.errors import ModelError
-from estimators.kernels.bind import bound
-from estimators.kernels.compile import lean_kernel
+from estimators.kernels.bind import bind_kernel
+from estimators.kernels.compile import no_alloc_kernel
 from estimators.kernels.types import Floats, Rows
 from estimators.streaming.ensemble import Ensemble, Schedule
 
@@ -40,7 +40,7 @@ class OnlineModel:
         self._ensemble = ensemble
         self._model = ensemble.models[self.spec]
         self._numbers, rows = np.empty(7), blank_rows(1)
-        self._observe = bound(_observe, rows, self._numbers)
+        self._observe = bind_kernel(_observe, rows, self._numbers)
         self._run = ensemble.bind(rows, np.empty((len(ensemble.models), 1)))
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -121,7 +121,7 @@ def online(
     return OnlineModel(spec, Schedule(window, refit_every, first_fit))
 
 
-@lean_kernel
+@no_alloc_kernel
 def _observe(rows: Rows, numbers: Floats) -> None:
     row = rows[0]
     observe(row, numbers[0], numbers[1], numbers[2], numbers[3], numbers[4])

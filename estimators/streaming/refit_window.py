@@ -4,8 +4,8 @@ import numpy as np
 
 from estimators.base.observation import OBSERVATION
 from estimators.base.stateful import Snapshot
-from estimators.kernels.bind import Step, bound
-from estimators.kernels.compile import lean_kernel
+from estimators.kernels.bind import Step, bind_kernel
+from estimators.kernels.compile import no_alloc_kernel
 from estimators.kernels.types import Counts, Rows
 
 
@@ -21,7 +21,7 @@ class Window:
 
     def bind(self, rows: Rows) -> Step:
         """A step that adds ``rows``."""
-        return bound(_push, self._ring, self._count, rows)
+        return bind_kernel(_push, self._ring, self._count, rows)
 
     def rows(self) -> Rows:
         """A copy, oldest first."""
@@ -53,7 +53,7 @@ class Window:
         return window
 
 
-@lean_kernel
+@no_alloc_kernel
 def _push(ring: Rows, count: Counts, rows: Rows) -> None:
     for t in range(len(rows)):
         ring[count[0] % len(ring)] = rows[t]

@@ -6,14 +6,14 @@ from typing import Protocol
 from streamer.bus.outbox import Outbox
 from streamer.core.engine import Engine
 from streamer.core.records import Entry
-from streamer.runtime.service_state import Health
+from streamer.runtime.service_state import ServiceState
 
 # How often a transport with no backlog asks the engine whether a clock mark is due.
 MARK_POLL_SECONDS = 0.25
 
 
 class Host(Protocol):
-    health: Health
+    service: ServiceState
     outbox: Outbox
 
     def new_engine(self) -> Engine:

@@ -4,7 +4,7 @@ import asyncio
 from collections import deque
 
 from streamer.bus.backoff import pause
-from streamer.runtime.service_state import Health
+from streamer.runtime.service_state import ServiceState
 
 _MOST_TAKEN = 500
 _CROWDED = 10_000
@@ -14,8 +14,8 @@ _STUCK_SECONDS = 1.0
 class Outbox:
     """Estimates and events on their way to the bus. When it is full, the oldest is dropped."""
 
-    def __init__(self, health: Health, capacity: int = 100_000) -> None:
-        self._health = health
+    def __init__(self, service: ServiceState, capacity: int = 100_000) -> None:
+        self._service = service
         self._capacity = capacity
         self._waiting: deque[tuple[str, bytes]] = deque()
         self._filled = asyncio.Event()
@@ -25,7 +25,7 @@ class Outbox:
     def put(self, topic: str, payload: bytes) -> None:
         if len(self._waiting) >= self._capacity:
             self._waiting.popleft()
-            self._health.estimates_dropped += 1
+            self._service.estimates_dropped += 1
         self._waiting.append((topic, payload))
         self._filled.set()
 

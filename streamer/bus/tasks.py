@@ -15,7 +15,7 @@ async def end(*tasks: asyncio.Task[Any]) -> None:
 
 
 @contextlib.asynccontextmanager
-async def alongside(*jobs: Coroutine[Any, Any, object]) -> AsyncIterator[None]:
+async def background_tasks(*jobs: Coroutine[Any, Any, object]) -> AsyncIterator[None]:
     """Run jobs for as long as the block. If one fails, the block stops and raises its error.
 
     Unlike a task group, this leaves errors unwrapped, so that callers can catch them by type.

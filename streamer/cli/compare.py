@@ -44,11 +44,11 @@ def compare(
     from streamer.offline.compare import comparison, terminal
     from streamer.offline.compare.aligned_forecasts import HoldOut
     from streamer.offline.output.progress import read_with_progress
-    from streamer.runtime import logging_setup as logs
+    from streamer.runtime import logging_setup
     from streamer.runtime.compile_helper import shared_compiling
 
     settings = load_settings(config, files=file_options.flags, **asdict(model_options))
-    logs.configure(settings, timestamps=False)
+    logging_setup.configure(settings, timestamps=False)
     method = comparison.Method(
         comparison.choose_baseline(settings.across_symbols("models"), baseline),
         None if holdout is None else HoldOut.parse(holdout),

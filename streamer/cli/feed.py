@@ -41,11 +41,11 @@ def feed(
 
     from streamer.config.loading import load_settings
     from streamer.feeds.running import run_until_signalled
-    from streamer.runtime import logging_setup as logs
+    from streamer.runtime import logging_setup
 
     table = {"venue": (venue or "").lower(), "symbols": symbols, "url": url, "prefix": prefix or ""}
     settings = load_settings(config, bus=bus, feeds=[table] if venue else None)
     if not settings.feeds:
         raise InputError("name a venue and symbols, or a config file with [[feeds]]")
-    logs.configure(settings)
+    logging_setup.configure(settings)
     asyncio.run(run_until_signalled(settings))

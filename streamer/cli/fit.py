@@ -57,23 +57,23 @@ def fit(
 
     from streamer.config.loading import load_settings
     from streamer.offline.fit.command import Request, fit_history
-    from streamer.offline.fit.sample import read_history
+    from streamer.offline.fit.sample import read_sample
     from streamer.offline.fit.terminal import print_json, print_report
-    from streamer.runtime import logging_setup as logs
+    from streamer.runtime import logging_setup
 
     settings = load_settings(
         config, interval=interval, periods_per_year=periods_per_year, files=file_options.flags
     )
-    logs.configure(settings, timestamps=False)
-    history = read_history(file, settings, file_options.selection, returns, simple)
+    logging_setup.configure(settings, timestamps=False)
+    sample = read_sample(file, settings, file_options.selection, returns, simple)
     rule = _number_or_word(presample)
     request = Request(model, mean, dist, fixed, rule, lr, best and best.lower(), max_order)
-    outcome = fit_history(history, request, horizon)
+    outcome = fit_history(sample, request, horizon)
     if plot:
         from streamer.offline.fit.plot import plot_fit
 
-        plot_fit(plot, history, outcome.result, horizon)
-    (print_json if as_json else print_report)(history, outcome)
+        plot_fit(plot, sample, outcome.result, horizon)
+    (print_json if as_json else print_report)(sample, outcome)
 
 
 def _fixed(flags: list[str]) -> dict[str, float]:

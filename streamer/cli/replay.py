@@ -42,10 +42,10 @@ def replay(
         raise InputError("--speed needs --bus, and a number above 0")
 
     from streamer.config.loading import load_settings
-    from streamer.runtime import logging_setup as logs
+    from streamer.runtime import logging_setup
 
     settings = load_settings(config, files=file_options.flags, **asdict(model_options))
-    logs.configure(settings, timestamps=False)
+    logging_setup.configure(settings, timestamps=False)
     if bus:
         import asyncio
 

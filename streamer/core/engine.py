@@ -23,8 +23,8 @@ from streamer.core.records import (
     as_arrays,
     is_tick,
 )
-from streamer.core.symbol.estimates import RegimeChange, Series
-from streamer.core.symbol.tracker import Tracker, Wiring
+from streamer.core.symbol.estimates import EstimateSeries, RegimeChange
+from streamer.core.symbol.tracker import Callbacks, Tracker
 from streamer.core.timeunits import DAY, FOREVER, HOUR, NEVER
 
 # Past this many bars waiting for one symbol's refits, waiting for the fit beats piling up more.
@@ -35,14 +35,14 @@ _EVICT_AFTER_BARS = 3
 _Gathered: TypeAlias = dict[str, tuple[list[Record], int]]
 
 
-class Engine(Wiring):
+class Engine(Callbacks):
     """How entries are grouped into calls, and when refits finish, changes no number."""
 
     def __init__(
         self,
         settings: Settings,
         *,
-        on_estimates: Callable[[Tracker, Series], None] | None = None,
+        on_estimates: Callable[[Tracker, EstimateSeries], None] | None = None,
         on_regime: Callable[[str, RegimeChange], None] | None = None,
         on_problem: Callable[[Problem], None] | None = None,
         stepwise: bool = False,

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from estimators.kernels.compile import lean_kernel
+from estimators.kernels.compile import no_alloc_kernel
 from streamer.core.records import Times
 from streamer.core.timeunits import format_time
 
@@ -71,7 +71,7 @@ class Problem(NamedTuple):
     dropped: bool
 
 
-@lean_kernel
+@no_alloc_kernel
 def note(tally: Times, reason: int, time_ns: int) -> None:
     """Count a problem from inside a kernel, keeping the time of the first."""
     if not tally[reason, 0]:

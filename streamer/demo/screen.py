@@ -9,7 +9,7 @@ from rich.text import Text
 from streamer.core.symbol.tracker import Tracker
 from streamer.core.timeunits import SECOND
 from streamer.demo.market import Market
-from streamer.runtime.service_state import Health
+from streamer.runtime.service_state import ServiceState
 from streamer.runtime.terminal import percent
 
 # An estimate is green within the first factor of the truth, and red beyond the second.
@@ -17,11 +17,11 @@ _CLOSE, _FAR = 1.2, 1.6
 _REGIME_SHOWN_SECONDS = 30
 
 
-def screen(market: Market, health: Health) -> Group:
-    models = health.settings.models
+def screen(market: Market, service: ServiceState) -> Group:
+    models = service.settings.models
     trackers = {
         symbol: tracker
-        for engine in health.engines.values()
+        for engine in service.engines.values()
         for symbol, tracker in engine.trackers.items()
     }
     table = Table(box=None, pad_edge=False, padding=(0, 1, 0, 0), header_style="bold")
@@ -34,7 +34,7 @@ def screen(market: Market, health: Health) -> Group:
         if tracker and (estimate := tracker.estimate()):
             cells = (_against(estimate.volatility[spec], truth) for spec in models)
             table.add_row(symbol, Text(percent(truth), "bold"), *cells, _regime(tracker, market))
-    ticks = sum(engine.counters.ticks for engine in health.engines.values())
+    ticks = sum(engine.counters.ticks for engine in service.engines.values())
     caption = f"Second {market.second}: annualised volatility of 1 s bars, from {ticks:,} ticks."
     return Group(Text(), table, Text(caption, "dim"))
 

@@ -13,7 +13,7 @@ from rich.live import Live
 
 from streamer.bus.address import parse_bus
 from streamer.bus.publish import open_publisher
-from streamer.bus.tasks import alongside, end
+from streamer.bus.tasks import background_tasks, end
 from streamer.config.settings import Settings
 from streamer.core.messages.encode import encode_chunk
 from streamer.core.timeunits import SECOND
@@ -48,7 +48,7 @@ async def run_demo(settings: Settings, duration: float | None, stop: asyncio.Eve
         history = Path(folder, "history.csv")
         _write_history(market, history)
         primed = settings.model_copy(update={"history": (history,)})
-        async with alongside(_show(market, ready, duration or math.inf, stop)):
+        async with background_tasks(_show(market, ready, duration or math.inf, stop)):
             await serve(primed, stop, free_ports=True, on_ready=ready.set_result)
 
 
@@ -66,7 +66,7 @@ async def _show(
 ) -> None:
     running = await ready
     assert running.mqtt_url is not None
-    settings = running.health.settings
+    settings = running.service.settings
     console = Console(highlight=False)
     console.print(f"\nOpen {running.http_url}/ for the charts. Ctrl-C stops the demo.")
     console.print("STORM's volatility triples in a few seconds, and calms down a minute later.")
@@ -79,7 +79,7 @@ async def _show(
                     for topic, payload in encode_chunk(chunk, settings.messages):
                         await bus.send(topic, payload)
                 if console.is_terminal:
-                    live.update(screen(market, running.health), refresh=True)
+                    live.update(screen(market, running.service), refresh=True)
                 elif market.second % _PRINT_EVERY_SECONDS == 0:
-                    console.print(screen(market, running.health))
+                    console.print(screen(market, running.service))
     stop.set()

@@ -14,9 +14,9 @@ from streamer.core.symbol.estimates import Estimate
 from streamer.core.symbol.tracker import Tracker
 from streamer.core.timeunits import format_time, is_daily
 from streamer.export.payloads import estimate_fields, regime_fields, strict_json
-from streamer.export.sliced_scan import Survey
+from streamer.export.sliced_scan import SlicedScan
 from streamer.export.status import Status, status_of
-from streamer.runtime.service_state import Health
+from streamer.runtime.service_state import ServiceState
 
 Row = dict[str, Any]
 
@@ -27,9 +27,9 @@ _DEFAULT_ROWS = 100
 
 
 class Api:
-    def __init__(self, health: Health) -> None:
-        self._health = health
-        self._survey = Survey(_row)
+    def __init__(self, service: ServiceState) -> None:
+        self._service = service
+        self._scan = SlicedScan(_row)
         self._version = version("volmon")
 
     def routes(self) -> list[web.RouteDef]:
@@ -41,18 +41,18 @@ class Api:
         ]
 
     async def _status(self, request: web.Request) -> web.Response:
-        health = self._health
-        totals = [engine.counters for engine in health.engines.values()]
+        service = self._service
+        totals = [engine.counters for engine in service.engines.values()]
         return _json(
             {
                 "version": self._version,
-                "problem": health.hindrance(),
+                "problem": service.not_ready_reason(),
                 "ticks": sum(total.ticks for total in totals),
                 "bars": sum(total.bars for total in totals),
                 "rejected": sum(sum(total.rejected.values()) for total in totals),
-                "lag_seconds": health.lag_seconds,
-                "bars_topic": health.settings.messages.bars_topic,
-                "ticks_topic": health.settings.messages.ticks_topic,
+                "lag_seconds": service.lag_seconds,
+                "bars_topic": service.settings.messages.bars_topic,
+                "ticks_topic": service.settings.messages.ticks_topic,
             }
         )
 
@@ -66,8 +66,8 @@ class Api:
         search = request.query.get("search", "").casefold()
 
         now_ns = time.time_ns()
-        rows, _ = await self._survey.take(
-            self._health.trackers(), lambda tracker: status_of(tracker, now_ns)
+        rows, _ = await self._scan.take(
+            self._service.trackers(), lambda tracker: status_of(tracker, now_ns)
         )
         found = [row for row in rows if search in row["symbol"].casefold()] if search else rows
         known = [row for row in found if row[key] is not None]
@@ -84,7 +84,7 @@ class Api:
     async def _symbol(self, request: web.Request) -> web.Response:
         if "name" not in request.query:
             raise _refusal(web.HTTPBadRequest, "name: give a symbol")
-        tracker = self._health.tracker(request.query["name"])
+        tracker = self._service.tracker(request.query["name"])
         if tracker is None:
             raise _refusal(web.HTTPNotFound, "this process does not follow that symbol")
         return _json(_detail(tracker, status_of(tracker, time.time_ns())))

@@ -20,9 +20,9 @@ from streamer.errors import ServiceError
 from streamer.export.access import tls_context, token_check
 from streamer.export.api import Api
 from streamer.export.metrics import CONTENT_TYPE, Metrics
-from streamer.runtime.service_state import Health
+from streamer.runtime.service_state import ServiceState
 
-_log = logging.getLogger(__name__)
+logger = logging.getLogger(__name__)
 
 _PROBES = ("/healthz", "/readyz")
 _PAGE_TYPES = {
@@ -39,17 +39,17 @@ _HEADERS = {
 
 
 @asynccontextmanager
-async def http_server(health: Health, free_port: bool = False) -> AsyncIterator[str]:
+async def http_server(service: ServiceState, free_port: bool = False) -> AsyncIterator[str]:
     """Serve on ``settings.listen``, or with ``free_port`` on any port if that is busy."""
-    host, port = parse_listen(health.settings.listen)
-    tls = tls_context(health.settings.http)
-    runner = web.AppRunner(_application(health), access_log=None, shutdown_timeout=1)
+    host, port = parse_listen(service.settings.listen)
+    tls = tls_context(service.settings.http)
+    runner = web.AppRunner(_application(service), access_log=None, shutdown_timeout=1)
     await runner.setup()
     try:
         await _listen(runner, host, port, tls, free_port)
         bound_host, bound_port = runner.addresses[0][:2]
-        if not is_loopback(bound_host) and health.settings.http.token is None:
-            _log.warning("%s is open to the network; http.token would guard it", host)
+        if not is_loopback(bound_host) and service.settings.http.token is None:
+            logger.warning("%s is open to the network; http.token would guard it", host)
         yield url_of("https" if tls else "http", host, bound_port)
     finally:
         await runner.cleanup()
@@ -63,7 +63,7 @@ async def _listen(
     except OSError as error:
         if error.errno == errno.EADDRINUSE and free_port:
             await _listen(runner, host, 0, tls, free_port=False)
-            _log.warning("port %d is busy; serving HTTP on %d", port, runner.addresses[0][1])
+            logger.warning("port %d is busy; serving HTTP on %d", port, runner.addresses[0][1])
             return
         # asyncio words a system error at length; a failed name look-up has a negative number.
         cause = os.strerror(error.errno) if error.errno and error.errno > 0 else error
@@ -72,8 +72,8 @@ async def _listen(
         ) from None
 
 
-def _application(health: Health) -> web.Application:
-    metrics = Metrics(health)
+def _application(service: ServiceState) -> web.Application:
+    metrics = Metrics(service)
 
     async def scrape(request: web.Request) -> web.Response:
         body = await metrics.scrape(time.time_ns())
@@ -88,13 +88,13 @@ def _application(health: Health) -> web.Application:
         return web.Response(text="ok\n")
 
     async def ready(request: web.Request) -> web.Response:
-        hindrance = health.hindrance()
-        return web.Response(status=503 if hindrance else 200, text=f"{hindrance or 'ok'}\n")
+        reason = service.not_ready_reason()
+        return web.Response(status=503 if reason else 200, text=f"{reason or 'ok'}\n")
 
     async def add_headers(request: web.Request, response: web.StreamResponse) -> None:
         response.headers.update(_HEADERS)
 
-    token = health.settings.http.token
+    token = service.settings.http.token
     app = web.Application(
         middlewares=[token_check(token.get_secret_value(), _PROBES)] if token else []
     )
@@ -104,7 +104,7 @@ def _application(health: Health) -> web.Application:
             web.get("/metrics", scrape),
             web.get("/healthz", alive),
             web.get("/readyz", ready),
-            *Api(health).routes(),
+            *Api(service).routes(),
             *_page_routes(),
         ]
     )

@@ -14,9 +14,9 @@ from streamer.core.symbol.tracker import Tracker
 from streamer.export.exposition import Renderer
 from streamer.export.families import CURRENT, DIAGNOSTIC, LASTING, Facts
 from streamer.export.service_metrics import ServiceCollector
-from streamer.export.sliced_scan import Survey
+from streamer.export.sliced_scan import SlicedScan
 from streamer.export.status import Status, status_of
-from streamer.runtime.service_state import Health
+from streamer.runtime.service_state import ServiceState
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 
@@ -50,25 +50,25 @@ class _LeftOut(NamedTuple):
 
 
 class Metrics:
-    def __init__(self, health: Health) -> None:
-        self._health = health
-        self._survey = Survey(_symbol_lines)
+    def __init__(self, service: ServiceState) -> None:
+        self._service = service
+        self._scan = SlicedScan(_symbol_lines)
         self._registry = CollectorRegistry()
-        self._registry.register(ServiceCollector(health))
+        self._registry.register(ServiceCollector(service))
         ProcessCollector(registry=self._registry)
 
     async def scrape(self, now_ns: int) -> bytes:
         # The totals are read first, so that the symbols' lines reflect every bar that they count.
         parts = [generate_latest(self._registry)]
-        trackers = self._health.trackers()
-        http = self._health.settings.http
+        trackers = self._service.trackers()
+        http = self._service.settings.http
         matching = _matching(trackers, http.diagnostics)
         detailed = set(matching[: http.diagnostics_limit])
 
         def wanted(tracker: Tracker) -> _Wanted:
             return _Wanted(status_of(tracker, now_ns), tracker.symbol in detailed)
 
-        by_symbol, failed = await self._survey.take(trackers, wanted)
+        by_symbol, failed = await self._scan.take(trackers, wanted)
         parts.append(generate_latest(_LeftOut(len(failed), len(matching) - len(detailed))))
         for family, lines in zip(_FAMILIES, zip_longest(*by_symbol, fillvalue=b""), strict=False):
             if samples := b"".join(lines):

@@ -13,7 +13,7 @@ from typing import Self
 from estimators.base.spec import parse_spec
 from estimators.kernels.types import Floats
 from estimators.registry import model_class
-from streamer.core.symbol.estimates import Series
+from streamer.core.symbol.estimates import EstimateSeries
 from streamer.errors import InputError, ServiceError
 from streamer.export.exposition import label
 from streamer.export.families import CLOSE, RETURN_FORECAST, VOLATILITY, Family
@@ -43,7 +43,7 @@ class OpenMetricsWriter:
         )
         return self
 
-    def write(self, symbol: str, models: Sequence[str], series: Series) -> None:
+    def write(self, symbol: str, models: Sequence[str], series: EstimateSeries) -> None:
         """Add consecutive bars of one symbol, later than those already given for it."""
         stamps = [_seconds(time_ns) for time_ns in series.times.tolist()]
         symbol_label = label("symbol", symbol)

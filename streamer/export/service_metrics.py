@@ -19,14 +19,14 @@ from estimators.registry import model_class
 from streamer.config.settings import Settings
 from streamer.core.problems import FLAGS, REJECTIONS
 from streamer.core.timeunits import SECOND
-from streamer.runtime.service_state import Health
+from streamer.runtime.service_state import ServiceState
 
 
 class ServiceCollector(Collector):
-    def __init__(self, health: Health) -> None:
-        self._health = health
+    def __init__(self, service: ServiceState) -> None:
+        self._service = service
         self._version = version("volmon")
-        self._fitted = _fitted_models(health.settings)
+        self._fitted = _fitted_models(service.settings)
 
     def collect(self) -> Iterator[Metric]:
         yield InfoMetricFamily("volmon_build", "The running version.", {"version": self._version})
@@ -35,7 +35,7 @@ class ServiceCollector(Collector):
         yield from self._state()
 
     def _input(self) -> Iterator[Metric]:
-        totals = [engine.counters for engine in self._health.engines.values()]
+        totals = [engine.counters for engine in self._service.engines.values()]
         yield CounterMetricFamily("volmon_ticks", "Ticks accepted.", sum(t.ticks for t in totals))
         yield CounterMetricFamily("volmon_bars", "Bars applied.", sum(t.bars for t in totals))
         yield _summed(
@@ -53,7 +53,7 @@ class ServiceCollector(Collector):
         )
 
     def _refits(self) -> Iterator[Metric]:
-        totals = [engine.counters for engine in self._health.engines.values()]
+        totals = [engine.counters for engine in self._service.engines.values()]
         yield _summed(
             CounterMetricFamily("volmon_refits", "Refits of a model.", labels=["model"]),
             (t.refits for t in totals),
@@ -69,36 +69,42 @@ class ServiceCollector(Collector):
         yield SummaryMetricFamily(
             "volmon_refit_duration_seconds",
             "Time taken to refit one symbol's models.",
-            count_value=self._health.refit_jobs,
-            sum_value=self._health.refit_seconds,
+            count_value=self._service.refit_jobs,
+            sum_value=self._service.refit_seconds,
         )
 
     def _state(self) -> Iterator[Metric]:
-        health = self._health
+        service = self._service
         gauges = {
-            "volmon_ready": ("1 once state is restored and history is read.", health.ready),
-            "volmon_bus_up": ("1 once connected and subscribed.", health.bus_up),
-            "volmon_storage_up": ("0 while state cannot be saved.", health.storage_error is None),
+            "volmon_ready": ("1 once state is restored and history is read.", service.ready),
+            "volmon_bus_up": ("1 once connected and subscribed.", service.bus_up),
+            "volmon_storage_up": ("0 while state cannot be saved.", service.storage_error is None),
             "volmon_symbols": (
                 "Symbols that this process follows.",
-                sum(len(engine.trackers) for engine in health.engines.values()),
+                sum(len(engine.trackers) for engine in service.engines.values()),
             ),
-            "volmon_symbols_limit": ("The limits.symbols setting.", health.settings.limits.symbols),
-            "volmon_queue_messages": ("Messages known of and not yet applied.", health.queue_depth),
-            "volmon_lag_seconds": ("How long the oldest of them has waited.", health.lag_seconds),
+            "volmon_symbols_limit": (
+                "The limits.symbols setting.",
+                service.settings.limits.symbols,
+            ),
+            "volmon_queue_messages": (
+                "Messages known of and not yet applied.",
+                service.queue_depth,
+            ),
+            "volmon_lag_seconds": ("How long the oldest of them has waited.", service.lag_seconds),
         }
         for name, (meaning, value) in gauges.items():
             yield GaugeMetricFamily(name, meaning, value)
-        if health.last_snapshot_ns is not None:
+        if service.last_snapshot_ns is not None:
             yield GaugeMetricFamily(
                 "volmon_last_snapshot_timestamp_seconds",
                 "When state was last saved as a snapshot.",
-                health.last_snapshot_ns / SECOND,
+                service.last_snapshot_ns / SECOND,
             )
         yield CounterMetricFamily(
             "volmon_estimates_dropped",
             "Estimates not published, because the bus was down for too long.",
-            health.estimates_dropped,
+            service.estimates_dropped,
         )
 
 

@@ -10,7 +10,7 @@ from msgspec import Struct
 
 from streamer.core.symbol.tracker import Tracker
 
-_log = logging.getLogger(__name__)
+logger = logging.getLogger(__name__)
 
 # A message takes several turns of the loop, so a slice is short, and a burst of bars goes first.
 _SHORTEST_SLICE_SECONDS, _LONGEST_SLICE_SECONDS = 0.001, 0.1
@@ -48,7 +48,7 @@ class _Kept(Struct, Generic[View]):
     view: View
 
 
-class Survey(Generic[Key, View]):
+class SlicedScan(Generic[Key, View]):
     """A view of each symbol, made again only when the symbol or its key has changed.
 
     A thread would fight ingest for the interpreter and could see half a bar, so the work is done
@@ -79,7 +79,7 @@ class Survey(Generic[Key, View]):
                 except Exception:
                     # One traceback for a run of failures, however many symbols and scrapes.
                     if not failed and symbol not in self._failed:
-                        _log.exception("cannot export the symbol %r", symbol)
+                        logger.exception("cannot export the symbol %r", symbol)
                     failed.add(symbol)
                 if slices.is_over(len(kept)):
                     await slices.give_way()

@@ -17,7 +17,7 @@ from streamer.feeds.feed import Feed
 from streamer.feeds.reading import read_frame
 from streamer.feeds.venue import Interrupted, Refused, Reply, Trade
 
-log = logging.getLogger(__name__)
+logger = logging.getLogger(__name__)
 
 # Pauses start again from the shortest only after a steady connection. However a venue fails, that
 # makes under 70 attempts in ten minutes; the strictest limit, Kraken's, is 150.
@@ -48,7 +48,7 @@ class Connection:
                 reason = str(error) or type(error).__name__
                 if isinstance(error, ssl.SSLCertVerificationError) and not self._has_connected:
                     raise ServiceError(feed.describe(f"{feed.host}: {reason}")) from None
-            log.warning("%s; reconnecting", feed.describe(reason))
+            logger.warning("%s; reconnecting", feed.describe(reason))
             if time.monotonic() - started >= STEADY_SECONDS:
                 backoff.reset()
             await asyncio.sleep(ordered_pause)
@@ -81,7 +81,7 @@ class Connection:
             feed.url, open_timeout=20, ping_timeout=60, close_timeout=1, max_size=_FRAME_BYTES
         ) as socket:
             self._has_connected = True
-            log.info("%s: connected to %s", feed.name, feed.host)
+            logger.info("%s: connected to %s", feed.name, feed.host)
             for index, message in enumerate(feed.venue.begin()):
                 await asyncio.sleep(feed.venue.SEND_GAP if index else 0)
                 await socket.send(json.dumps(message))

@@ -12,7 +12,7 @@ from streamer.feeds.venue import Refused
 from streamer.feeds.venues import VENUES
 from streamer.runtime.problem_log import printable
 
-log = logging.getLogger(__name__)
+logger = logging.getLogger(__name__)
 
 _LONGEST_TEXT = 300
 _REPEAT_SECONDS = 60.0
@@ -57,4 +57,4 @@ class Feed:
             return
         self._warned[what] = (now + _REPEAT_SECONDS, 0)
         more = f" ({left_out} more since the last such line)" if left_out else ""
-        log.warning("%s%s", self.describe(f"{what}: {detail}"), more)
+        logger.warning("%s%s", self.describe(f"{what}: {detail}"), more)

@@ -11,7 +11,7 @@ from streamer.core.records import Chunk, as_array
 from streamer.feeds.feed import Feed
 from streamer.feeds.venue import Trade
 
-log = logging.getLogger(__name__)
+logger = logging.getLogger(__name__)
 
 _REMEMBERED = 50_000
 _GATHER_SECONDS = 0.05
@@ -68,7 +68,7 @@ class Relay:
         await asyncio.sleep(after_seconds)
         if self._unheard:
             text = "no trade yet (misspelt, or the market is shut) in "
-            log.warning("%s", self._feed.describe(text + ", ".join(sorted(self._unheard))))
+            logger.warning("%s", self._feed.describe(text + ", ".join(sorted(self._unheard))))
 
     def _take(self) -> list[Chunk]:
         ticks = defaultdict(list)

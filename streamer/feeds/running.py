@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 from streamer.bus.address import BusAddress, parse_bus
 from streamer.bus.publish import open_publisher
-from streamer.bus.tasks import alongside, end
+from streamer.bus.tasks import background_tasks, end
 from streamer.config.feeds import FeedSettings
 from streamer.config.hosts import local_url
 from streamer.config.settings import Settings
@@ -17,7 +17,7 @@ from streamer.feeds.connection import Connection
 from streamer.feeds.feed import Feed
 from streamer.feeds.relay import Relay
 
-log = logging.getLogger(__name__)
+logger = logging.getLogger(__name__)
 
 _DRAIN_SECONDS = 5.0
 UNHEARD_SECONDS = 300.0
@@ -35,7 +35,7 @@ async def run_feeds(
     stopping = asyncio.create_task(stop.wait())
     try:
         try:
-            async with alongside(
+            async with background_tasks(
                 *(Connection(feed, relay.put).keep_open() for feed, relay in relays.items()),
                 *(relay.report_unheard(UNHEARD_SECONDS) for relay in relays.values()),
             ):
@@ -97,4 +97,4 @@ async def _drain(relays: dict[Feed, Relay], forwarding: list[asyncio.Task[None]]
         if relay.received:
             level = logging.INFO if relay.confirmed == relay.received else logging.WARNING
             counts = relay.confirmed, relay.received
-            log.log(level, "%s: the bus confirmed %d of %d trades", feed.name, *counts)
+            logger.log(level, "%s: the bus confirmed %d of %d trades", feed.name, *counts)

@@ -25,7 +25,7 @@ from streamer.files.skipped import Report, listing
 from streamer.files.table import Table
 from streamer.runtime.problem_log import printable
 
-_log = logging.getLogger(__name__)
+logger = logging.getLogger(__name__)
 
 _ROWS_A_SYMBOL = 500
 
@@ -113,7 +113,7 @@ class Reading:
 
     def log(self) -> None:
         for message in self.report.messages():
-            _log.warning("%s", printable(f"{self.report.name}: {message}"))
+            logger.warning("%s", printable(f"{self.report.name}: {message}"))
 
     def _within_bounds(self) -> Iterator[Records]:
         first, last = self._selection.bounds

@@ -10,7 +10,7 @@ from streamer.files.cells.arrow import Cells, Integers
 Types: TypeAlias = Sequence[tuple[int, Any]]  # columns and their Arrow types
 
 
-class Batch(NamedTuple):
+class CellBatch(NamedTuple):
     lines: Integers  # each row's number in the file, from 1
     columns: dict[int, Cells]
     malformed: dict[str, list[int]]  # the lines left out, by reason
@@ -26,7 +26,7 @@ class Table(Protocol):
     @property
     def progress(self) -> float: ...
 
-    def batches(self, wanted: Sequence[int], types: Types = ()) -> Iterator[Batch]:
+    def batches(self, wanted: Sequence[int], types: Types = ()) -> Iterator[CellBatch]:
         """Every call starts again from the top. Text comes as ``types`` only where it fits them."""
 
     def skim(self, index: int) -> Iterator[Cells]:

@@ -5,7 +5,7 @@ import time
 
 from streamer.core.problems import Problem
 
-_log = logging.getLogger("streamer.input")
+logger = logging.getLogger("streamer.input")
 
 _BURST = 3
 _PERIOD_SECONDS = 60.0
@@ -30,7 +30,7 @@ class ProblemLog:
         self._periods[reason] = (started, lines + 1)
         left_out = self._left_out.pop(reason, 0)
         symbol = problem.symbol[:_LONGEST_TEXT]
-        _log.warning(
+        logger.warning(
             "%s: %s %d as %s: %s%s",
             printable(symbol) or "input",
             "rejected" if problem.dropped else "flagged",

@@ -8,7 +8,7 @@ from streamer.core.symbol.tracker import Tracker
 
 
 @dataclass
-class Health:
+class ServiceState:
     """Written by the bus and the state store, read by the exporters, all on the event loop."""
 
     settings: Settings
@@ -42,7 +42,7 @@ class Health:
         """Until the bus first comes up, symbols may be half way through their log or history."""
         return list(self.engines.values()) if self.ready or self.bus_up else []
 
-    def hindrance(self) -> str | None:
+    def not_ready_reason(self) -> str | None:
         """Why input is not being taken, if it is not."""
         if not self.ready:
             return "starting"

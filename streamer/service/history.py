@@ -11,7 +11,7 @@ from streamer.service.threads import in_abandonable_thread
 _RECORDS_A_READ = 50_000
 
 
-class History:
+class HistoryFiles:
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
         # On NATS every partition asks, and most files hold nothing for it.

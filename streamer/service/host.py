@@ -11,13 +11,13 @@ from streamer.bus.outbox import Outbox
 from streamer.core.engine import Engine
 from streamer.core.messages.topics import topic_for
 from streamer.core.records import Chunk, Entry, Message
-from streamer.core.symbol.estimates import RegimeChange, Series
+from streamer.core.symbol.estimates import EstimateSeries, RegimeChange
 from streamer.core.symbol.tracker import Tracker
 from streamer.core.timeunits import is_daily
 from streamer.export.payloads import estimate_payload, regime_payload
 from streamer.runtime.problem_log import ProblemLog
-from streamer.runtime.service_state import Health
-from streamer.service.history import History
+from streamer.runtime.service_state import ServiceState
+from streamer.service.history import HistoryFiles
 from streamer.service.refits import RefitPool
 
 logger = logging.getLogger(__name__)
@@ -31,17 +31,17 @@ _MOST_WAITING = 10_000
 
 
 class EngineHost:
-    def __init__(self, health: Health) -> None:
-        self.health = health
-        self.outbox = Outbox(health)
-        self._topics = health.settings.messages
-        self._history = History(health.settings)
-        self._refits = RefitPool(health)
+    def __init__(self, service: ServiceState) -> None:
+        self.service = service
+        self.outbox = Outbox(service)
+        self._topics = service.settings.messages
+        self._history = HistoryFiles(service.settings)
+        self._refits = RefitPool(service)
         self._problems = ProblemLog()
 
     def new_engine(self) -> Engine:
         engine = Engine(
-            self.health.settings,
+            self.service.settings,
             on_estimates=self._publish_estimate,
             on_problem=self._problems,
             stepwise=True,
@@ -88,7 +88,7 @@ class EngineHost:
             await asyncio.sleep(0)
             await self._refits.settle(engine, _MOST_WAITING)
 
-    def _publish_estimate(self, tracker: Tracker, _: Series) -> None:
+    def _publish_estimate(self, tracker: Tracker, _: EstimateSeries) -> None:
         if estimate := tracker.estimate():
             topic = topic_for(self._topics.estimates_topic, tracker.symbol)
             self.outbox.put(topic, estimate_payload(estimate))
@@ -102,12 +102,12 @@ class EngineHost:
 
 @contextlib.contextmanager
 def _unpublished(engine: Engine) -> Iterator[None]:
-    wiring = engine.on_estimates, engine.on_regime, engine.stepwise
+    callbacks = engine.on_estimates, engine.on_regime, engine.stepwise
     engine.on_estimates, engine.on_regime, engine.stepwise = None, None, False
     try:
         yield
     finally:
-        engine.on_estimates, engine.on_regime, engine.stepwise = wiring
+        engine.on_estimates, engine.on_regime, engine.stepwise = callbacks
 
 
 def _slices(entries: Sequence[Entry]) -> Iterator[Sequence[Entry]]:

@@ -11,13 +11,13 @@ from streamer.bus import nats
 from streamer.bus.address import BusAddress, parse_bus
 from streamer.bus.embedded import embedded_broker
 from streamer.bus.mqtt import consumer
-from streamer.bus.tasks import alongside, end
+from streamer.bus.tasks import background_tasks, end
 from streamer.config.settings import Settings
 from streamer.errors import InputError, ServiceError
 from streamer.export.http import http_server
 from streamer.feeds import prepare_feeds, run_feeds
 from streamer.runtime.compile_ahead import compile_kernels
-from streamer.runtime.service_state import Health
+from streamer.runtime.service_state import ServiceState
 from streamer.service.host import EngineHost
 from streamer.service.threads import in_abandonable_thread
 from streamer.state.folder import BROKER_FOLDER, StateFolder, locked_folder
@@ -28,7 +28,7 @@ _POLL_SECONDS = 0.01
 
 
 class Running(NamedTuple):
-    health: Health
+    service: ServiceState
     http_url: str
     mqtt_url: str | None
     nats_url: str | None
@@ -43,23 +43,23 @@ async def serve(
     on_ready: Callable[[Running], None] | None = None,
 ) -> None:
     """Run until ``stop`` is set. With ``free_ports``, a busy port is swapped for a free one."""
-    health = Health(settings)
-    service = asyncio.create_task(_serve(health, stop, free_ports, on_ready))
+    service = ServiceState(settings)
+    serving = asyncio.create_task(_serve(service, stop, free_ports, on_ready))
     stopping = asyncio.create_task(stop.wait())
     try:
-        await asyncio.wait([service, stopping], return_when=asyncio.FIRST_COMPLETED)
-        if health.ready:
-            await asyncio.wait([service])
+        await asyncio.wait([serving, stopping], return_when=asyncio.FIRST_COMPLETED)
+        if service.ready:
+            await asyncio.wait([serving])
     finally:
         # Starting can take long, and leaves nothing to finish: it is simply broken off.
-        await end(service, stopping)
-    if not service.cancelled():
-        _raise_failure(service)
+        await end(serving, stopping)
+    if not serving.cancelled():
+        _raise_failure(serving)
 
 
-def _raise_failure(service: asyncio.Task[None]) -> None:
+def _raise_failure(serving: asyncio.Task[None]) -> None:
     try:
-        service.result()
+        serving.result()
     except OSError as error:
         if error.filename is None:
             raise
@@ -68,12 +68,12 @@ def _raise_failure(service: asyncio.Task[None]) -> None:
 
 
 async def _serve(
-    health: Health,
+    service: ServiceState,
     stop: asyncio.Event,
     free_ports: bool,
     on_ready: Callable[[Running], None] | None,
 ) -> None:
-    settings = health.settings
+    settings = service.settings
     given = parse_bus(settings.bus.get_secret_value(), settings.security) if settings.bus else None
     _check_inputs(settings)
     async with contextlib.AsyncExitStack() as stack:
@@ -81,15 +81,17 @@ async def _serve(
         # So that a second worker starts on the same machine with no further option.
         is_worker = given is not None and given.is_nats
         any_port = free_ports or (is_worker and "listen" not in settings.model_fields_set)
-        http_url = await stack.enter_async_context(http_server(health, any_port))
+        http_url = await stack.enter_async_context(http_server(service, any_port))
         address, mqtt_url, nats_url = await _open_bus(stack, settings, given, folder, free_ports)
         await in_abandonable_thread(partial(compile_kernels, settings))
-        host = stack.enter_context(contextlib.closing(EngineHost(health)))
+        host = stack.enter_context(contextlib.closing(EngineHost(service)))
         running = Running(
-            health, http_url, mqtt_url, nats_url, is_forgetful=not (folder or is_worker)
+            service, http_url, mqtt_url, nats_url, is_forgetful=not (folder or is_worker)
         )
         fed = asyncio.Event()
-        async with alongside(_once_ready(running, on_ready), _feed(health, address, stop, fed)):
+        async with background_tasks(
+            _once_ready(running, on_ready), _feed(service, address, stop, fed)
+        ):
             if address.is_nats:
                 await nats.consume(address, host, stop, embedded=not given)
             else:
@@ -133,19 +135,19 @@ async def _open_bus(
 
 async def _once_ready(running: Running, on_ready: Callable[[Running], None] | None) -> None:
     """The bus comes up only when the state is restored and the history read."""
-    while not running.health.bus_up:
+    while not running.service.bus_up:
         await asyncio.sleep(_POLL_SECONDS)
-    running.health.ready = True
+    running.service.ready = True
     if on_ready:
         on_ready(running)
 
 
 async def _feed(
-    health: Health, address: BusAddress, stop: asyncio.Event, done: asyncio.Event
+    service: ServiceState, address: BusAddress, stop: asyncio.Event, done: asyncio.Event
 ) -> None:
     """Feeds start once we are subscribed. At a stop they hand the bus what they hold."""
-    if feeds := health.settings.feeds:
-        while not health.ready:
+    if feeds := service.settings.feeds:
+        while not service.ready:
             await asyncio.sleep(_POLL_SECONDS)
-        await run_feeds(feeds, address, health.settings, stop)
+        await run_feeds(feeds, address, service.settings, stop)
     done.set()

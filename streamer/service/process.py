@@ -10,7 +10,7 @@ from collections.abc import Awaitable, Callable
 from functools import partial
 
 from streamer.config.settings import Settings
-from streamer.runtime import logging_setup as logs
+from streamer.runtime import logging_setup
 from streamer.runtime.compile_helper import shared_compiling
 from streamer.service.monitor import Running, serve
 from streamer.service.threads import any_abandoned
@@ -24,7 +24,7 @@ def run_process(
     settings: Settings, job: Callable[[asyncio.Event], Awaitable[None]] | None = None
 ) -> None:
     """Run the job, by default the service, with an event that Ctrl-C and SIGTERM set."""
-    logs.configure(settings)
+    logging_setup.configure(settings)
     tune_interpreter()
     with shared_compiling(settings):
         asyncio.run(_until_signalled(job or partial(_serve_aloud, settings)))

@@ -9,7 +9,7 @@ from queue import SimpleQueue
 from typing import TypeVar
 
 from streamer.core.engine import Engine
-from streamer.runtime.service_state import Health
+from streamer.runtime.service_state import ServiceState
 
 Result = TypeVar("Result")
 
@@ -20,8 +20,8 @@ _MOST_THREADS = 4
 class RefitPool:
     """Runs an engine's refits, and resumes it on the event loop as they finish."""
 
-    def __init__(self, health: Health) -> None:
-        self._health = health
+    def __init__(self, service: ServiceState) -> None:
+        self._service = service
         self._loop = asyncio.get_running_loop()
         spare_cores = (os.cpu_count() or 1) - 1
         self._threads = ThreadPoolExecutor(min(max(spare_cores, 1), _MOST_THREADS), "refit")
@@ -56,8 +56,8 @@ class RefitPool:
     def _finished(self, engine: Engine) -> None:
         if self._closed:
             return
-        self._health.refit_seconds += self._seconds.get_nowait()
-        self._health.refit_jobs += 1
+        self._service.refit_seconds += self._seconds.get_nowait()
+        self._service.refit_jobs += 1
         # Resuming looks at every waiting symbol, so refits that end together share one call.
         if id(engine) not in self._to_resume:
             self._to_resume.add(id(engine))

@@ -10,11 +10,11 @@ from pathlib import Path
 from typing import NoReturn
 
 from streamer.errors import ServiceError
-from streamer.runtime.service_state import Health
+from streamer.runtime.service_state import ServiceState
 from streamer.state.folder import LOG_NAME
-from streamer.state.log import WITNESS_NAME, Batch, Log, encode_batch
+from streamer.state.log import WITNESS_NAME, Log, LogBatch, encode_batch
 from streamer.state.pacing import SnapshotPacer
-from streamer.state.recovery import WAY_OUT, Engines, Recovered, recover
+from streamer.state.recovery import RECOVERY_HINT, Engines, Recovered, recover
 from streamer.state.snapshot_file import discard_partial, snapshot_paths
 from streamer.state.snapshotter import Snapshotter
 from streamer.state.worker import Worker
@@ -28,7 +28,12 @@ _SNAPSHOT_RETRY_SECONDS = 30.0
 
 class Journal:
     def __init__(
-        self, folder: Path, log: Log, recovered: Recovered, pacer: SnapshotPacer, health: Health
+        self,
+        folder: Path,
+        log: Log,
+        recovered: Recovered,
+        pacer: SnapshotPacer,
+        service: ServiceState,
     ) -> None:
         self.engine = recovered.engine
         self.deliveries = recovered.deliveries
@@ -37,22 +42,22 @@ class Journal:
         self._pacer = pacer
         self._folder = folder
         self._log = log
-        self._health = health
+        self._service = service
         self._needed_after = recovered.start
         self._snapshotting = asyncio.Lock()
         self._worker = Worker("log")
         self._snapshotter = Snapshotter(
             folder, self.engine, self.between_batches, lambda: log.position
         )
-        health.last_snapshot_ns = recovered.snapshot_ns
+        service.last_snapshot_ns = recovered.snapshot_ns
 
-    async def log(self, batch: Batch, stop: asyncio.Event) -> None:
+    async def log(self, batch: LogBatch, stop: asyncio.Event) -> None:
         """Return once the batch is on the disk, however long that takes."""
         data = encode_batch(batch)
         while not await self._append(data):
             if stop.is_set():
                 raise ServiceError(
-                    f"{self._health.storage_error}; the broker keeps what was not acknowledged"
+                    f"{self._service.storage_error}; the broker keeps what was not acknowledged"
                 )
             await asyncio.sleep(_RETRY_SECONDS)
         self._pacer.record(len(data), 0.0)
@@ -93,7 +98,7 @@ class Journal:
             if isinstance(error, OSError | sqlite3.Error):
                 raise ServiceError(f"cannot write a snapshot in {self._folder}: {error}") from None
             raise
-        self._health.last_snapshot_ns = time.time_ns()
+        self._service.last_snapshot_ns = time.time_ns()
         logger.debug("took a snapshot in %.2f s", time.monotonic() - started)
 
     def close(self) -> None:
@@ -104,44 +109,48 @@ class Journal:
         try:
             await self._worker.run(self._log.append, data)
         except sqlite3.Error as error:
-            if not self._health.storage_error:
-                self._health.storage_error = f"cannot write the log in {self._folder}: {error}"
+            if not self._service.storage_error:
+                self._service.storage_error = f"cannot write the log in {self._folder}: {error}"
                 logger.error(
                     "%s; nothing is acknowledged until it can be written (is the disk full?)",
-                    self._health.storage_error,
+                    self._service.storage_error,
                 )
             return False
-        if self._health.storage_error:
-            self._health.storage_error = None
+        if self._service.storage_error:
+            self._service.storage_error = None
             logger.info("the log can be written again")
         return True
 
 
 @contextlib.asynccontextmanager
-async def open_journal(folder: Path, engines: Engines, health: Health) -> AsyncIterator[Journal]:
+async def open_journal(
+    folder: Path, engines: Engines, service: ServiceState
+) -> AsyncIterator[Journal]:
     """Recover what the folder holds."""
     discard_partial(folder)
-    pacer = SnapshotPacer(health.settings.storage)
+    pacer = SnapshotPacer(service.settings.storage)
     with contextlib.closing(_open_log(folder)) as log:
         recovered = await recover(folder, log, engines, pacer)
-        with contextlib.closing(Journal(folder, log, recovered, pacer, health)) as journal:
+        with contextlib.closing(Journal(folder, log, recovered, pacer, service)) as journal:
             yield journal
 
 
 def _open_log(folder: Path) -> Log:
     path = folder / LOG_NAME
     if snapshot_paths(folder) and not (path.exists() and path.stat().st_size):
-        raise ServiceError(f"the state in {folder} is damaged ({LOG_NAME} is missing); {WAY_OUT}")
+        raise ServiceError(
+            f"the state in {folder} is damaged ({LOG_NAME} is missing); {RECOVERY_HINT}"
+        )
     try:
         log = Log(path)
     except sqlite3.OperationalError as error:
         raise ServiceError(f"cannot open {path}: {error}") from None
     except sqlite3.DatabaseError as error:
-        raise ServiceError(f"{path} is damaged ({error}); {WAY_OUT}") from None
+        raise ServiceError(f"{path} is damaged ({error}); {RECOVERY_HINT}") from None
     if log.lost:
         log.close()
         raise ServiceError(
             f"{path} is damaged (it has lost its last {log.lost} batches of messages); "
-            f"delete {WITNESS_NAME} to go on without them, or {WAY_OUT}"
+            f"delete {WITNESS_NAME} to go on without them, or {RECOVERY_HINT}"
         )
     return log

@@ -20,7 +20,7 @@ WITNESS_NAME = "log.position"
 _WITNESS_BYTES = 64
 
 
-class Batch(NamedTuple):
+class LogBatch(NamedTuple):
     entries: list[Entry]
     packet_ids: list[int]  # of each entry; 0 if the broker will not deliver it again
 
@@ -86,7 +86,7 @@ class Log:
             return 0
 
 
-def encode_batch(batch: Batch) -> bytes:
+def encode_batch(batch: LogBatch) -> bytes:
     topics: dict[str, int] = {}
     payloads, rows = [], []
     for entry, packet_id in zip(batch.entries, batch.packet_ids, strict=True):
@@ -105,7 +105,7 @@ def encode_batch(batch: Batch) -> bytes:
     )
 
 
-def decode_batch(data: bytes) -> Batch:
+def decode_batch(data: bytes) -> LogBatch:
     stored = decode(data)
     topics, payloads = stored["topics"], stored["payloads"].tobytes()
     entries: list[Entry] = []
@@ -116,4 +116,4 @@ def decode_batch(data: bytes) -> Batch:
             entries.append(ClockMark(time_ns))
         else:
             entries.append(Message(topics[topic], payloads[end - size : end], time_ns, retained))
-    return Batch(entries, stored["entries"]["packet_id"].tolist())
+    return LogBatch(entries, stored["entries"]["packet_id"].tolist())

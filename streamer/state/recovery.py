@@ -24,7 +24,7 @@ from streamer.state.snapshot_file import SnapshotReader, snapshot_paths
 
 logger = logging.getLogger(__name__)
 
-WAY_OUT = "restore the folder from a backup, or move it away and start afresh with --history"
+RECOVERY_HINT = "restore the folder from a backup, or move it away and start afresh with --history"
 
 
 class Engines(Protocol):
@@ -62,7 +62,8 @@ async def recover(folder: Path, log: Log, engines: Engines, pacer: SnapshotPacer
     if faults or log.position:
         causes = "; ".join(f"{path.name}: {cause}" for path, cause in faults.items())
         raise ServiceError(
-            f"the state in {folder} is damaged ({causes or 'its snapshots are missing'}); {WAY_OUT}"
+            f"the state in {folder} is damaged ({causes or 'its snapshots are missing'}); "
+            f"{RECOVERY_HINT}"
         )
     return Recovered(engines.new_engine())
 

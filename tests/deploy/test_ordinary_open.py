@@ -11,7 +11,7 @@ import numpy as np
 from streamer.core.records import Chunk
 from streamer.core.timeunits import DAY, HOUR, MINUTE
 from streamer.export.metrics import Metrics
-from tests.support.exporting import DEPLOY, health_with, simulated_bars
+from tests.support.exporting import DEPLOY, service_with, simulated_bars
 from tests.support.processes import program
 
 RULES = DEPLOY / "prometheus/alerts.yml"
@@ -35,8 +35,8 @@ def sessions(seed, last_day=1):
 
 async def scrapes(markets):
     """Each series' values, a minute apart. A bar arrives when it ends."""
-    health = health_with({})
-    engine, metrics, series = health.engines[0], Metrics(health), defaultdict(dict)
+    service = service_with({})
+    engine, metrics, series = service.engines[0], Metrics(service), defaultdict(dict)
     sent = dict.fromkeys(markets, 0)
     for step, now_ns in enumerate(WATCHED):
         for symbol, bars in markets.items():

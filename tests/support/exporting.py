@@ -16,7 +16,7 @@ from streamer.core.records import Chunk, blank_bars
 from streamer.core.timeunits import DAY
 from streamer.export.http import http_server
 from streamer.export.metrics import Metrics
-from streamer.runtime.service_state import Health
+from streamer.runtime.service_state import ServiceState
 
 DEPLOY = Path(__file__).parents[2] / "deploy"
 
@@ -44,26 +44,26 @@ def daily_bars(count, seed=0, stormy=0):
     return simulated_bars(_FIRST_DAY + np.arange(count) * DAY, sigmas, seed)
 
 
-def health_with(bars_by_symbol, **settings):
+def service_with(bars_by_symbol, **settings):
     """A ready service whose one engine has just taken these bars."""
     settings = Settings(**{"listen": "127.0.0.1:0"} | settings)
     engine = Engine(settings)
     for symbol, bars in bars_by_symbol.items():
         engine.take(Chunk(symbol, bars), time.time_ns())
-    return Health(settings, {0: engine}, ready=True, bus_up=True)
+    return ServiceState(settings, {0: engine}, ready=True, bus_up=True)
 
 
-def scrape(health, now_ns=None):
-    return asyncio.run(Metrics(health).scrape(now_ns or time.time_ns())).decode()
+def scrape(service, now_ns=None):
+    return asyncio.run(Metrics(service).scrape(now_ns or time.time_ns())).decode()
 
 
 class Server(contextlib.ExitStack):
     """The HTTP port on a loop of its own. ``call`` runs a function there, as the service would."""
 
-    def __init__(self, health, free_port=False):
+    def __init__(self, service, free_port=False):
         super().__init__()
-        self.health = health
-        self._server = http_server(health, free_port)
+        self.service = service
+        self._server = http_server(service, free_port)
         self._loop = asyncio.new_event_loop()
 
     def __enter__(self):

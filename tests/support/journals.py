@@ -6,22 +6,22 @@ import time
 
 from streamer.config.settings import Settings
 from streamer.core.records import Message
-from streamer.runtime.service_state import Health
+from streamer.runtime.service_state import ServiceState
 from streamer.service.host import EngineHost
 from streamer.state.journal import open_journal
-from streamer.state.log import Batch
+from streamer.state.log import LogBatch
 
 
 @contextlib.asynccontextmanager
 async def journal_in(folder, **settings):
     """Yields the journal, and a function that logs and applies entries. Leaving is a crash."""
     folder.mkdir(exist_ok=True)
-    health = Health(Settings(**settings))
-    with contextlib.closing(EngineHost(health)) as host:
-        async with open_journal(folder, host, health) as journal:
+    service = ServiceState(Settings(**settings))
+    with contextlib.closing(EngineHost(service)) as host:
+        async with open_journal(folder, host, service) as journal:
 
             async def feed(entries):
-                batch = Batch(entries, [0] * len(entries))
+                batch = LogBatch(entries, [0] * len(entries))
                 async with journal.between_batches:
                     await journal.log(batch, asyncio.Event())
                     started = time.monotonic()

@@ -89,11 +89,11 @@ class EmbeddedMonitor(Monitor):
         )
 
     def broker_pids(self):
-        """The keeper, then nats-server."""
+        """The supervisor, then nats-server."""
         table = subprocess.check_output(["ps", "-A", "-o", "ppid=,pid="], text=True)
         child_of = {int(row.split()[0]): int(row.split()[1]) for row in table.splitlines()}
-        keeper = child_of[self.process.pid]
-        return keeper, child_of[keeper]
+        supervisor = child_of[self.process.pid]
+        return supervisor, child_of[supervisor]
 
 
 def has_ended(pid):

@@ -21,10 +21,10 @@ from estimators.models.arima.recursion import (
     OMEGA,
     PATH_WIDTH,
     advance,
-    climb,
     first_memory,
+    maximise,
 )
-from estimators.models.garch.local_search import Peak, highest
+from estimators.models.garch.local_search import LocalMaximum, highest
 from estimators.models.lave import Lave
 
 _INSIDE = 0.999  # keeps the ARMA part's roots off the unit circle
@@ -123,12 +123,14 @@ class Structure:
             starts[0][ARMA + p] = -0.9  # differencing white noise leaves a root near 1
         return starts
 
-    def maximise(self, sample: Sample, limits: Floats, starts: Iterable[Floats]) -> Peak:
+    def maximise(self, sample: Sample, limits: Floats, starts: Iterable[Floats]) -> LocalMaximum:
         peaks = []
         for start in starts:
             theta = _obeyed(limits, start)
-            loglik, converged = climb(self.shape, limits, sample.returns, sample.laves, theta)
-            peaks.append(Peak(theta, -math.inf if math.isnan(loglik) else loglik, converged))
+            loglik, converged = maximise(self.shape, limits, sample.returns, sample.laves, theta)
+            peaks.append(
+                LocalMaximum(theta, -math.inf if math.isnan(loglik) else loglik, converged)
+            )
         return highest(peaks)
 
 

@@ -130,7 +130,7 @@ def evaluate(
 
 
 @kernel
-def climb(
+def maximise(
     shape: Shape, limits: Floats, returns: Floats, laves: Floats, theta: Floats
 ) -> tuple[float, bool]:
     """Move ``theta`` to the nearest maximum. Returns its height, and whether it was reached."""

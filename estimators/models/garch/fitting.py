@@ -11,7 +11,7 @@ from estimators.fitting.standard_errors import sample_notes
 from estimators.kernels.types import Floats
 from estimators.models.garch.analysis import GarchAnalysis
 from estimators.models.garch.likelihood import UNCONDITIONAL
-from estimators.models.garch.local_search import Peak
+from estimators.models.garch.local_search import LocalMaximum
 from estimators.models.garch.multistart import Search
 from estimators.models.garch.parameters import Structure
 from estimators.models.garch.recursion import ALPHA, LOGARITHM, PER_LAG, variance_of
@@ -59,11 +59,11 @@ def result_of(structure: Structure, search: Search, lr: str, notes: list[str]) -
     )
 
 
-def _remarks(structure: Structure, search: Search, peak: Peak) -> list[str]:
+def _remarks(structure: Structure, search: Search, peak: LocalMaximum) -> list[str]:
     remarks = []
     if not peak.converged:
         remarks.append(NOT_CONVERGED)
-    if peak.overlooked:
+    if peak.higher_unconverged:
         remarks.append(
             "The likelihood is higher where EGARCH is unstable, but has no maximum there; "
             "this is the best stable fit."

@@ -39,7 +39,7 @@ from estimators.models.garch.recursion import (
 MEAN_SQUARE, UNCONDITIONAL = 0.0, -1.0
 
 # The end of a climb: its log-likelihood, whether it converged, and the rest of ``evaluate``.
-Summit: TypeAlias = tuple[float, bool, float, float, float]
+SearchResult: TypeAlias = tuple[float, bool, float, float, float]
 
 
 @kernel
@@ -172,7 +172,9 @@ def evaluate(
 
 
 @kernel
-def climb(kind: tuple[int, int, float], limits: Floats, returns: Floats, theta: Floats) -> Summit:
+def maximise(
+    kind: tuple[int, int, float], limits: Floats, returns: Floats, theta: Floats
+) -> SearchResult:
     """Move ``theta`` to the nearest maximum."""
     count = len(theta)
     scores = np.empty((len(returns), count))

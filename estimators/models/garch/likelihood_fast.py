@@ -18,7 +18,7 @@ from estimators.fitting.optimise.fisher_scoring import (
 )
 from estimators.kernels.compile import kernel
 from estimators.kernels.types import Floats
-from estimators.models.garch.likelihood import Summit
+from estimators.models.garch.likelihood import SearchResult
 from estimators.models.garch.recursion import (
     ALPHA,
     BETA,
@@ -39,8 +39,8 @@ _HUGE = 1e100
 
 
 @kernel
-def climb(form: int, limits: Floats, returns: Floats, theta: Floats) -> Summit:
-    """As ``likelihood.climb``, for returns whose mean square is 1."""
+def maximise(form: int, limits: Floats, returns: Floats, theta: Floats) -> SearchResult:
+    """As ``likelihood.maximise``, for returns whose mean square is 1."""
     size = len(theta)
     path, ahead, gradient = np.empty((len(returns), 3)), np.zeros(2), np.zeros(size)
     information = np.zeros((size, size))
@@ -51,7 +51,7 @@ def climb(form: int, limits: Floats, returns: Floats, theta: Floats) -> Summit:
         advance(form, theta, returns, ahead, path)
         loglik, largest = score(form, theta, past, path, gradient)
         if wants_information(search):
-            inform(form, theta, past, path, information)
+            fisher_information(form, theta, past, path, information)
         status = propose(search, limits, theta, loglik, gradient, information)
         if loglik == search[NUMBERS, LOGLIK]:
             following = ahead[0]
@@ -76,12 +76,12 @@ def score(
 ) -> tuple[float, float]:
     """The log-likelihood of a path and its largest z². The gradient is gathered backwards."""
     by_omega = by_alpha = by_gamma = by_beta = total = largest = 0.0
-    worth, product = 0.0, 1.0  # worth: twice the likelihood's derivative by the later state
+    adjoint, product = 0.0, 1.0  # adjoint: twice the likelihood's derivative by the later state
     for back in range(len(path)):
         t = np.uint64(len(path) - 1 - back)
         state, size, sign = path[t, STATE], path[t, SIZE], path[t, SIGN]
-        by_omega, by_alpha = by_omega + worth, by_alpha + worth * size
-        by_gamma, by_beta = by_gamma + worth * sign, by_beta + worth * state
+        by_omega, by_alpha = by_omega + adjoint, by_alpha + adjoint * size
+        by_gamma, by_beta = by_gamma + adjoint * sign, by_beta + adjoint * state
         slope, carry = _local(form, theta, state, sign)
         if form == LOGARITHM:
             z2, total = sign * sign, total + state
@@ -95,16 +95,16 @@ def score(
             product *= 1 / _HUGE if product > 1 else _HUGE
         total += z2
         largest = z2 if z2 > largest else largest
-        worth = (z2 - 1) * slope + carry * worth
-    gradient[OMEGA] = (by_omega + worth) / 2
-    gradient[ALPHA] = (by_alpha + worth * past[SIZE]) / 2
-    gradient[GAMMA] = (by_gamma + worth * past[SIGN]) / 2
-    gradient[BETA] = (by_beta + worth * past[STATE]) / 2
+        adjoint = (z2 - 1) * slope + carry * adjoint
+    gradient[OMEGA] = (by_omega + adjoint) / 2
+    gradient[ALPHA] = (by_alpha + adjoint * past[SIZE]) / 2
+    gradient[GAMMA] = (by_gamma + adjoint * past[SIGN]) / 2
+    gradient[BETA] = (by_beta + adjoint * past[STATE]) / 2
     return -(total + math.log(product) + len(path) * LOG_TWO_PI) / 2, largest
 
 
 @kernel
-def inform(
+def fisher_information(
     form: int, theta: Floats, past: tuple[float, float, float], path: Floats, information: Floats
 ) -> None:
     """Fisher's information along a path. The letters o, a, g and b stand for ω, α, γ and β."""

@@ -10,54 +10,56 @@ from estimators.models.garch import likelihood, likelihood_fast
 from estimators.models.garch.parameters import DISTRIBUTIONS, Structure
 from estimators.models.garch.recursion import ALPHA, BETA, LOGARITHM, MU, PER_LAG
 
-# Rival maxima come from weak clustering or from outliers. So a peak's clarity is its gain over a
+# Rival maxima come from weak clustering or from outliers. So a peak's separation is its gain over a
 # constant variance, in units of its largest z² or of this, whichever is more.
-_CLARITY_UNIT = 25.0
+_SEPARATION_UNIT = 25.0
 _TIE = 1e-7
 
 # The mean-square rule, for returns of mean zero that were divided by their root mean square.
 UNIT = 1.0
 
 
-class Peak(NamedTuple):
+class LocalMaximum(NamedTuple):
     theta: Floats
     loglik: float
     converged: bool
-    clarity: float = 0.0  # the higher, the less likely a rival
+    separation: float = 0.0  # the higher, the less likely a rival
     following: float = math.nan  # the state after the last return
-    overlooked: bool = False  # higher ground exists, but no search converges on it
+    higher_unconverged: bool = False  # higher ground exists, but no search converges on it
 
 
-def climb(
+def maximise(
     structure: Structure, limits: Floats, returns: Floats, start: Floats, rule: float
-) -> Peak:
+) -> LocalMaximum:
     """Go uphill from ``start``. ``rule`` is the presample rule."""
     theta = start.copy()
     if structure.usual and rule == UNIT:
-        summit = likelihood_fast.climb(structure.form, limits, returns, theta)
+        summit = likelihood_fast.maximise(structure.form, limits, returns, theta)
     else:
         kind = (structure.form, DISTRIBUTIONS[structure.dist], rule)
-        summit = likelihood.climb(kind, limits, returns, theta)
+        summit = likelihood.maximise(kind, limits, returns, theta)
         if not summit[1] and limits[MU, LOWER] < limits[MU, UPPER]:
             # With |e| in it, the likelihood has a corner wherever the mean equals a return.
             held = limits.copy()
             held[MU, LOWER] = held[MU, UPPER] = theta[MU]
-            summit = likelihood.climb(kind, held, returns, theta)
+            summit = likelihood.maximise(kind, held, returns, theta)
     loglik, converged, gain, largest, following = summit
-    clarity = gain / max(largest, _CLARITY_UNIT) if converged else 0.0
-    return Peak(theta, -math.inf if math.isnan(loglik) else loglik, converged, clarity, following)
+    separation = gain / max(largest, _SEPARATION_UNIT) if converged else 0.0
+    return LocalMaximum(
+        theta, -math.inf if math.isnan(loglik) else loglik, converged, separation, following
+    )
 
 
-def highest(peaks: Iterable[Peak]) -> Peak:
+def highest(peaks: Iterable[LocalMaximum]) -> LocalMaximum:
     """The highest peak; of equals, the first that converged."""
     found = list(peaks)
     top = max(peak.loglik for peak in found)
     return max((peak for peak in found if peak.loglik >= top - _TIE), key=lambda p: p.converged)
 
 
-def steadiest(
-    structure: Structure, returns: Floats, rule: float, peaks: list[Peak], floor: float
-) -> Peak:
+def best_converged(
+    structure: Structure, returns: Floats, rule: float, peaks: list[LocalMaximum], floor: float
+) -> LocalMaximum:
     """``highest``, but EGARCH settles for a converged peak that is no lower than ``floor``.
 
     Where EGARCH is not invertible, its likelihood is jagged and rises without a maximum. A search
@@ -70,9 +72,9 @@ def steadiest(
     limits[BETA : structure.size : PER_LAG, LOWER] = 0
     if structure.shocks == 1:
         limits[ALPHA, LOWER] = 0
-    tame = [climb(structure, limits, returns, start, rule) for start in structure.starts[:3]]
+    tame = [maximise(structure, limits, returns, start, rule) for start in structure.starts[:3]]
     steady = [peak for peak in peaks + tame if peak.converged and peak.loglik >= floor - _TIE]
     if not steady:
         return top
     best = highest(steady)
-    return best._replace(overlooked=best.loglik < top.loglik)
+    return best._replace(higher_unconverged=best.loglik < top.loglik)

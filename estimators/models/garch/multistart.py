@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Mapping
 from estimators.fitting.optimise.constraints import UPPER
 from estimators.kernels.types import Floats
 from estimators.models.garch.likelihood import UNCONDITIONAL
-from estimators.models.garch.local_search import Peak, climb, highest, steadiest
+from estimators.models.garch.local_search import LocalMaximum, best_converged, highest, maximise
 from estimators.models.garch.parameters import Structure
 from estimators.models.garch.recursion import ALPHA, MU
 from estimators.models.garch.restrictions import Restriction
@@ -15,7 +15,7 @@ from estimators.models.garch.sample import Sample
 
 # The unconditional variance needs a persistence below 1.
 _MOST_STATIONARY = 1 - 1e-7
-# A peak of this clarity is taken as the only one.
+# A peak of this separation is taken as the only one.
 _UNRIVALLED = 4.0
 
 
@@ -24,20 +24,20 @@ class Search:
 
     def __init__(self, sample: Sample, fix: Mapping[str, float]) -> None:
         self.sample, self.fix = sample, fix
-        self._peaks: dict[Structure, Peak] = {}
+        self._peaks: dict[Structure, LocalMaximum] = {}
         self._locks: dict[Structure, threading.Lock] = {}
 
     def __getstate__(self) -> dict[str, object]:
         """Without its locks, so that a result can be copied or sent to another process."""
         return vars(self) | {"_locks": {}}
 
-    def peak(self, structure: Structure) -> Peak:
+    def peak(self, structure: Structure) -> LocalMaximum:
         with self._locks.setdefault(structure, threading.Lock()):
             if structure not in self._peaks:
                 self._peaks[structure] = self._find(structure)
             return self._peaks[structure]
 
-    def restricted(self, structure: Structure, name: str, value: float) -> Peak:
+    def restricted(self, structure: Structure, name: str, value: float) -> LocalMaximum:
         """The maximum with one more parameter fixed."""
         starts = [self.peak(structure).theta, *self._starts(structure)]
         known = (inner for inner in structure.nested if inner in self._peaks)
@@ -47,11 +47,11 @@ class Search:
     def limits(self, structure: Structure) -> Floats:
         return Restriction(structure, self.fix, self.sample.scale, self._bounds(structure)).limits
 
-    def _find(self, structure: Structure) -> Peak:
+    def _find(self, structure: Structure) -> LocalMaximum:
         climb_from = self._climber(structure, self.fix)
         starts = iter(self._starts(structure))
         first = climb_from(next(starts))
-        clear = first.clarity > _UNRIVALLED
+        clear = first.separation > _UNRIVALLED
         if clear and structure.lags == 1:
             return first
         peaks = [first]
@@ -64,7 +64,7 @@ class Search:
             floor = max(floor, nested.loglik)
         if self.fix:
             return highest(peaks)
-        return steadiest(structure, self.sample.returns, self.sample.rule, peaks, floor)
+        return best_converged(structure, self.sample.returns, self.sample.rule, peaks, floor)
 
     def _reachable(self, inner: Structure) -> bool:
         """Whether a nested model can be had with the fixed values and the presample rule."""
@@ -83,13 +83,15 @@ class Search:
                 start[MU] = self.sample.average
             yield start
 
-    def _climber(self, structure: Structure, fix: Mapping[str, float]) -> Callable[[Floats], Peak]:
+    def _climber(
+        self, structure: Structure, fix: Mapping[str, float]
+    ) -> Callable[[Floats], LocalMaximum]:
         returns, scale, _, rule = self.sample
         limits = self._bounds(structure)
         if not fix:
-            return lambda start: climb(structure, limits, returns, start, rule)
+            return lambda start: maximise(structure, limits, returns, start, rule)
         held = Restriction(structure, fix, scale, limits)
-        return lambda start: climb(structure, held.limits, returns, held.obeyed(start), rule)
+        return lambda start: maximise(structure, held.limits, returns, held.obeyed(start), rule)
 
     def _bounds(self, structure: Structure) -> Floats:
         if self.sample.rule != UNCONDITIONAL:

@@ -8,12 +8,12 @@ from estimators.base.model import FittedModel
 from estimators.base.observation import VARIANCE_FLOOR
 from estimators.base.spec import Spec
 from estimators.fitting.flat_runs import moving
-from estimators.kernels.bind import Step, bound
+from estimators.kernels.bind import Step, bind_kernel
 from estimators.kernels.compile import kernel
 from estimators.kernels.types import Floats, Rows
 from estimators.models.garch.forecasting import expect_variances, expected_variances
 from estimators.models.garch.likelihood import MEAN_SQUARE
-from estimators.models.garch.local_search import UNIT, climb, highest, steadiest
+from estimators.models.garch.local_search import UNIT, best_converged, highest, maximise
 from estimators.models.garch.parameters import SMALLEST_OMEGA, structure_of
 from estimators.models.garch.recursion import (
     ALPHA,
@@ -50,7 +50,7 @@ class OnlineGarch(FittedModel):
         self.state[_FORM], self.state[_LAGS] = structure.form, structure.lags
 
     def bind(self, rows: Rows, out: Floats) -> Step:
-        return bound(_run, self.state, rows, out)
+        return bind_kernel(_run, self.state, rows, out)
 
     def forecast(self, horizon: int) -> float:
         scale = self.state.item(_SCALE)
@@ -65,7 +65,7 @@ class OnlineGarch(FittedModel):
 
     def bind_path(self, out: Floats) -> Step:
         if self.structure.form == VARIANCE:
-            return bound(_project, self.state, self._ahead, out)
+            return bind_kernel(_project, self.state, self._ahead, out)
         return super().bind_path(out)
 
     def parameters(self) -> dict[str, float]:
@@ -86,14 +86,14 @@ class OnlineGarch(FittedModel):
         rule = UNIT if structure.mean == "zero" else MEAN_SQUARE
         peaks = []
         for start in in_force + structure.starts[:3]:
-            peaks.append(climb(structure, structure.limits, returns, start, rule))
-            if peaks[-1].clarity > _CLEAR_ENOUGH:
+            peaks.append(maximise(structure, structure.limits, returns, start, rule))
+            if peaks[-1].separation > _CLEAR_ENOUGH:
                 break
         best = highest(peaks)
         if not best.converged:
             sample = Sample(returns, scale, 0.0, rule)
             floor = max((sample.scored(structure, theta)[0] for theta in in_force), default=-np.inf)
-            best = steadiest(structure, returns, rule, peaks, floor)
+            best = best_converged(structure, returns, rule, peaks, floor)
         return np.array([scale, *best.theta.tolist()]) if best.converged else None
 
     def adopt(self, parameters: Floats, window: Rows) -> None:

@@ -81,7 +81,7 @@ class Structure:
 
     @cached_property
     def usual(self) -> bool:
-        """Whether ``first_order`` can fit it."""
+        """Whether ``likelihood_fast`` can fit it."""
         return (self.lags, self.mean, self.dist) == (1, "zero", "normal")
 
     @cached_property

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from estimators.kernels.compile import lean_kernel
+from estimators.kernels.compile import no_alloc_kernel
 from estimators.kernels.types import Floats
 
 NAMES = ("weekday_size", "weekday_square", "quarter_echo", "jump_due")
@@ -43,7 +43,7 @@ def blank() -> Floats:
     return calendar
 
 
-@lean_kernel
+@no_alloc_kernel
 def turn_to(calendar: Floats, row: Any) -> float:
     """Move on to the row's day; return how large that weekday's bars are against the average."""
     if math.isnan(row["weekday"]):
@@ -60,7 +60,7 @@ def turn_to(calendar: Floats, row: Any) -> float:
     return float(calendar[_SIZE + weekday])
 
 
-@lean_kernel
+@no_alloc_kernel
 def record(calendar: Floats, size: float, square: float, jump: float) -> None:
     """Note today's size and squared return, as ratios to what is usual, and its jump."""
     if math.isnan(calendar[TODAY]):
@@ -80,7 +80,7 @@ def record(calendar: Floats, size: float, square: float, jump: float) -> None:
         calendar[place] += rate * (value - calendar[place])
 
 
-@lean_kernel
+@no_alloc_kernel
 def look_ahead(calendar: Floats, after: float, out: Floats) -> float:
     """Begin ``out`` with the predictors of the first trading day past ``after``; return that day.
 

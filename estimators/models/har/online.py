@@ -7,8 +7,8 @@ import numpy as np
 from estimators.base.model import Model
 from estimators.base.observation import VARIANCE_FLOOR
 from estimators.base.spec import Spec
-from estimators.kernels.bind import Step, bound
-from estimators.kernels.compile import kernel, lean_kernel
+from estimators.kernels.bind import Step, bind_kernel
+from estimators.kernels.compile import kernel, no_alloc_kernel
 from estimators.kernels.types import Floats, Rows
 from estimators.models.har import calendar as calendars
 from estimators.models.har import pooled, predictors
@@ -57,16 +57,16 @@ class Har(Model):
         np.fill_diagonal(self.belief, _PRIOR_VARIANCE)
 
     def bind(self, rows: Rows, out: Floats) -> Step:
-        return bound(_run, self.state, self.calendar, self.belief, rows, out)
+        return bind_kernel(_run, self.state, self.calendar, self.belief, rows, out)
 
     def forecast(self, horizon: int) -> float:
         return _project(self.state, self.calendar, self.belief, np.empty(horizon))
 
     def bind_path(self, out: Floats) -> Step:
-        return bound(_project, self.state, self.calendar, self.belief, out)
+        return bind_kernel(_project, self.state, self.calendar, self.belief, out)
 
 
-@lean_kernel
+@no_alloc_kernel
 def _run(state: Floats, calendar: Floats, belief: Floats, rows: Rows, out: Floats) -> None:
     variance = belief[_NUMBERS, _FORECAST]
     for t in range(len(rows)):
@@ -85,7 +85,7 @@ def _run(state: Floats, calendar: Floats, belief: Floats, rows: Rows, out: Float
         out[t] = belief[_NUMBERS, _FORECAST] = variance
 
 
-@lean_kernel
+@no_alloc_kernel
 def _learn(belief: Floats, surprise: float) -> None:
     """One Kalman step on the departures, which drift back towards zero between bars."""
     doubt = 0.0
@@ -139,6 +139,6 @@ def _project(state: Floats, calendar: Floats, belief: Floats, out: Floats) -> fl
     return total / len(out)
 
 
-@lean_kernel
+@no_alloc_kernel
 def _variance(scale: float, exponent: float) -> float:
     return max(scale**2 * math.exp(min(max(exponent, -_LOG_LIMIT), _LOG_LIMIT)), VARIANCE_FLOOR)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from estimators.base.observation import VARIANCE_FLOOR
-from estimators.kernels.compile import lean_kernel
+from estimators.kernels.compile import no_alloc_kernel
 from estimators.kernels.types import Floats
 from estimators.models.har import calendar as calendars
 
@@ -68,7 +68,7 @@ def blank() -> Floats:
     return np.zeros(_READINGS + _LAG + 1)
 
 
-@lean_kernel
+@no_alloc_kernel
 def take(state: Floats, calendar: Floats, row: Any, out: Floats) -> bool:
     """Take in a bar and fill ``out`` with the next bar's predictors, in the order of ``NAMES``.
 
@@ -125,7 +125,7 @@ def take(state: Floats, calendar: Floats, row: Any, out: Floats) -> bool:
     return True
 
 
-@lean_kernel
+@no_alloc_kernel
 def _describe(state: Floats, own: Floats) -> None:
     for i in range(_Z_3):
         average = math.sqrt(state[i]) if i >= _FIRST_SQUARE else state[i]

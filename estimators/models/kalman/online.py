@@ -9,8 +9,8 @@ from estimators.base.observation import VARIANCE_FLOOR
 from estimators.base.spec import Spec
 from estimators.fitting.flat_runs import moving
 from estimators.fitting.optimise.constraints import box_limits
-from estimators.kernels.bind import Step, bound
-from estimators.kernels.compile import kernel, lean_kernel
+from estimators.kernels.bind import Step, bind_kernel
+from estimators.kernels.compile import kernel, no_alloc_kernel
 from estimators.kernels.types import Floats, Rows
 from estimators.models.kalman.outliers import screen, screen_all
 from estimators.models.kalman.proxy import close_to_close_scale, has_ranges, measure, measure_all
@@ -57,7 +57,7 @@ class OnlineKalman(FittedModel):
         return not math.isnan(self.state[_SCALE])
 
     def bind(self, rows: Rows, out: Floats) -> Step:
-        return bound(_run, self.state, rows, out)
+        return bind_kernel(_run, self.state, rows, out)
 
     def forecast(self, horizon: int) -> float:
         return _mean_forecast(self.state, horizon) if self._ready else np.nan
@@ -108,7 +108,7 @@ def _belief(state: Floats) -> Belief:
     return state[at], state[at + 1], state[at + 2], state[at + 3], state[at + 4]
 
 
-@lean_kernel
+@no_alloc_kernel
 def _run(state: Floats, rows: Rows, out: Floats) -> None:
     by_range = state[_BY_RANGE] > 0
     for t in range(len(rows)):

@@ -7,7 +7,7 @@ import numpy as np
 from estimators.base.model import FittedModel
 from estimators.base.spec import Spec
 from estimators.fitting.flat_runs import moving
-from estimators.kernels.bind import Step, bound
+from estimators.kernels.bind import Step, bind_kernel
 from estimators.kernels.types import Floats, Rows
 from estimators.models.range_model import recursion
 from estimators.models.range_model.likelihood import maximise
@@ -36,7 +36,7 @@ class RangeModel(FittedModel):
         self.state = np.zeros(2)
 
     def bind(self, rows: Rows, out: Floats) -> Step:
-        return bound(recursion.run, self.theta, self.state, rows, out)
+        return bind_kernel(recursion.run, self.theta, self.state, rows, out)
 
     def fit(self, window: Rows) -> Floats | None:
         theta = self.theta.copy()
@@ -51,7 +51,7 @@ class RangeModel(FittedModel):
         return recursion.project(self.theta, self.state, np.empty(horizon))
 
     def bind_path(self, out: Floats) -> Step:
-        return bound(recursion.project, self.theta, self.state, out)
+        return bind_kernel(recursion.project, self.theta, self.state, out)
 
     def parameters(self) -> dict[str, float]:
         return dict(zip(NAMES, self.theta.tolist(), strict=False)) if self._is_fitted() else {}

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from estimators.base.observation import VARIANCE_FLOOR
-from estimators.kernels.compile import kernel, lean_kernel
+from estimators.kernels.compile import kernel, no_alloc_kernel
 from estimators.kernels.types import Floats, Rows
 
 NAMES = ("c", "rho1", "a1", "rho2", "a2", "delta", "k")
@@ -56,7 +56,7 @@ def advance(theta: Floats, slow: float, fast: float, size: float, z: float) -> t
     return slow, theta[RHO2] * fast + theta[A2] * u + theta[DELTA] * z
 
 
-@lean_kernel
+@no_alloc_kernel
 def run(theta: Floats, state: Floats, rows: Rows, out: Floats) -> None:
     if math.isnan(theta[C]):
         for t in range(len(rows)):
@@ -72,7 +72,7 @@ def run(theta: Floats, state: Floats, rows: Rows, out: Floats) -> None:
     state[SLOW], state[FAST] = slow, fast
 
 
-@lean_kernel
+@no_alloc_kernel
 def project(theta: Floats, state: Floats, out: Floats) -> float:
     """Fill in E σ² for the coming bars, ln σ being normal about its path; return their mean."""
     if math.isnan(theta[C]):

@@ -14,12 +14,12 @@ from streamer.bus.address import parse_bus
 from streamer.bus.embedded.server import PortBusyError, Server, lock_folder
 from streamer.bus.nats.connection import connected
 from streamer.bus.nats.streams import Role, ensure_log
-from streamer.bus.tasks import alongside
+from streamer.bus.tasks import background_tasks
 from streamer.config.hosts import local_url
 from streamer.config.settings import Settings
 from streamer.errors import ServiceError
 
-log = logging.getLogger(__name__)
+logger = logging.getLogger(__name__)
 
 DEFAULT_NATS_PORT = 4222
 _MOST_DEATHS_A_MINUTE = 5
@@ -52,7 +52,7 @@ async def embedded_broker(
                 local_url("mqtt", settings.nats.host, listener.getsockname()[1]),
             )
             await _open(server, broker, settings)
-            async with alongside(_revive(server, port, broker, settings)):
+            async with background_tasks(_revive(server, port, broker, settings)):
                 yield broker
         finally:
             await server.stop()
@@ -72,7 +72,7 @@ def _mqtt_listener(settings: Settings, free_ports: bool) -> socket.socket:
                 f"or use a broker that is already running: --bus mqtt://HOST:PORT"
             ) from None
     listener = _without_delay(socket.create_server((host, 0), family=family))
-    log.warning("port %d is busy, so MQTT is on port %d", port, listener.getsockname()[1])
+    logger.warning("port %d is busy, so MQTT is on port %d", port, listener.getsockname()[1])
     return listener
 
 
@@ -94,7 +94,7 @@ async def _start(server: Server, settings: Settings, free_ports: bool) -> int:
             ) from None
     await server.stop()
     port = await server.start(0)
-    log.warning("port %d is busy, so NATS is on port %d", wanted, port)
+    logger.warning("port %d is busy, so NATS is on port %d", wanted, port)
     return port
 
 
@@ -112,7 +112,7 @@ async def _revive(server: Server, port: int, broker: Broker, settings: Settings)
         deaths = [then for then in deaths if now - then < 60] + [now]
         if len(deaths) > _MOST_DEATHS_A_MINUTE:
             raise ServiceError(f"the embedded broker keeps dying: {cause}")
-        log.error("the embedded broker died, and will be started again: %s", cause)
+        logger.error("the embedded broker died, and will be started again: %s", cause)
         await server.stop()
         await server.wait_for_room()
         await server.start(port)

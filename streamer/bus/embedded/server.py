@@ -48,7 +48,7 @@ def find_binary(settings: Settings) -> Path:
 
 
 class Server:
-    """nats-server under its keeper. ``stop`` is safe at any stage."""
+    """nats-server under its supervisor. ``stop`` is safe at any stage."""
 
     def __init__(
         self, settings: Settings, folder: Path, listener: socket.socket, *, temporary: bool
@@ -58,7 +58,7 @@ class Server:
         self._folder = folder
         self._listener = listener
         self._log = folder / "nats.log"
-        self._keeper: asyncio.subprocess.Process | None = None
+        self._supervisor: asyncio.subprocess.Process | None = None
         self._mqtt_port = 0
 
     async def start(self, port: int) -> int:
@@ -71,7 +71,7 @@ class Server:
             reserve_bytes = self._settings.nats.disk_reserve_bytes
             arguments = (*passed, reserve_bytes, self._owner, binary, "-c", "nats.conf")
             with self._log.open("ab") as log:
-                self._keeper = await asyncio.create_subprocess_exec(
+                self._supervisor = await asyncio.create_subprocess_exec(
                     *(sys.executable, "-I", supervisor.__file__, *map(str, arguments)),
                     cwd=self._folder,
                     stdin=asyncio.subprocess.PIPE,
@@ -82,7 +82,7 @@ class Server:
                     start_new_session=True,
                 )
         while "Server is ready" not in (text := self._log.read_text(errors="replace")):
-            if self._keeper.returncode is not None:
+            if self._supervisor.returncode is not None:
                 kind = PortBusyError if "address already in use" in self._tail() else ServiceError
                 raise kind(f"the embedded broker did not start: {self._tail()}")
             await asyncio.sleep(0.02)
@@ -96,17 +96,17 @@ class Server:
             await asyncio.sleep(0.5)
 
     def admit_publishers(self) -> None:
-        assert self._keeper and self._keeper.stdin
-        self._keeper.stdin.write(b"%d\n" % self._mqtt_port)
+        assert self._supervisor and self._supervisor.stdin
+        self._supervisor.stdin.write(b"%d\n" % self._mqtt_port)
 
     async def ended(self) -> str:
         """Wait for the server's end, and say what is known of it."""
-        assert self._keeper
-        status = await self._keeper.wait()
+        assert self._supervisor
+        status = await self._supervisor.wait()
         return f"exit status {status}; the last line of its log: {self._tail()}"
 
     async def stop(self) -> None:
-        process, self._keeper = self._keeper, None
+        process, self._supervisor = self._supervisor, None
         if process is None:
             return
         assert process.stdin
@@ -115,7 +115,7 @@ class Server:
             async with asyncio.timeout(_STOP_SECONDS):
                 await process.wait()
         if process.returncode is None or process.returncode < 0:
-            # The keeper hangs or was killed, and so has not stopped the server.
+            # The supervisor hangs or was killed, and so has not stopped the server.
             with contextlib.suppress(ProcessLookupError, PermissionError):
                 os.killpg(process.pid, signal.SIGKILL)
             await process.wait()
@@ -133,7 +133,7 @@ class Server:
             "port": port or -1,
             # Above our own limit, so that the core counts a long payload and its sender goes on.
             "max_payload": min(max(8 * _MIB, 2 * settings.limits.payload_bytes), 32 * _MIB),
-            # The keeper watches the free space, which the server measures only once.
+            # The supervisor watches the free space, which the server measures only once.
             "jetstream": {"store_dir": ".", "sync_interval": "1s", "max_file_store": 1 << 50},
             "mqtt": {"host": "127.0.0.1", "port": -1},
         }

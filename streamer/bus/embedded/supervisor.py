@@ -6,7 +6,7 @@ our stream took it. So publishers are let in only once the stream exists, are he
 disk is full, and at the end get every acknowledgement that they are owed before the server stops.
 
 Run as a script, with the standard library alone:
-``keeper.py LISTENER_FD LOCK_FD RESERVE_BYTES OWNER_PID SERVER_COMMAND...``, in the broker's
+``supervisor.py LISTENER_FD LOCK_FD RESERVE_BYTES OWNER_PID SERVER_COMMAND...``, in the broker's
 folder. If the owner is not 0, the folder is temporary, and is removed should that process die.
 A line on standard input gives the server's own MQTT port, and opens the gate.
 """

@@ -17,10 +17,10 @@ from streamer.bus.mqtt.client import Client, ClosedEarly, Session
 from streamer.bus.mqtt.inbox import Inbox
 from streamer.bus.mqtt.marks import Marks
 from streamer.bus.mqtt.packets import Publication
-from streamer.bus.tasks import alongside
+from streamer.bus.tasks import background_tasks
 from streamer.config.messages import MessageSettings
 from streamer.errors import ServiceError
-from streamer.runtime.service_state import Health
+from streamer.runtime.service_state import ServiceState
 from streamer.state.folder import StateFolder
 
 logger = logging.getLogger(__name__)
@@ -44,14 +44,14 @@ class Connection:
         address: BusAddress,
         session: Session,
         folder: StateFolder | None,
-        health: Health,
+        service: ServiceState,
         inbox: Inbox,
         marks: Marks,
     ) -> None:
         self._address = address
         self._session = session
         self._folder = folder
-        self._health = health
+        self._service = service
         self._inbox = inbox
         self._marks = marks
         self._was_up = False
@@ -63,14 +63,14 @@ class Connection:
         while True:
             began = time.monotonic()
             try:
-                async with self._connected() as client, alongside(self._use(client)):
+                async with self._connected() as client, background_tasks(self._use(client)):
                     await client.until_lost()
             except MqttError as error:
                 if isinstance(error, _Refusal) and not self._was_up:
                     raise ServiceError(f"cannot use {self._address}: {error}") from None
                 self._complain(error)
             finally:
-                self._health.bus_up = False
+                self._service.bus_up = False
             if time.monotonic() - began > _STEADY_SECONDS:
                 backoff.reset()
             await backoff.wait()
@@ -80,7 +80,7 @@ class Connection:
 
     @contextlib.asynccontextmanager
     async def _connected(self) -> AsyncIterator[Client]:
-        protocol = self._health.settings.mqtt.protocol
+        protocol = self._service.settings.mqtt.protocol
         versions = list(_VERSIONS.values()) if protocol == "auto" else [_VERSIONS[protocol]]
         async with contextlib.AsyncExitStack() as stack:
             for version in versions:
@@ -106,7 +106,7 @@ class Connection:
         version = "5" if client.version is ProtocolVersion.V5 else "3.1.1"
         logger.info("connected to %s (MQTT %s) as %s", self._address, version, client.identifier)
         outage, self._was_up = self._was_up, True
-        self._health.bus_up = True
+        self._service.bus_up = True
         await self._marks.keep(
             client, _MARK_AFTER_OUTAGE_SECONDS if outage else _FIRST_MARK_SECONDS
         )
@@ -115,7 +115,7 @@ class Connection:
         earlier = self._folder.subscriptions if self._folder else []
         if (earlier or self._was_up) and not client.resumed:
             logger.warning("the broker has no session for us: what was sent meanwhile is lost")
-        filters = topic_filters(self._health.settings.messages)
+        filters = topic_filters(self._service.settings.messages)
         wanted = [*filters, self._marks.echo_topic]
         # The answers can queue behind a long backlog; the keep-alive notices a dead broker.
         if unwanted := [topic for topic in earlier if topic not in wanted]:
@@ -135,7 +135,7 @@ class Connection:
                 self._folder.remember(wanted)
 
     def _complain(self, error: MqttError) -> None:
-        if self._health.bus_up:
+        if self._service.bus_up:
             logger.warning("lost the connection to %s: %s", self._address, _described(error))
             self._complained_at = -_REMINDER_SECONDS
         elif time.monotonic() - self._complained_at >= _REMINDER_SECONDS:

@@ -13,13 +13,13 @@ from streamer.bus.mqtt.connection import Connection
 from streamer.bus.mqtt.inbox import Inbox, Part
 from streamer.bus.mqtt.marks import Marks
 from streamer.bus.mqtt.outgoing import publishing
-from streamer.bus.tasks import alongside
+from streamer.bus.tasks import background_tasks
 from streamer.config.settings import Settings
 from streamer.core.engine import Engine
 from streamer.state.deliveries import Deliveries
 from streamer.state.folder import StateFolder, new_client_id
 from streamer.state.journal import Journal, open_journal
-from streamer.state.log import Batch
+from streamer.state.log import LogBatch
 
 logger = logging.getLogger(__name__)
 
@@ -40,16 +40,16 @@ async def consume(
         await host.prime(engine, lambda _: True)
         await _Consumer(address, host, stop, engine).run()
         return
-    async with open_journal(folder.path, host, host.health) as journal:
+    async with open_journal(folder.path, host, host.service) as journal:
         restored = len(journal.engine.symbols())
         if restored:
             logger.info("symbols restored from %s: %d", folder.path, restored)
         await host.prime(journal.engine, lambda _: True)
-        if len(journal.engine.symbols()) > restored or host.health.last_snapshot_ns is None:
+        if len(journal.engine.symbols()) > restored or host.service.last_snapshot_ns is None:
             # History is not in the log, so the snapshot to fall back on must hold it too.
             await journal.snapshot()
             await journal.snapshot()
-        async with alongside(journal.keep_snapshots()):
+        async with background_tasks(journal.keep_snapshots()):
             await _Consumer(address, host, stop, journal.engine, folder, journal).run()
             await journal.last_snapshot()
 
@@ -64,22 +64,22 @@ class _Consumer:
         folder: StateFolder | None = None,
         journal: Journal | None = None,
     ) -> None:
-        settings = host.health.settings
+        settings = host.service.settings
         self._address = address
         self._host = host
         self._stop = stop
-        self._engine = host.health.engines[0] = engine
+        self._engine = host.service.engines[0] = engine
         self._journal = journal
-        self._inbox = Inbox(host.health, journal.deliveries if journal else Deliveries())
+        self._inbox = Inbox(host.service, journal.deliveries if journal else Deliveries())
         session = _session(settings, folder)
         # The id is the user's text: in a topic it must stay one level, with no wildcard.
         level = session.client_id.translate(str.maketrans("/+#", "___"))
         marks = Marks(engine, self._inbox, f"{settings.mqtt.echo_topic}/{level}")
-        self._connection = Connection(address, session, folder, host.health, self._inbox, marks)
+        self._connection = Connection(address, session, folder, host.service, self._inbox, marks)
 
     async def run(self) -> None:
         jobs = self._connection.keep(), self._report(), self._close_on_stop()
-        async with publishing(self._address, self._host), alongside(*jobs):
+        async with publishing(self._address, self._host), background_tasks(*jobs):
             while await self._inbox.wait():
                 await self._take_arrivals()
             while self._engine.waiting:
@@ -91,8 +91,8 @@ class _Consumer:
             # Not released after a failure: the engine is then behind the log, and unfit to save.
             await journal.between_batches.acquire()
         parts = self._inbox.take()
-        secured: asyncio.Queue[Batch] = asyncio.Queue()
-        async with alongside(self._secure(parts, secured)):
+        secured: asyncio.Queue[LogBatch] = asyncio.Queue()
+        async with background_tasks(self._secure(parts, secured)):
             for _ in parts:
                 batch = await secured.get()
                 started = time.monotonic()
@@ -103,7 +103,7 @@ class _Consumer:
             journal.between_batches.release()
         self._inbox.done()
 
-    async def _secure(self, parts: list[Part], secured: asyncio.Queue[Batch]) -> None:
+    async def _secure(self, parts: list[Part], secured: asyncio.Queue[LogBatch]) -> None:
         """Log and acknowledge each part, while those before it are being applied."""
         for batch, unacknowledged in parts:
             if self._journal and batch.entries:

@@ -12,9 +12,9 @@ from streamer.bus.mqtt.client import Client
 from streamer.bus.mqtt.packets import Publication
 from streamer.core.records import ClockMark, Entry, Message
 from streamer.core.timeunits import SECOND
-from streamer.runtime.service_state import Health
+from streamer.runtime.service_state import ServiceState
 from streamer.state.deliveries import Deliveries
-from streamer.state.log import Batch
+from streamer.state.log import LogBatch
 
 logger = logging.getLogger(__name__)
 
@@ -23,7 +23,7 @@ _PART_BYTES = 1 << 20  # a backlog is logged in parts, so that the disk and the 
 
 
 class Part(NamedTuple):
-    batch: Batch  # the new entries
+    batch: LogBatch  # the new entries
     unacknowledged: dict[Client, list[int]]  # packet ids, to acknowledge once the batch is safe
 
 
@@ -37,9 +37,9 @@ class _Arrival(Struct):
 class Inbox:
     """Bounded: when it is full it pauses the connection, and the backlog stays at the broker."""
 
-    def __init__(self, health: Health, deliveries: Deliveries) -> None:
-        self._health = health
-        self._limits = health.settings.limits
+    def __init__(self, service: ServiceState, deliveries: Deliveries) -> None:
+        self._service = service
+        self._limits = service.settings.limits
         self._deliveries = deliveries
         self._arrivals: list[_Arrival] = []
         self._bytes = 0
@@ -81,7 +81,7 @@ class Inbox:
         repeats, room = 0, 0
         for arrival in self._arrivals:
             if room <= 0:
-                batch, unacknowledged = part = Part(Batch([], []), defaultdict(list))
+                batch, unacknowledged = part = Part(LogBatch([], []), defaultdict(list))
                 parts.append(part)
                 room = _PART_BYTES
             entry, packet_id = arrival.entry, arrival.packet_id
@@ -113,8 +113,10 @@ class Inbox:
 
     def report(self) -> None:
         oldest_ns = self._oldest_in_hand_ns if self._in_hand else self._oldest_ns
-        self._health.queue_depth = len(self._arrivals) + self._in_hand
-        self._health.lag_seconds = 0.0 if self.idle else max(time.time_ns() - oldest_ns, 0) / SECOND
+        self._service.queue_depth = len(self._arrivals) + self._in_hand
+        self._service.lag_seconds = (
+            0.0 if self.idle else max(time.time_ns() - oldest_ns, 0) / SECOND
+        )
 
     def _add(self, arrival: _Arrival) -> None:
         if self._closed:

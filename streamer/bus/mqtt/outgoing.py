@@ -9,7 +9,7 @@ from streamer.bus.address import BusAddress
 from streamer.bus.backoff import Backoff
 from streamer.bus.host import Host
 from streamer.bus.publish import open_publisher
-from streamer.bus.tasks import alongside
+from streamer.bus.tasks import background_tasks
 from streamer.errors import InputError, ServiceError
 
 logger = logging.getLogger(__name__)
@@ -21,7 +21,7 @@ _LAST_WORDS_SECONDS = 3.0
 async def publishing(address: BusAddress, host: Host) -> AsyncIterator[None]:
     """On leaving, what is still waiting gets a moment to go out."""
     sent_all = asyncio.Event()
-    async with alongside(_publish(address, host, sent_all)):
+    async with background_tasks(_publish(address, host, sent_all)):
         yield
         host.outbox.close()
         with contextlib.suppress(TimeoutError):
@@ -34,13 +34,13 @@ async def _publish(address: BusAddress, host: Host, sent_all: asyncio.Event) -> 
     backoff = Backoff(first=1.0, longest=60.0)
     while messages := await host.outbox.take():
         try:
-            async with open_publisher(address, host.health.settings, wait=True) as publisher:
+            async with open_publisher(address, host.service.settings, wait=True) as publisher:
                 while messages:
                     for topic, payload in messages:
                         await publisher.send(topic, payload)
                     messages = await host.outbox.take()
         except (ServiceError, InputError) as error:
             logger.warning("estimates are not being published: %s", error)
-            host.health.estimates_dropped += len(messages)
+            host.service.estimates_dropped += len(messages)
             await backoff.wait()
     sent_all.set()

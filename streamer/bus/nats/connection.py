@@ -16,11 +16,11 @@ from nats.aio.msg import Msg
 
 from streamer.bus.address import BusAddress
 from streamer.bus.backoff import Backoff
-from streamer.bus.tasks import alongside
+from streamer.bus.tasks import background_tasks
 from streamer.config.settings import Settings
 from streamer.errors import InputError, ServiceError
 
-log = logging.getLogger(__name__)
+logger = logging.getLogger(__name__)
 
 # What a request raises when the bus is away, busy or choosing a leader. It covers time-outs.
 BUS_ERRORS = (nats.errors.Error, OSError)
@@ -65,7 +65,7 @@ async def connected(
     client = _Client()
     try:
         await _connect(client, address, settings, wait)
-        async with alongside(_reopen(client, address, settings)):
+        async with background_tasks(_reopen(client, address, settings)):
             yield client
     finally:
         await _close(client)
@@ -76,7 +76,7 @@ async def _reopen(client: Client, address: BusAddress, settings: Settings) -> No
     while True:
         await asyncio.sleep(0.5)
         if client.is_closed:
-            log.warning("%s closed the connection: %s", address, client.last_error)
+            logger.warning("%s closed the connection: %s", address, client.last_error)
             await _connect(client, address, settings, wait=True)
 
 
@@ -90,7 +90,7 @@ async def _connect(client: Client, address: BusAddress, settings: Settings, wait
             if attempt == _ATTEMPTS:
                 if not wait:
                     raise
-                log.warning("%s; waiting for it", error)
+                logger.warning("%s; waiting for it", error)
         await backoff.wait()
 
 
@@ -100,15 +100,15 @@ async def _connect_once(client: Client, address: BusAddress, settings: Settings)
     async def on_error(error: Exception) -> None:
         refusal = re.search("permissions|authorization", str(error), re.IGNORECASE)
         if refusal and client.options["allow_reconnect"] and str(error) not in map(str, errors):
-            log.error("%s refuses: %s", address, explained(error))
+            logger.error("%s refuses: %s", address, explained(error))
         errors[:] = [error]
 
     async def on_loss() -> None:
         if client.is_reconnecting:
-            log.warning("lost the connection to %s; reconnecting", address)
+            logger.warning("lost the connection to %s; reconnecting", address)
 
     async def on_return() -> None:
-        log.info("reconnected to %s", address)
+        logger.info("reconnected to %s", address)
 
     try:
         await client.connect(

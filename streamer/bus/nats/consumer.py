@@ -18,9 +18,9 @@ from streamer.bus.nats.streams import Role, ensure_log
 from streamer.bus.nats.subjects import subject_of
 from streamer.bus.nats.workers import SharingWorker, Worker
 from streamer.bus.outbox import Outbox
-from streamer.bus.tasks import alongside
+from streamer.bus.tasks import background_tasks
 
-log = logging.getLogger(__name__)
+logger = logging.getLogger(__name__)
 
 _LAST_ESTIMATES_SECONDS = 2.0
 
@@ -28,29 +28,33 @@ _LAST_ESTIMATES_SECONDS = 2.0
 async def consume(address: BusAddress, host: Host, stop: asyncio.Event, *, embedded: bool) -> None:
     """Follow the stream until ``stop`` is set, then save a snapshot and return."""
     async with (
-        connected(address, host.health.settings, wait=True) as client,
+        connected(address, host.service.settings, wait=True) as client,
         _publishing(client, host.outbox),
     ):
         while not stop.is_set():
             try:
                 await _follow(client, host, stop, embedded)
             except LogReplacedError:
-                log.error("%s has lost the stream; starting again from what it still has", address)
+                logger.error(
+                    "%s has lost the stream; starting again from what it still has", address
+                )
             finally:
-                host.health.bus_up = False
+                host.service.bus_up = False
 
 
 async def _follow(client: Client, host: Host, stop: asyncio.Event, embedded: bool) -> None:
-    settings = host.health.settings
+    settings = host.service.settings
     layout = await ensure_log(client, settings, Role.EMBEDDED if embedded else Role.WORKER)
     store = await open_store(client, layout)
     if embedded:
         worker = Worker(store, host)
     else:
         worker = SharingWorker(store, host, await Leases.open(store, settings.nats.lease))
-        log.info("joined the stream %s, which has %d partitions", layout.stream, layout.partitions)
-    status = Status(store, worker, host.health, embedded)
-    async with alongside(status.keep_reporting(), status.watch_store()):
+        logger.info(
+            "joined the stream %s, which has %d partitions", layout.stream, layout.partitions
+        )
+    status = Status(store, worker, host.service, embedded)
+    async with background_tasks(status.keep_reporting(), status.watch_store()):
         await worker.run(stop)
 
 
@@ -69,7 +73,7 @@ async def _publishing(client: Client, outbox: Outbox) -> AsyncIterator[None]:
             await client.flush()
         sent_all.set()
 
-    async with alongside(publish()):
+    async with background_tasks(publish()):
         yield
         outbox.close()
         await pause(_LAST_ESTIMATES_SECONDS if client.is_connected else 0, sent_all)

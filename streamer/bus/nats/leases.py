@@ -14,7 +14,7 @@ from nats.js.kv import KeyValue
 from streamer.bus.nats.store import Store, open_bucket
 from streamer.bus.nats.streams import set_up
 
-log = logging.getLogger(__name__)
+logger = logging.getLogger(__name__)
 
 _REQUEST_SECONDS = 2
 
@@ -41,7 +41,9 @@ class Leases:
         keys = await open_bucket(js, store.layout, "LEASES", ttl=seconds)
         in_force = (await set_up(keys.status)).ttl or seconds
         if not math.isclose(in_force, seconds):
-            log.warning("the lease is %g s, as the first worker set it, not nats.lease", in_force)
+            logger.warning(
+                "the lease is %g s, as the first worker set it, not nats.lease", in_force
+            )
         return cls(store, keys, in_force)
 
     async def census(self) -> Census:

@@ -10,16 +10,16 @@ from typing import NoReturn
 from streamer.bus.backoff import Backoff, pause
 from streamer.bus.host import MARK_POLL_SECONDS, Host
 from streamer.bus.nats.connection import BUS_ERRORS, explained, is_store_failure
-from streamer.bus.nats.reader import Batch, Position, Reader, open_reader
-from streamer.bus.nats.saver import Commons, Saver
+from streamer.bus.nats.reader import Position, Reader, StreamBatch, open_reader
+from streamer.bus.nats.saver import Saver, SharedPartitionState
 from streamer.bus.nats.snapshots import Snapshots
 from streamer.bus.nats.store import FencedError, Store
-from streamer.bus.tasks import alongside
+from streamer.bus.tasks import background_tasks
 from streamer.core.engine import Engine
 from streamer.core.messages.topics import topic_for
 from streamer.core.timeunits import SECOND
 
-log = logging.getLogger(__name__)
+logger = logging.getLogger(__name__)
 
 _LARGEST_BATCH = 1000
 _PROGRESS_SECONDS = 1.0
@@ -35,11 +35,17 @@ class Partition:
     """
 
     def __init__(
-        self, number: int, store: Store, host: Host, commons: Commons, *, after_outage: bool
+        self,
+        number: int,
+        store: Store,
+        host: Host,
+        shared: SharedPartitionState,
+        *,
+        after_outage: bool,
     ) -> None:
         self.number = number
         self.backlog = 0
-        self._commons = commons
+        self._shared = shared
         self._store = store
         self._host = host
         self._after_outage = after_outage
@@ -55,7 +61,7 @@ class Partition:
 
     @property
     def shown(self) -> Engine | None:
-        return self._host.health.engines.get(self.number)
+        return self._host.service.engines.get(self.number)
 
     @property
     def is_held(self) -> bool:
@@ -77,7 +83,7 @@ class Partition:
         """Stop showing and reading. The engine is kept, in case nobody else takes over."""
         self._held.clear()
         self._suspensions += 1
-        self._host.health.engines.pop(self.number, None)
+        self._host.service.engines.pop(self.number, None)
 
     def close(self) -> None:
         """Have ``run`` save a snapshot and return."""
@@ -104,27 +110,29 @@ class Partition:
         self._postpone_marks()
         self._failures += self._store.client.is_connected
         if self._failures % _FAILURES_A_WARNING == _FAILURES_A_WARNING - 1:
-            log.warning("partition %d cannot be read: %s", self.number, explained(error))
+            logger.warning("partition %d cannot be read: %s", self.number, explained(error))
         if is_store_failure(error):
             self._refusal = f"JetStream cannot store: {explained(error)}"
 
     async def _own(self) -> None:
         try:
             saver = self._saver = await self._load()
-            async with alongside(saver.keep_saving(self._commons), self._keep_noting_progress()):
+            async with background_tasks(
+                saver.keep_saving(self._shared), self._keep_noting_progress()
+            ):
                 await self._repeat(lambda: self._read(saver))
             changed = saver.position != saver.snapshots.saved
             if changed and self._held.is_set() and self._store.client.is_connected:
                 await saver.save()
         except FencedError:
-            log.warning("partition %d has had another owner meanwhile", self.number)
+            logger.warning("partition %d has had another owner meanwhile", self.number)
         finally:
             self._saver = None
 
     async def _load(self) -> Saver:
-        self._host.health.engines.pop(self.number, None)
+        self._host.service.engines.pop(self.number, None)
         snapshots = Snapshots(self._store, self.number)
-        saver = Saver(await snapshots.load(self._host.new_engine), snapshots, self._host.health)
+        saver = Saver(await snapshots.load(self._host.new_engine), snapshots, self._host.service)
         self._published = Position(0, await self._store.read_progress(self.number))
         self._mark_sequence = 0
         known = set(saver.engine.symbols())
@@ -143,9 +151,9 @@ class Partition:
 
     async def _read(self, saver: Saver) -> None:
         suspensions = self._suspensions
-        store, health = self._store, self._host.health
+        store, service = self._store, self._host.service
         await self._notice_a_lost_log(saver)
-        room = health.settings.limits.queue_messages // (2 * self._commons.partitions)
+        room = service.settings.limits.queue_messages // (2 * self._shared.partitions)
         after, most = saver.position.sequence, max(1, min(_LARGEST_BATCH, room))
         async with open_reader(store.client, store.layout, self.number, after, most) as reader:
             await saver.snapshots.pointer.confirm()  # or another may have trimmed unread entries
@@ -157,7 +165,7 @@ class Partition:
                 # Until it is where its last owner was, its estimates would go back in time.
                 recovered = saver.position.time_ns >= self._published.time_ns or not self.backlog
                 if recovered and suspensions == self._suspensions:
-                    health.engines[self.number] = saver.engine
+                    service.engines[self.number] = saver.engine
                     if time.monotonic() >= next_poll:
                         next_poll = time.monotonic() + MARK_POLL_SECONDS / 2
                         await self._mark_if_due(saver, reader)
@@ -171,17 +179,17 @@ class Partition:
         sequence, time_ns = saver.position
         renewed = info.created is not None and info.created.timestamp() > time_ns / SECOND
         if sequence and (renewed or info.state.last_seq < sequence):
-            log.warning("the log has lost entries; partition %d goes on by time", self.number)
+            logger.warning("the log has lost entries; partition %d goes on by time", self.number)
             saver.position = Position(0, time_ns)
             self._published = Position(0, self._published.time_ns)
             self._mark_sequence = 0
 
-    async def _apply(self, saver: Saver, batch: Batch) -> None:
+    async def _apply(self, saver: Saver, batch: StreamBatch) -> None:
         first = batch.first_after(saver.position)
         if first == len(batch.entries):
             return
         fresh = max(first, batch.first_after(self._published))
-        async with saver.applying, self._commons.turn_to_apply:
+        async with saver.applying, self._shared.turn_to_apply:
             started = time.thread_time()
             if fresh > first:
                 await self._host.reapply(saver.engine, batch.entries[first:fresh])
@@ -191,7 +199,7 @@ class Partition:
             saver.position = batch.positions[-1]
             spent = time.thread_time() - started
         # A takeover replays all of a worker's partitions, so each gets a share of the budget.
-        saver.pacer.record(batch.size * self._commons.partitions, spent * self._commons.partitions)
+        saver.pacer.record(batch.size * self._shared.partitions, spent * self._shared.partitions)
 
     async def _mark_if_due(self, saver: Saver, reader: Reader) -> None:
         """A mark takes effect when it is read back, after all that the stream had before it."""

@@ -16,11 +16,11 @@ from nats.js import api
 
 from streamer.bus.backoff import pause
 from streamer.bus.nats.connection import BUS_ERRORS
-from streamer.bus.nats.subjects import TOPIC_HEADER, Layout
+from streamer.bus.nats.subjects import TOPIC_HEADER, SubjectLayout
 from streamer.core.records import ClockMark, Entry, Message
 from streamer.core.timeunits import SECOND
 
-log = logging.getLogger(__name__)
+logger = logging.getLogger(__name__)
 
 _MQTT_HEADER = "Nmqtt-Pub"
 _BATCH_BYTES = 4 << 20
@@ -39,7 +39,7 @@ class Position(NamedTuple):
         return self.sequence > other.sequence if other.sequence else self.time_ns > other.time_ns
 
 
-class Batch(NamedTuple):
+class StreamBatch(NamedTuple):
     entries: list[Entry]
     positions: list[Position]
     size: int
@@ -64,7 +64,7 @@ class Reader:
     costs a timer for each message, and a second round trip for each batch.
     """
 
-    def __init__(self, client: Client, layout: Layout, partition: int, batch: int) -> None:
+    def __init__(self, client: Client, layout: SubjectLayout, partition: int, batch: int) -> None:
         self.name = f"partition-{partition}-{secrets.token_hex(6)}"
         self.inbox = client.new_inbox()
         self.backlog = 0  # entries in the stream after the last batch
@@ -93,7 +93,7 @@ class Reader:
             self._owed = 0
         self._signal.set()
 
-    async def take(self, seconds: float) -> Batch | None:
+    async def take(self, seconds: float) -> StreamBatch | None:
         """What has arrived, or None if nothing does in that time."""
         if not self._arrived:
             await self._pull()
@@ -123,7 +123,7 @@ class Reader:
         subject = f"{api.DEFAULT_PREFIX}.CONSUMER.MSG.NEXT.{self._layout.stream}.{self.name}"
         await self._client.publish(subject, json.dumps(request).encode(), self.inbox)
 
-    def _batched(self, messages: list[Msg]) -> Batch:
+    def _batched(self, messages: list[Msg]) -> StreamBatch:
         entries: list[Entry] = []
         positions: list[Position] = []
         size = 0
@@ -137,14 +137,14 @@ class Reader:
             positions.append(Position(int(sequence), int(stamp)))
             size += len(message.data)
         self.backlog = int(backlog)
-        return Batch(entries, positions, size)
+        return StreamBatch(entries, positions, size)
 
     def _entry(self, message: Msg, time_ns: int) -> Entry:
         if message.subject == self.mark_subject:
             return ClockMark(time_ns)
         if self._first_stray and not message.subject.startswith(self._layout.filed_prefix):
             self._first_stray = False
-            log.warning(
+            logger.warning(
                 "%r has no single token for the symbol, so it goes to partition 0, "
                 "apart from that symbol's history; in a subject, write a dot as //",
                 message.subject,
@@ -164,7 +164,7 @@ def _receipt(reply: str) -> list[str]:
 
 @contextlib.asynccontextmanager
 async def open_reader(
-    client: Client, layout: Layout, partition: int, after: int, batch: int
+    client: Client, layout: SubjectLayout, partition: int, after: int, batch: int
 ) -> AsyncIterator[Reader]:
     """Read what follows the stream sequence ``after``."""
     js = client.jetstream(timeout=2)

@@ -9,7 +9,7 @@ from streamer.bus.nats.connection import BUS_ERRORS, explained, is_store_failure
 from streamer.bus.nats.reader import Position
 from streamer.bus.nats.snapshots import Snapshots
 from streamer.core.engine import Engine
-from streamer.runtime.service_state import Health
+from streamer.runtime.service_state import ServiceState
 from streamer.state.pacing import SnapshotPacer
 
 _POLL_SECONDS = 0.1
@@ -20,7 +20,7 @@ _REST_RATIO = 4
 
 
 @dataclass
-class Commons:
+class SharedPartitionState:
     """What the partitions of one process share."""
 
     partitions: int = 1
@@ -33,29 +33,29 @@ class Commons:
 class Saver:
     """Holds a partition's engine and its place in the log, and keeps a snapshot near them."""
 
-    def __init__(self, engine: Engine, snapshots: Snapshots, health: Health) -> None:
+    def __init__(self, engine: Engine, snapshots: Snapshots, service: ServiceState) -> None:
         self.engine = engine
         self.snapshots = snapshots
         self.position = snapshots.saved
         self.applying = asyncio.Lock()  # held while the engine is ahead of ``position``
-        self.pacer = SnapshotPacer(health.settings.storage)
+        self.pacer = SnapshotPacer(service.settings.storage)
         self.error: str | None = None
-        self._health = health
+        self._service = service
 
     async def save(self) -> None:
         self.pacer.reset()
         await self.snapshots.save(self.engine, self.applying, self._position)
-        self._health.last_snapshot_ns = time.time_ns()
+        self._service.last_snapshot_ns = time.time_ns()
         self.error = None
 
-    async def keep_saving(self, commons: Commons) -> NoReturn:
+    async def keep_saving(self, shared: SharedPartitionState) -> NoReturn:
         while True:
             await asyncio.sleep(_POLL_SECONDS)
-            frees_room = commons.log_is_crowded and self.snapshots.trimmed < self.position.sequence
+            frees_room = shared.log_is_crowded and self.snapshots.trimmed < self.position.sequence
             if frees_room or self.pacer.due():
-                async with commons.turn_to_save:
+                async with shared.turn_to_save:
                     seconds = await self._save_in_the_end()
-                    await asyncio.sleep(0 if commons.log_is_crowded else _REST_RATIO * seconds)
+                    await asyncio.sleep(0 if shared.log_is_crowded else _REST_RATIO * seconds)
 
     async def _save_in_the_end(self) -> float:
         """Returns how long the attempt that succeeded took."""

@@ -14,14 +14,14 @@ from collections.abc import AsyncGenerator, AsyncIterator, Callable, Iterable, I
 
 from estimators.base.stateful import Snapshot
 from streamer.bus.nats.reader import Position
-from streamer.bus.nats.store import WAY_OUT, Pointer, Store
+from streamer.bus.nats.store import RECOVERY_HINT, Pointer, Store
 from streamer.bus.tasks import end
 from streamer.core.engine import Engine
 from streamer.errors import ServiceError
 from streamer.state.codec import DamagedError, decode, encode
 from streamer.state.gc_pause import collector_paused
 
-log = logging.getLogger(__name__)
+logger = logging.getLogger(__name__)
 
 _SEGMENT_BYTES = 4 << 20
 _LENGTH = struct.Struct("<I")
@@ -36,7 +36,7 @@ class Snapshots:
         self._store = store
         self._partition = partition
         self._numbers = itertools.count()
-        self._homes: dict[str, str] = {}  # the segment of each symbol
+        self._segment_of: dict[str, str] = {}  # the segment of each symbol
         self._sizes: dict[str, int] = {}  # how many symbols each segment was written with
         self._unsaved: set[str] = set()
         self._last: tuple[str, Snapshot] | None = None  # the manifest in force, by name
@@ -58,13 +58,15 @@ class Snapshots:
                     await self._restore(engine, manifest)
             except DamagedError as error:
                 await self.pointer.confirm()  # a later owner deletes what it no longer needs
-                log.error("snapshot %s is damaged: %s", name, error)
+                logger.error("snapshot %s is damaged: %s", name, error)
                 continue
             if name != self.pointer.manifests[0]:
-                log.warning("partition %d falls back to the snapshot before", self._partition)
+                logger.warning("partition %d falls back to the snapshot before", self._partition)
             self._last = name, manifest
             return engine
-        raise ServiceError(f"every snapshot of partition {self._partition} is damaged; {WAY_OUT}")
+        raise ServiceError(
+            f"every snapshot of partition {self._partition} is damaged; {RECOVERY_HINT}"
+        )
 
     async def _restore(self, engine: Engine, manifest: Snapshot) -> None:
         homes = {
@@ -80,7 +82,7 @@ class Snapshots:
             raise DamagedError(f"it lacks {len(lost)} of its symbols")
         engine.restore_totals(manifest["totals"])
         engine.take_changed()
-        self._homes = homes
+        self._segment_of = homes
         self._sizes = {name: part["size"] for name, part in manifest["segments"].items()}
 
     async def _read_ahead(self, names: list[str]) -> AsyncGenerator[tuple[str, bytes], None]:
@@ -97,7 +99,7 @@ class Snapshots:
         self, engine: Engine, applying: asyncio.Lock, position: Callable[[], Position]
     ) -> None:
         """Symbols at rest are written while input flows. It waits only to capture the busy ones."""
-        self._unsaved |= engine.take_changed() | self._stragglers()
+        self._unsaved |= engine.take_changed() | self._symbols_in_sparse_segments()
         if len(self._unsaved) > _FEW_SYMBOLS:
             await self._write_those_at_rest(engine)
         async with applying:
@@ -110,13 +112,15 @@ class Snapshots:
             captured = [segment async for segment in _segments(engine, sorted(self._unsaved))]
         while captured:
             await self._write(*captured.pop())
-        self._homes = {symbol: home for symbol, home in self._homes.items() if symbol in present}
+        self._segment_of = {
+            symbol: home for symbol, home in self._segment_of.items() if symbol in present
+        }
         await self._commit(reached, totals)
 
-    def _stragglers(self) -> set[str]:
+    def _symbols_in_sparse_segments(self) -> set[str]:
         """The symbols of segments that are mostly out of date, which are not worth keeping."""
-        live = Counter(self._homes.values())
-        return {s for s, home in self._homes.items() if 2 * live[home] < self._sizes[home]}
+        live = Counter(self._segment_of.values())
+        return {s for s, home in self._segment_of.items() if 2 * live[home] < self._sizes[home]}
 
     async def _write_those_at_rest(self, engine: Engine) -> None:
         busy: set[str] = set()
@@ -136,12 +140,12 @@ class Snapshots:
         name = self._new_name()
         await self._store.put(name, data)
         self._sizes[name] = len(symbols)
-        self._homes |= dict.fromkeys(symbols, name)
+        self._segment_of |= dict.fromkeys(symbols, name)
         self._unsaved.difference_update(symbols)
 
     async def _commit(self, position: Position, totals: Snapshot) -> None:
         segments: Snapshot = {}
-        for symbol, home in self._homes.items():
+        for symbol, home in self._segment_of.items():
             segments.setdefault(home, {"size": self._sizes[home], "live": []})["live"].append(
                 symbol
             )

@@ -23,13 +23,13 @@ from nats.js.object_store import ObjectStore
 
 from streamer.bus.nats.connection import REQUEST_SECONDS
 from streamer.bus.nats.streams import replicate, set_up
-from streamer.bus.nats.subjects import Layout
+from streamer.bus.nats.subjects import SubjectLayout
 from streamer.errors import InputError, ServiceError
 from streamer.state.codec import FORMAT_VERSION, DamagedError, require_known_version
 
 _CHUNK_BYTES = 512 << 10
 _UNFINISHED_SECONDS = 600
-WAY_OUT = (
+RECOVERY_HINT = (
     "restore the broker's store from a backup, or start afresh with another --state or nats.stream"
 )
 
@@ -42,7 +42,7 @@ class FencedError(Exception):
 class Store:
     client: Client
     js: JetStreamContext
-    layout: Layout
+    layout: SubjectLayout
     pointers: KeyValue
     objects: ObjectStore
 
@@ -130,7 +130,7 @@ class Store:
         await self.js.purge_stream(f"OBJ_{self._bucket}", subject=f"$O.{self._bucket}.{subject}")
 
 
-async def open_store(client: Client, layout: Layout) -> Store:
+async def open_store(client: Client, layout: SubjectLayout) -> Store:
     js = client.jetstream(timeout=REQUEST_SECONDS)
     bucket = f"{layout.stream}_SNAPSHOTS"
 
@@ -147,7 +147,9 @@ async def open_store(client: Client, layout: Layout) -> Store:
     return Store(client, js, layout, pointers, await set_up(open_objects))
 
 
-async def open_bucket(js: JetStreamContext, layout: Layout, name: str, **config: Any) -> KeyValue:
+async def open_bucket(
+    js: JetStreamContext, layout: SubjectLayout, name: str, **config: Any
+) -> KeyValue:
     """A key-value bucket, as well replicated as the log, whose reads come from its leader."""
     bucket = f"{layout.stream}_{name}"
 
@@ -165,7 +167,7 @@ async def open_bucket(js: JetStreamContext, layout: Layout, name: str, **config:
     return await set_up(attempt)
 
 
-async def _log_replicas(js: JetStreamContext, layout: Layout) -> int:
+async def _log_replicas(js: JetStreamContext, layout: SubjectLayout) -> int:
     return (await js.stream_info(layout.stream)).config.num_replicas or 1
 
 
@@ -217,7 +219,7 @@ class Pointer:
                 raise FencedError
             raise ServiceError(
                 f"{self._store.layout.stream}_POINTERS is damaged: it has lost the key "
-                f"{self._key}; {WAY_OUT}"
+                f"{self._key}; {RECOVERY_HINT}"
             )
 
     async def _read(self) -> tuple[int, dict[str, Any]]:

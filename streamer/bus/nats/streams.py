@@ -12,11 +12,11 @@ from nats.js.errors import APIError, NotFoundError, ServiceUnavailableError
 
 from streamer.bus.backoff import Backoff
 from streamer.bus.nats.connection import BUS_ERRORS, REQUEST_SECONDS, explained
-from streamer.bus.nats.subjects import Layout
+from streamer.bus.nats.subjects import SubjectLayout
 from streamer.config.settings import Settings
 from streamer.errors import InputError, ServiceError
 
-log = logging.getLogger(__name__)
+logger = logging.getLogger(__name__)
 T = TypeVar("T")
 
 DEFAULT_PARTITIONS = 16
@@ -36,7 +36,7 @@ class Role(Enum):
     EMBEDDED = auto()  # the same, on a broker that serves this process alone
 
 
-async def ensure_log(client: Client, settings: Settings, role: Role) -> Layout:
+async def ensure_log(client: Client, settings: Settings, role: Role) -> SubjectLayout:
     js = client.jetstream(timeout=REQUEST_SECONDS)
     return await set_up(lambda: _ensure_log(js, settings, role))
 
@@ -61,7 +61,7 @@ async def set_up(step: Callable[[], Awaitable[T]]) -> T:
         await backoff.wait()
 
 
-async def _ensure_log(js: JetStreamContext, settings: Settings, role: Role) -> Layout:
+async def _ensure_log(js: JetStreamContext, settings: Settings, role: Role) -> SubjectLayout:
     name = settings.nats.stream
     try:
         found = (await js.stream_info(name)).config
@@ -80,31 +80,31 @@ async def _ensure_log(js: JetStreamContext, settings: Settings, role: Role) -> L
             )
         return layout
     if changed:
-        log.warning("the stream %s now takes %s, not %s", name, layout.subjects, found.subjects)
+        logger.warning("the stream %s now takes %s, not %s", name, layout.subjects, found.subjects)
     if (wanted := _log_config(found, layout, settings, role)) != found:
         await js.update_stream(wanted)
     await replicate(js, name, settings.nats.replicas or max(_REPLICAS, found.num_replicas or 1))
     return layout
 
 
-def _new_layout(settings: Settings, role: Role) -> Layout:
+def _new_layout(settings: Settings, role: Role) -> SubjectLayout:
     chosen = settings.nats
     count = 1 if role is Role.EMBEDDED else chosen.partitions or DEFAULT_PARTITIONS
-    layout = Layout(chosen.stream, settings.messages, count)
+    layout = SubjectLayout(chosen.stream, settings.messages, count)
     if count > 1 and not layout.divisible:
-        log.warning(
+        logger.warning(
             "messages.ticks_topic and bars_topic differ in their number of levels, "
             "so the stream has one partition, and further workers only stand by"
         )
-        return Layout(chosen.stream, settings.messages, 1)
+        return SubjectLayout(chosen.stream, settings.messages, 1)
     return layout
 
 
-def _found_layout(found: api.StreamConfig, settings: Settings, role: Role) -> Layout:
+def _found_layout(found: api.StreamConfig, settings: Settings, role: Role) -> SubjectLayout:
     name, notes = settings.nats.stream, found.metadata or {}
     if "volmon.partitions" not in notes:
         raise InputError(f"the stream {name} is not volmon's; choose another name in nats.stream")
-    layout = Layout(name, settings.messages, int(notes["volmon.partitions"]))
+    layout = SubjectLayout(name, settings.messages, int(notes["volmon.partitions"]))
     if role is not Role.WORKER:
         return layout
     if notes.get("volmon.embedded") == "yes":
@@ -125,7 +125,7 @@ def _found_layout(found: api.StreamConfig, settings: Settings, role: Role) -> La
 
 
 def _log_config(
-    base: api.StreamConfig, layout: Layout, settings: Settings, role: Role
+    base: api.StreamConfig, layout: SubjectLayout, settings: Settings, role: Role
 ) -> api.StreamConfig:
     """``base`` with what volmon decides. The rest, such as placement, is left to the operator."""
     embedded = role is Role.EMBEDDED
@@ -155,7 +155,7 @@ async def _create(js: JetStreamContext, config: api.StreamConfig, replicas: int 
             if replicas or count == 1 or error.err_code not in (_NO_PEERS, _NOT_CLUSTERED):
                 raise
         else:
-            log.debug("created the stream %s with %d replicas", config.name, count)
+            logger.debug("created the stream %s with %d replicas", config.name, count)
             return
 
 
@@ -167,7 +167,7 @@ async def replicate(js: JetStreamContext, stream: str, count: int) -> None:
     try:
         await js.update_stream(info.config.evolve(num_replicas=count))
     except APIError as error:
-        log.warning(
+        logger.warning(
             "the stream %s has %s replicas and cannot have %d: %s",
             *(stream, info.config.num_replicas, count, explained(error)),
         )

@@ -31,7 +31,7 @@ def _token(text: str) -> str:
 
 
 @dataclass(frozen=True)
-class Layout:
+class SubjectLayout:
     """How the input is laid out in the stream.
 
     The stream files a message under a hash of the one token after its prefix, so the ticks, bars

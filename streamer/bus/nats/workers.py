@@ -11,11 +11,11 @@ from streamer.bus.host import Host
 from streamer.bus.nats.connection import BUS_ERRORS, explained, is_store_failure
 from streamer.bus.nats.leases import Census, Leases
 from streamer.bus.nats.partition import Partition
-from streamer.bus.nats.saver import Commons
+from streamer.bus.nats.saver import SharedPartitionState
 from streamer.bus.nats.store import Store
-from streamer.bus.tasks import alongside, end
+from streamer.bus.tasks import background_tasks, end
 
-log = logging.getLogger(__name__)
+logger = logging.getLogger(__name__)
 
 _BEATS_A_LEASE = 10
 _LONGEST_BEAT_SECONDS = 0.5
@@ -28,7 +28,7 @@ class Worker:
 
     def __init__(self, store: Store, host: Host) -> None:
         self.partitions: dict[int, Partition] = {}
-        self.commons = Commons()
+        self.shared = SharedPartitionState()
         self.has_its_share = True
         self.storage_error: str | None = None
         self._store = store
@@ -40,10 +40,10 @@ class Worker:
             partition.close()
 
         partition = self.partitions[0] = Partition(
-            0, self._store, self._host, self.commons, after_outage=True
+            0, self._store, self._host, self.shared, after_outage=True
         )
         partition.hold()
-        async with alongside(close_on_stop()):
+        async with background_tasks(close_on_stop()):
             await partition.run()
 
 
@@ -100,15 +100,15 @@ class SharingWorker(Worker):
             asked = asyncio.get_running_loop().time()
             if len(staying) + len(claimed) < census.share and await self._leases.take(number):
                 partition = Partition(
-                    number, self._store, self._host, self.commons, after_outage=False
+                    number, self._store, self._host, self.shared, after_outage=False
                 )
                 self.partitions[number] = partition
                 self._tenures[number] = asyncio.create_task(self._tenure(partition, asked))
                 claimed.append(number)
         if claimed:
-            log.info("taking over partitions %s", _listed(claimed))
+            logger.info("taking over partitions %s", _listed(claimed))
         self.has_its_share = len(staying) + len(claimed) >= census.share
-        self.commons.partitions = max(1, len(self.partitions))
+        self.shared.partitions = max(1, len(self.partitions))
 
     def _hand_back(self, staying: Iterable[int], count: int) -> None:
         def symbols(number: int) -> int:
@@ -118,7 +118,7 @@ class SharingWorker(Worker):
         # Evenly from the fullest to the emptiest, so that the symbols are shared too.
         ranked = sorted(staying, key=symbols, reverse=True)
         chosen = [ranked[(2 * step + 1) * len(ranked) // (2 * count)] for step in range(count)]
-        log.info("handing partitions %s to other workers", _listed(chosen))
+        logger.info("handing partitions %s to other workers", _listed(chosen))
         for number in chosen:
             self._leaving.add(number)
             self.partitions[number].close()
@@ -155,7 +155,7 @@ class SharingWorker(Worker):
             finally:
                 lapse.cancel()
             if renewed is None:
-                log.warning("partition %d has gone to another worker", partition.number)
+                logger.warning("partition %d has gone to another worker", partition.number)
                 return
             asked = renewed
 
@@ -171,7 +171,9 @@ class SharingWorker(Worker):
     @staticmethod
     def _lapse(partition: Partition) -> None:
         if partition.shown:
-            log.warning("the lease on partition %d ran out: it is not exported", partition.number)
+            logger.warning(
+                "the lease on partition %d ran out: it is not exported", partition.number
+            )
         partition.suspend()
 
 

@@ -8,7 +8,7 @@ from abc import ABC, abstractmethod
 from streamer.bus.address import BusAddress
 from streamer.errors import ServiceError
 
-log = logging.getLogger(__name__)
+logger = logging.getLogger(__name__)
 
 PATIENCE_SECONDS = 120
 
@@ -49,7 +49,7 @@ class Publisher(ABC):
         """Say so once for each outage, and give up on a long one unless patient."""
         if self._failing_since is None:
             self._failing_since = time.monotonic()
-            log.warning("cannot publish to %s: %s; trying again", self._address, reason)
+            logger.warning("cannot publish to %s: %s; trying again", self._address, reason)
         elif not self._patient and time.monotonic() - self._failing_since > PATIENCE_SECONDS:
             raise ServiceError(
                 f"{self._address} has confirmed nothing for {PATIENCE_SECONDS} s ({reason}); "

@@ -15,9 +15,9 @@ from streamer.bus.address import BusAddress
 from streamer.bus.backoff import Backoff
 from streamer.bus.nats.connection import BUS_ERRORS, connected, explained
 from streamer.bus.nats.streams import Role, ensure_log
-from streamer.bus.nats.subjects import TOPIC_HEADER, Layout
+from streamer.bus.nats.subjects import TOPIC_HEADER, SubjectLayout
 from streamer.bus.publish.base import Publisher
-from streamer.bus.tasks import alongside
+from streamer.bus.tasks import background_tasks
 from streamer.config.settings import Settings
 from streamer.errors import InputError
 
@@ -34,7 +34,9 @@ class JetStreamPublisher(Publisher):
     first one's retry would arrive out of order. The message id makes a retry harmless.
     """
 
-    def __init__(self, address: BusAddress, client: Client, layout: Layout, patient: bool) -> None:
+    def __init__(
+        self, address: BusAddress, client: Client, layout: SubjectLayout, patient: bool
+    ) -> None:
         super().__init__(address, _WINDOW, patient)
         self._client = client
         self._js = client.jetstream(timeout=_CONFIRM_SECONDS)
@@ -90,5 +92,5 @@ async def jetstream_publisher(
     async with connected(address, settings, wait) as client:
         layout = await ensure_log(client, settings, Role.PUBLISHER)
         publisher = JetStreamPublisher(address, client, layout, patient=wait)
-        async with alongside(*(publisher.carry() for _ in range(_TOPICS_AT_ONCE))):
+        async with background_tasks(*(publisher.carry() for _ in range(_TOPICS_AT_ONCE))):
             yield publisher

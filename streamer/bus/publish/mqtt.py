@@ -13,7 +13,7 @@ from streamer.bus.address import BusAddress
 from streamer.bus.backoff import Backoff
 from streamer.bus.mqtt.client import Client, Session
 from streamer.bus.publish.base import Publisher
-from streamer.bus.tasks import alongside
+from streamer.bus.tasks import background_tasks
 from streamer.errors import ServiceError
 
 _WINDOW = 500
@@ -91,6 +91,6 @@ class MqttPublisher(Publisher):
 @contextlib.asynccontextmanager
 async def mqtt_publisher(address: BusAddress, wait: bool) -> AsyncIterator[Publisher]:
     publisher = MqttPublisher(address, patient=wait)
-    async with alongside(publisher.stay_connected()):
+    async with background_tasks(publisher.stay_connected()):
         await publisher.opened.wait()
         yield publisher

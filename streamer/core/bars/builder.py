@@ -87,7 +87,7 @@ class Intake:
             copy = self._new_builder(isinstance(builder, TickBars), builder.interval_ns)
             copy.restore(builder.snapshot())
             bars = copy.close_until(FOREVER, Reporter().tally)
-            self._preview = self.tracker.preview(bars, builder.built_ns)
+            self._preview = self.tracker.preview(bars, builder.bar_interval_ns)
             self.wake_ns = FOREVER
 
     def finish(self) -> None:
@@ -114,7 +114,7 @@ class Intake:
     def _forward(self, builder: TickBars | Resampler, bars: Records) -> None:
         self._reporter.drain(self.tracker.symbol)
         if len(bars):
-            self.tracker.push(bars, builder.built_ns, NEVER)
+            self.tracker.push(bars, builder.bar_interval_ns, NEVER)
 
     def _set_wake(self, builder: TickBars | Resampler) -> None:
         lag_ns = max(self.received_ns - builder.newest_ns, 0)

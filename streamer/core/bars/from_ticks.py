@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from estimators.base.stateful import Snapshot, copied
-from estimators.kernels.compile import lean_kernel
+from estimators.kernels.compile import no_alloc_kernel
 from estimators.kernels.types import record_type
 from streamer.config.section import nanoseconds
 from streamer.config.symbols import SymbolSettings
@@ -46,7 +46,7 @@ _STATE = record_type(
 
 class TickBars:
     def __init__(self, interval_ns: int, settings: SymbolSettings, id_limit: int) -> None:
-        self.interval_ns = self.built_ns = interval_ns
+        self.interval_ns = self.bar_interval_ns = interval_ns
         default_grace_ns = min(5 * SECOND, 2 * interval_ns)
         grace_ns = default_grace_ns if settings.grace is None else nanoseconds(settings.grace)
         self._rules = (interval_ns, grace_ns, math.log1p(settings.spike))
@@ -96,7 +96,7 @@ class TickBars:
         self.newest_ns, self.due_ns = snapshot["newest_ns"], snapshot["due_ns"]
 
 
-@lean_kernel
+@no_alloc_kernel
 def _advance(
     states: Records,
     held: Records,
@@ -150,19 +150,19 @@ def _advance(
     return state["closed"], state["used"], newest_ns, due_ns
 
 
-@lean_kernel
+@no_alloc_kernel
 def _is_late(state: Any, tick: Any) -> bool:
     end = tick["bar_end"]
     return bool(end <= state["closed_until"] or end + state["grace"] <= state["newest"])
 
 
-@lean_kernel
+@no_alloc_kernel
 def _patience(state: Any, tick: Any) -> int:
     """The event time at which a spike that nothing has refuted is believed."""
     return int(tick["bar_end"] + state["grace"] + state["interval"])
 
 
-@lean_kernel
+@no_alloc_kernel
 def _settle(
     state: Any, held: Records, bars: Records, event_ns: int, out: Records, tally: Times
 ) -> None:
@@ -201,7 +201,7 @@ def _settle(
             held[index] = held[index + 1]
 
 
-@lean_kernel
+@no_alloc_kernel
 def _use(state: Any, bars: Records, tick: Any, move: float, out: Records) -> None:
     _close_until(state, bars, tick["time"], out)
     bar = bars[open_bars.slot_for(bars, tick["bar_time"])]
@@ -214,7 +214,7 @@ def _use(state: Any, bars: Records, tick: Any, move: float, out: Records) -> Non
     _add(state, bar, tick["time"], tick["price"])
 
 
-@lean_kernel
+@no_alloc_kernel
 def _add(state: Any, bar: Any, time_ns: int, price: float) -> None:
     move = abs(price / state["price"] - 1)
     if move:
@@ -225,7 +225,7 @@ def _add(state: Any, bar: Any, time_ns: int, price: float) -> None:
         state["newest"], state["price"] = time_ns, price
 
 
-@lean_kernel
+@no_alloc_kernel
 def _close_until(state: Any, bars: Records, event_ns: int, out: Records) -> None:
     while True:
         slot = open_bars.oldest(bars)

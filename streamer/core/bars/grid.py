@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from estimators.kernels.compile import lean_kernel
+from estimators.kernels.compile import no_alloc_kernel
 from streamer.config.symbols import SymbolSettings
 from streamer.core.market_clock import trading_days
 from streamer.core.records import Records, Times
@@ -25,7 +25,7 @@ class Grid:
         return np.column_stack(self._days.locate(np.ascontiguousarray(records["time"])))
 
 
-@lean_kernel
+@no_alloc_kernel
 def locate(bounds: Times, index: int, time_ns: int, interval_ns: int) -> tuple[int, int]:
     """The time and the end of the bar that holds record ``index``. Weeks start on Monday."""
     if len(bounds):

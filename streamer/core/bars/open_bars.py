@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from estimators.kernels.compile import lean_kernel
+from estimators.kernels.compile import no_alloc_kernel
 from estimators.kernels.types import record_type
 from streamer.core.records import Records
 from streamer.core.timeunits import NEVER
@@ -31,7 +31,7 @@ OPEN_BAR = record_type(
 )
 
 
-@lean_kernel
+@no_alloc_kernel
 def slot_for(bars: Records, bar_time: int) -> int:
     """The bar's slot, or else a free one."""
     free = -1
@@ -43,7 +43,7 @@ def slot_for(bars: Records, bar_time: int) -> int:
     return free
 
 
-@lean_kernel
+@no_alloc_kernel
 def oldest(bars: Records) -> int:
     """The slot of the oldest open bar; -1 if there is none."""
     found = -1
@@ -53,7 +53,7 @@ def oldest(bars: Records) -> int:
     return found
 
 
-@lean_kernel
+@no_alloc_kernel
 def start(bar: Any, tick: Any) -> None:
     bar["time"], bar["end"] = tick["bar_time"], tick["bar_end"]
     bar["open_time"] = bar["close_time"] = tick["time"]
@@ -62,7 +62,7 @@ def start(bar: Any, tick: Any) -> None:
         bar["sample_time"][part], bar["sample"][part] = NEVER, np.nan
 
 
-@lean_kernel
+@no_alloc_kernel
 def add(bar: Any, time_ns: int, price: float, interval_ns: int) -> None:
     bar["ticks"] += 1
     bar["high"], bar["low"] = max(bar["high"], price), min(bar["low"], price)
@@ -76,7 +76,7 @@ def add(bar: Any, time_ns: int, price: float, interval_ns: int) -> None:
         bar["sample_time"][part], bar["sample"][part] = time_ns, price
 
 
-@lean_kernel
+@no_alloc_kernel
 def rescale(bar: Any, factor: float) -> None:
     """Move the bar to a new price level, so that the change of units is no part of its range."""
     bar["open"] *= factor
@@ -87,7 +87,7 @@ def rescale(bar: Any, factor: float) -> None:
         bar["sample"][part] *= factor
 
 
-@lean_kernel
+@no_alloc_kernel
 def close_into(bar: Any, out: Any) -> None:
     out["time"], out["ticks"], out["adj_close"] = bar["time"], bar["ticks"], np.nan
     out["open"], out["high"], out["low"] = bar["open"], bar["high"], bar["low"]

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from estimators.base.stateful import Stateful
-from estimators.kernels.compile import lean_kernel
+from estimators.kernels.compile import no_alloc_kernel
 from estimators.kernels.types import record_type
 from streamer.config.symbols import SymbolSettings
 from streamer.core.bars.grid import Grid, locate
@@ -45,7 +45,7 @@ class Resampler(Stateful):
         return int(self.state.item(0)[3])
 
     @property
-    def built_ns(self) -> int:
+    def bar_interval_ns(self) -> int:
         """The interval of the bars that come out; 0 while they merely pass through."""
         return self.interval_ns if self.state.item(0)[1] < self.interval_ns else 0
 
@@ -59,11 +59,11 @@ class Resampler(Stateful):
         out = np.empty(1, BAR)
         if self.due_ns == FOREVER or self.due_ns > event_ns:
             return out[:0]
-        _close(self.state[0], self.bar, self.built_ns > 0, out, 0)
+        _close(self.state[0], self.bar, self.bar_interval_ns > 0, out, 0)
         return out
 
 
-@lean_kernel
+@no_alloc_kernel
 def _push(
     states: Records,
     merged: Records,
@@ -107,7 +107,7 @@ def _push(
     return count, used
 
 
-@lean_kernel
+@no_alloc_kernel
 def _extend(merged: Any, bar: Any) -> None:
     # A split inside the long bar: bring its earlier prices to the new level.
     factor = merged["adj_close"] / merged["close"] / (bar["adj_close"] / bar["close"])
@@ -122,7 +122,7 @@ def _extend(merged: Any, bar: Any) -> None:
     merged["close"], merged["adj_close"] = bar["close"], bar["adj_close"]
 
 
-@lean_kernel
+@no_alloc_kernel
 def _close(state: Any, merged: Records, merging: bool, out: Records, count: int) -> int:
     out[count] = merged[0]
     if merging:

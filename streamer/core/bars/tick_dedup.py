@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from estimators.base.stateful import Snapshot
-from estimators.kernels.compile import lean_kernel
+from estimators.kernels.compile import no_alloc_kernel
 from estimators.kernels.types import Counts
 from streamer.core.problems import DUPLICATE, note
 from streamer.core.records import NO_ID, TICK, Records, Times
@@ -62,7 +62,7 @@ class SeenIds:
         self._lay_out(snapshot["seen"])
 
 
-@lean_kernel
+@no_alloc_kernel
 def _filter(
     state: Counts,
     seen: Times,
@@ -92,7 +92,7 @@ def _filter(
     return len(ticks), written
 
 
-@lean_kernel
+@no_alloc_kernel
 def _holds(state: Counts, seen: Times, table: NDArray[np.int32], identifier: int) -> bool:
     for position in range(state[_INDEXED], state[_SIZE]):
         table[_slot(seen, table, seen[position, 0])] = position + 1
@@ -100,7 +100,7 @@ def _holds(state: Counts, seen: Times, table: NDArray[np.int32], identifier: int
     return bool(table[_slot(seen, table, identifier)])
 
 
-@lean_kernel
+@no_alloc_kernel
 def _slot(seen: Times, table: NDArray[np.int32], identifier: int) -> int:
     """Where the id is, or would go. A slot holds a position in ``seen`` plus one."""
     mask = len(table) - 1
@@ -110,7 +110,7 @@ def _slot(seen: Times, table: NDArray[np.int32], identifier: int) -> int:
     return int(slot)
 
 
-@lean_kernel
+@no_alloc_kernel
 def _forget_old(state: Counts, seen: Times, table: NDArray[np.int32]) -> None:
     size = state[_SIZE]
     first = 0

@@ -8,7 +8,7 @@ import numpy as np
 
 from estimators.base.observation import observe
 from estimators.base.stateful import Snapshot, copied
-from estimators.kernels.compile import lean_kernel
+from estimators.kernels.compile import no_alloc_kernel
 from estimators.kernels.types import Floats, Rows, record_type
 from streamer.core.clean import interval
 from streamer.core.problems import (
@@ -50,14 +50,20 @@ class Cleaner:
         self._splits = np.array(days, _SPLIT)
 
     def run(
-        self, bars: Records, known_ns: int, times: Times, closes: Floats, rows: Rows, tally: Times
+        self,
+        bars: Records,
+        bar_interval_ns: int,
+        times: Times,
+        closes: Floats,
+        rows: Rows,
+        tally: Times,
     ) -> tuple[int, int, bool, int]:
         """Return the bars read, the rows written, whether they have returns, and their interval.
 
-        The rows of one call share these last two, so it may stop early. ``known_ns`` is the
+        The rows of one call share these last two, so it may stop early. ``bar_interval_ns`` is the
         interval of bars that the core built itself, else 0.
         """
-        return _run(self._state, self._splits, bars, known_ns, times, closes, rows, tally)
+        return _run(self._state, self._splits, bars, bar_interval_ns, times, closes, rows, tally)
 
     def drop_held(self, tally: Times) -> None:
         held = self._state["held"]
@@ -72,12 +78,12 @@ class Cleaner:
         self._state = copied(snapshot["state"])
 
 
-@lean_kernel
+@no_alloc_kernel
 def _run(
     states: Records,
     splits: Records,
     bars: Records,
-    known_ns: int,
+    bar_interval_ns: int,
     times: Times,
     closes: Floats,
     rows: Rows,
@@ -110,8 +116,8 @@ def _run(
             _copy(bar, held)
             continue
 
-        interval_ns = known_ns
-        if not known_ns and last["time"] != NEVER:
+        interval_ns = bar_interval_ns
+        if not bar_interval_ns and last["time"] != NEVER:
             spacing_ns = bar["time"] - last["time"]
             seen = state["spacings_seen"]
             interval_ns = interval.judge(state["spacings"], seen, state["interval"], spacing_ns)
@@ -138,7 +144,7 @@ def _run(
     return len(bars), written, True, state["interval"]
 
 
-@lean_kernel
+@no_alloc_kernel
 def _previous_close(last: Any, bar: Any, splits: Records) -> float:
     """The last close in the units of ``bar``."""
     factor = (last["adj_close"] / last["close"]) / (bar["adj_close"] / bar["close"])
@@ -151,7 +157,7 @@ def _previous_close(last: Any, bar: Any, splits: Records) -> float:
     return previous
 
 
-@lean_kernel
+@no_alloc_kernel
 def _fill(row: Any, last: Any, bar: Any, previous: float, interval_ns: int, tally: Times) -> None:
     if not observe(row, previous, bar["open"], bar["high"], bar["low"], bar["close"]):
         note(tally, BAD_RANGE, bar["time"])
@@ -162,7 +168,7 @@ def _fill(row: Any, last: Any, bar: Any, previous: float, interval_ns: int, tall
         row["days"] = (bar["time"] - last["time"] + DAY // 2) // DAY
 
 
-@lean_kernel
+@no_alloc_kernel
 def _looks_like_split(previous: float, bar: Any) -> bool:
     """A split is there from the open and has a round ratio; a crash seldom is and has."""
     jump = abs(math.log((bar["open"] if bar["open"] > 0 else bar["close"]) / previous))
@@ -174,7 +180,7 @@ def _looks_like_split(previous: float, bar: Any) -> bool:
     return nearest < _SPLIT_TOLERANCE
 
 
-@lean_kernel
+@no_alloc_kernel
 def _copy(source: Any, target: Any) -> None:
     target["time"], target["open"], target["high"] = source["time"], source["open"], source["high"]
     target["low"], target["close"] = source["low"], source["close"]

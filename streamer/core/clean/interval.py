@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from estimators.kernels.compile import lean_kernel
+from estimators.kernels.compile import no_alloc_kernel
 from streamer.core.records import Times
 from streamer.core.timeunits import DAY, HOUR, MINUTE, SECOND
 
@@ -16,7 +16,7 @@ _USUAL = np.array(
 _JITTER = 0.08
 
 
-@lean_kernel
+@no_alloc_kernel
 def usual_interval(spacing_ns: int) -> int:
     """The bar length that a spacing suggests, allowing for jitter, weekends and clock changes."""
     if spacing_ns >= 20 * DAY:
@@ -29,7 +29,7 @@ def usual_interval(spacing_ns: int) -> int:
     return spacing_ns
 
 
-@lean_kernel
+@no_alloc_kernel
 def judge(spacings: Times, seen: int, interval_ns: int, spacing_ns: int) -> int:
     """The interval after one more spacing. ``seen`` counts those before it.
 

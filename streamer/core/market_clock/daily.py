@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from estimators.kernels.compile import lean_kernel
+from estimators.kernels.compile import no_alloc_kernel
 from estimators.kernels.types import Floats, Rows, record_type
 from streamer.core.market_clock.scaling import rescale
 from streamer.core.records import Records, Times
@@ -39,7 +39,7 @@ def is_open(state: Records, now_ns: int) -> bool:
     return bool(clock["interval"] != DAY or clock["scores"][now_ns // DAY % 7] > 0)
 
 
-@lean_kernel
+@no_alloc_kernel
 def run(
     state: Records, sessions: Times, times: Times, rows: Rows, factor: Floats, periods: Floats
 ) -> None:
@@ -63,7 +63,7 @@ def run(
         factor[t] = 1.0
 
 
-@lean_kernel
+@no_alloc_kernel
 def _missed_days(state: Records, sessions: Times, before: int, today: int) -> int:
     """Trading days without a bar between two days. Without a calendar, a few are a holiday."""
     if today - before <= 1:
@@ -78,7 +78,7 @@ def _missed_days(state: Records, sessions: Times, before: int, today: int) -> in
     return missed if missed > (_WEEKEND if _days_a_year(state) == 365 else _LONGEST_HOLIDAY) else 0
 
 
-@lean_kernel
+@no_alloc_kernel
 def _days_a_year(state: Records) -> float:
     """Stray weekend bars, which currency data often has, leave it at 252."""
     scores = state[0].scores
@@ -91,7 +91,7 @@ def _days_a_year(state: Records) -> float:
     return 312.0 if regular == 6 else 252.0
 
 
-@lean_kernel
+@no_alloc_kernel
 def _long_bars_a_year(days: float) -> float:
     if days % 7 == 0:
         return 52 * 7 / days

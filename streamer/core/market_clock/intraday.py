@@ -5,7 +5,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from estimators.kernels.compile import kernel, lean_kernel
+from estimators.kernels.compile import kernel, no_alloc_kernel
 from estimators.kernels.types import Counts, Floats, Rows, record_type
 from estimators.signals.intraday_profile import PROFILE, SLOT_MINUTES, close_day, record
 from streamer.core.market_clock.closures import CLOSURES, closure_variance, learn_closure
@@ -71,7 +71,7 @@ def new_state(interval_ns: int, last_ns: int, *, seasonal: bool, finds_shifts: b
     return state
 
 
-@lean_kernel
+@no_alloc_kernel
 def run(state: Records, times: Times, rows: Rows, factor: Floats, periods: Floats) -> None:
     clock = state[0]
     for t in range(len(times)):
@@ -112,7 +112,7 @@ def run(state: Records, times: Times, rows: Rows, factor: Floats, periods: Float
         periods[t] = clock.periods
 
 
-@lean_kernel
+@no_alloc_kernel
 def mean_factors(state: Records, horizons: Counts, out: Floats) -> None:
     clock = state[0]
     for k in range(len(horizons)):

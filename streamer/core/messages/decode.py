@@ -10,7 +10,7 @@ from typing_extensions import TypedDict
 
 from streamer.config.section import nanoseconds
 from streamer.config.settings import Settings
-from streamer.core.messages.decode_fast import QuickDecoder, Run
+from streamer.core.messages.decode_fast import QuickDecoder, SymbolRecords
 from streamer.core.problems import Reporter
 from streamer.core.records import NO_ID, Message, Record, Records, tick_id
 from streamer.core.timeunits import format_time, parse_time
@@ -89,7 +89,7 @@ class Decoder:
         self._future_ns = nanoseconds(settings.limits.future)
         self._report = reporter.report
 
-    def decode(self, message: Message) -> Iterable[Run]:
+    def decode(self, message: Message) -> Iterable[SymbolRecords]:
         """The message's sound records. The rest is reported."""
         topic, payload = message.topic, message.payload
         for kind in self._kinds:
@@ -106,7 +106,9 @@ class Decoder:
         runs = kind.quick.decode(payload, symbol, latest_ns)
         return self._sort_out(kind, payload, symbol, latest_ns) if runs is None else runs
 
-    def _sort_out(self, kind: _Kind, payload: bytes, symbol: str, latest_ns: int) -> Iterator[Run]:
+    def _sort_out(
+        self, kind: _Kind, payload: bytes, symbol: str, latest_ns: int
+    ) -> Iterator[SymbolRecords]:
         try:
             items = kind.items(payload.removeprefix(b"\xef\xbb\xbf"))
         except ValueError as error:

@@ -17,7 +17,7 @@ from streamer.core.records import NO_ID, TICK, Record, Records, tick_id
 from streamer.core.timeunits import parse_time
 
 # Consecutive records of one symbol.
-Run: TypeAlias = tuple[str, list[Record] | Records]
+SymbolRecords: TypeAlias = tuple[str, list[Record] | Records]
 
 # Below this many ticks, numpy's overhead is more than it saves.
 FEWEST_FOR_COLUMNS = 12
@@ -43,7 +43,7 @@ class QuickDecoder:
         self._record = _tick if of_ticks else _bar
         self._parse = _parser(_TICK_FIELDS if of_ticks else _BAR_FIELDS, names)
 
-    def decode(self, payload: bytes, symbol: str, latest_ns: int) -> list[Run] | None:
+    def decode(self, payload: bytes, symbol: str, latest_ns: int) -> list[SymbolRecords] | None:
         """None unless every record is sound. ``symbol`` is for those that name none."""
         if self._parse is None:
             return None
@@ -63,7 +63,7 @@ class QuickDecoder:
         except (DecodeError, ValueError, OverflowError, RecursionError):
             return None
 
-    def _runs(self, items: list[Any], symbol: str, latest_ns: int) -> list[Run]:
+    def _runs(self, items: list[Any], symbol: str, latest_ns: int) -> list[SymbolRecords]:
         if self._of_ticks and len(items) >= FEWEST_FOR_COLUMNS:
             named, *others = {item.symbol for item in items}
             if not others:

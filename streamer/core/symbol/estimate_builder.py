@@ -7,8 +7,8 @@ from typing import TypeAlias
 import numpy as np
 
 from estimators.base.model import Combination
-from estimators.kernels.bind import bound
-from estimators.kernels.compile import lean_kernel
+from estimators.kernels.bind import bind_kernel
+from estimators.kernels.compile import no_alloc_kernel
 from estimators.kernels.types import Counts, Floats
 from streamer.config.symbols import SymbolSettings
 from streamer.core.symbol.annualise import published
@@ -16,94 +16,111 @@ from streamer.core.symbol.estimates import Diagnostics, Estimate, Tail
 from streamer.core.symbol.pipeline import Pipeline
 from streamer.core.symbol.recent import CLOSE, FACTOR, FORECASTS, PERIODS
 
-_Lines: TypeAlias = tuple[tuple[str, int], ...]  # each listed model, and its line of the forecasts
+_ModelRows: TypeAlias = tuple[
+    tuple[str, int], ...
+]  # each listed model, and its line of the forecasts
 
-# The figures open with these. Then come the listed models, and then the horizons.
+# The values open with these. Then come the listed models, and then the horizons.
 _CLOSE, _PERIODS, _SIGMA, _LEVEL, _MODELS = range(5)
 
 
-class _Places:
-    """Where each value is among the figures. Symbols that are set up alike share one."""
+class _ValueIndex:
+    """Where each value is among the values. Symbols that are set up alike share one."""
 
-    def __init__(self, lines: _Lines, variances: int, horizons: tuple[int, ...]) -> None:
-        placed = [(spec, line, at) for at, (spec, line) in enumerate(lines, _MODELS)]
-        self.volatility = [(spec, at) for spec, line, at in placed if line < variances]
-        self.return_forecast = [(spec, at) for spec, line, at in placed if line >= variances]
-        self.forecasts = [(bars, at) for at, bars in enumerate(horizons, _MODELS + len(lines))]
-        self.lines = np.array([line for _, line in lines])
+    def __init__(
+        self, model_rows: _ModelRows, n_variance_models: int, horizons: tuple[int, ...]
+    ) -> None:
+        placed = [(spec, model_row, at) for at, (spec, model_row) in enumerate(model_rows, _MODELS)]
+        self.volatility = [
+            (spec, at) for spec, model_row, at in placed if model_row < n_variance_models
+        ]
+        self.return_forecast = [
+            (spec, at) for spec, model_row, at in placed if model_row >= n_variance_models
+        ]
+        self.forecasts = [(bars, at) for at, bars in enumerate(horizons, _MODELS + len(model_rows))]
+        self.model_rows = np.array([model_row for _, model_row in model_rows])
         self.horizons = np.array(horizons, np.int64)
 
 
-_shared_places = lru_cache(maxsize=256)(_Places)
+_shared_index = lru_cache(maxsize=256)(_ValueIndex)
 
 
-class Describer:
+class EstimateBuilder:
     """Makes a pipeline's estimates. It serves until that pipeline is restored."""
 
     def __init__(self, pipeline: Pipeline, symbol: str, settings: SymbolSettings) -> None:
         self._pipeline = pipeline
         self._symbol = symbol
         self._confidence = settings.confidence
-        lines = tuple((spec, pipeline.lines[spec]) for spec in pipeline.specs)
-        self._places = places = _shared_places(lines, pipeline.variances, settings.horizons)
-        horizons = places.horizons
+        model_rows = tuple((spec, pipeline.model_rows[spec]) for spec in pipeline.specs)
+        self._index = index = _shared_index(
+            model_rows, pipeline.n_variance_models, settings.horizons
+        )
+        horizons = index.horizons
         means, self._factors = np.empty(len(horizons)), np.empty(len(horizons))
-        self._figures = np.empty(_MODELS + len(lines) + len(horizons))
-        layout = places.lines, pipeline.variances, pipeline.lines[pipeline.headline], horizons
+        self._values = np.empty(_MODELS + len(model_rows) + len(horizons))
+        layout = (
+            index.model_rows,
+            pipeline.n_variance_models,
+            pipeline.model_rows[pipeline.headline],
+            horizons,
+        )
         self._steps = [
             *pipeline.ensemble.models[pipeline.headline].bind_forecasts(horizons, means),
-            bound(_scale, *layout, pipeline.recent.last, means, self._factors, self._figures),
+            bind_kernel(_scale, *layout, pipeline.recent.last, means, self._factors, self._values),
         ]
 
     def estimate(self, time_ns: int) -> Estimate:
-        pipeline, places, risk = self._pipeline, self._places, self._pipeline.risk
-        pipeline.clock.mean_factors(places.horizons, self._factors)
+        pipeline, index, risk = self._pipeline, self._index, self._pipeline.risk
+        pipeline.clock.mean_factors(index.horizons, self._factors)
         for step in self._steps:
             step()
-        figures = self._figures.tolist()
-        sigma, tails = figures[_SIGMA], {}
+        values = self._values.tolist()
+        sigma, tails = values[_SIGMA], {}
         for k, (at_risk, shortfall, breaches, trials) in enumerate(risk.tails()):
             tails[self._confidence[k]] = Tail(at_risk * sigma, shortfall * sigma, breaches, trials)
         return Estimate(
             symbol=self._symbol,
             time_ns=time_ns,
             interval_ns=pipeline.interval_ns,
-            close=figures[_CLOSE],
+            close=values[_CLOSE],
             headline=pipeline.headline,
-            volatility={spec: figures[at] for spec, at in places.volatility},
-            return_forecast={spec: figures[at] for spec, at in places.return_forecast},
-            level=figures[_LEVEL],
-            normal_level=math.sqrt(risk.normal_variance() * figures[_PERIODS]),
-            forecasts={bars: figures[at] for bars, at in places.forecasts},
+            volatility={spec: values[at] for spec, at in index.volatility},
+            return_forecast={spec: values[at] for spec, at in index.return_forecast},
+            level=values[_LEVEL],
+            normal_level=math.sqrt(risk.normal_variance() * values[_PERIODS]),
+            forecasts={bars: values[at] for bars, at in index.forecasts},
             return_sigmas=risk.return_sigmas(),
             tails=tails,
         )
 
 
-@lean_kernel
+@no_alloc_kernel
 def _scale(
-    lines: Counts,
-    variances: int,
-    headline_line: int,
+    model_rows: Counts,
+    n_variance_models: int,
+    headline_row: int,
     horizons: Counts,
     last: Floats,
     means: Floats,
     mean_factors: Floats,
-    figures: Floats,
+    values: Floats,
 ) -> None:
     factor, periods = last[FACTOR], last[PERIODS]
-    headline = last[FORECASTS + headline_line]
-    figures[_CLOSE], figures[_PERIODS] = last[CLOSE], periods
-    figures[_SIGMA], figures[_LEVEL] = math.sqrt(headline * factor), math.sqrt(headline * periods)
-    for k in range(len(lines)):
-        forecast = last[FORECASTS + lines[k]]
-        figures[_MODELS + k] = published(forecast, lines[k] < variances, factor, periods)
+    headline = last[FORECASTS + headline_row]
+    values[_CLOSE], values[_PERIODS] = last[CLOSE], periods
+    values[_SIGMA], values[_LEVEL] = math.sqrt(headline * factor), math.sqrt(headline * periods)
+    for k in range(len(model_rows)):
+        forecast = last[FORECASTS + model_rows[k]]
+        values[_MODELS + k] = published(
+            forecast, model_rows[k] < n_variance_models, factor, periods
+        )
     for k in range(len(horizons)):
         mean = headline * factor if horizons[k] == 1 else means[k] * mean_factors[k]
-        figures[_MODELS + len(lines) + k] = math.sqrt(mean * periods)
+        values[_MODELS + len(model_rows) + k] = math.sqrt(mean * periods)
 
 
-def workings_of(pipeline: Pipeline) -> dict[str, float]:
+def details_of(pipeline: Pipeline) -> dict[str, float]:
     """What went into the last bar's estimates."""
     _, factor, periods = pipeline.recent.last[:FORECASTS].tolist()
     return {
@@ -122,7 +139,7 @@ def diagnostics_of(pipeline: Pipeline) -> Diagnostics:
     listed = {spec: ensemble.models[spec] for spec in pipeline.specs}
     headline = ensemble.models[pipeline.headline]
     _, factor, periods = pipeline.recent.last[:FORECASTS].tolist()
-    scores = zip(pipeline.lines, pipeline.scorecard.qlike(), strict=False)
+    scores = zip(pipeline.model_rows, pipeline.scorecard.qlike(), strict=False)
     return Diagnostics(
         bars=pipeline.recent.bars,
         periods_per_year=periods,

@@ -61,14 +61,14 @@ class Diagnostics:
     regime_changes: dict[str, int]  # by direction
 
 
-class Series(NamedTuple):
+class EstimateSeries(NamedTuple):
     """Estimates for consecutive bars. ``values[k]`` belongs to the k-th configured model."""
 
     times: Times
     closes: Floats
     values: Floats
 
-    def copied(self, bars: slice = slice(None)) -> "Series":
-        return Series(
+    def copied(self, bars: slice = slice(None)) -> "EstimateSeries":
+        return EstimateSeries(
             self.times[bars].copy(), self.closes[bars].copy(), self.values[:, bars].copy()
         )

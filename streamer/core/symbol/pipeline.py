@@ -18,7 +18,7 @@ from estimators.signals.tail_risk import TailRisk
 from estimators.streaming.ensemble import Ensemble, Schedule
 from streamer.config.symbols import SymbolSettings
 from streamer.core.market_clock import INTRADAY_REFIT_EVERY, INTRADAY_WINDOW, MarketClock
-from streamer.core.symbol.estimates import RegimeChange, Series
+from streamer.core.symbol.estimates import EstimateSeries, RegimeChange
 from streamer.core.symbol.recent import FORECASTS, PERIODS, Recent
 from streamer.core.timeunits import DAY
 
@@ -44,12 +44,14 @@ class Workspace:
         self.rows = rows = np.empty(bars, OBSERVATION)
         self.returns = rows["ret"]
         self.factor, self.periods = scales = np.empty((2, bars))
-        self.forecasts = forecasts = np.empty((len(pipeline.lines), bars))
+        self.forecasts = forecasts = np.empty((len(pipeline.model_rows), bars))
         self.changes = np.empty((bars, 4))
-        self.series = Series(self.times, self.closes, np.empty((len(pipeline.specs), bars)))
+        self.series = EstimateSeries(self.times, self.closes, np.empty((len(pipeline.specs), bars)))
         self.models = pipeline.ensemble.bind(rows, forecasts)
-        self.score = pipeline.scorecard.bind(rows, forecasts[: pipeline.variances])
-        self.weigh_risk = pipeline.risk.bind(rows, forecasts[pipeline.lines[pipeline.headline]])
+        self.score = pipeline.scorecard.bind(rows, forecasts[: pipeline.n_variance_models])
+        self.weigh_risk = pipeline.risk.bind(
+            rows, forecasts[pipeline.model_rows[pipeline.headline]]
+        )
         self.find_changes = pipeline.detector.bind(rows, self.changes)
         self.publish = pipeline.recent.bind(self.series, forecasts, scales)
 
@@ -72,14 +74,16 @@ class Pipeline:
             list(dict.fromkeys((*self.specs, self.headline))), self._schedule()
         )
         models = self.ensemble.models
-        self.lines = {spec: line for line, spec in enumerate(models)}
-        self.variances = sum(not model.forecasts_return for model in models.values())
+        self.model_rows = {spec: model_row for model_row, spec in enumerate(models)}
+        self.n_variance_models = sum(not model.forecasts_return for model in models.values())
         laves = (models[spec] for spec in self.specs if isinstance(models[spec], Lave))
         self.lave = next(laves, None)
         self.clock = MarketClock(settings)
-        self.scorecard = Scorecard(self.variances)
+        self.scorecard = Scorecard(self.n_variance_models)
         self.risk = TailRisk(settings.confidence)
-        self.recent = Recent([self.lines[spec] for spec in self.specs], self.variances, len(models))
+        self.recent = Recent(
+            [self.model_rows[spec] for spec in self.specs], self.n_variance_models, len(models)
+        )
         self.regimes: list[RegimeChange] = []
         self.regime_counts = {"up": 0, "down": 0}
         self.detector = RegimeDetector()
@@ -125,9 +129,9 @@ class Pipeline:
     def _date_changes(self, work: Workspace, found: int) -> list[RegimeChange]:
         times = [*self.recent.series().times.tolist(), *work.times.tolist()]
         changes = []
-        for row, age, *variances in work.changes[:found].tolist():
+        for row, age, *sizes in work.changes[:found].tolist():
             now = len(times) - len(work.times) + int(row)
-            before, after = (math.sqrt(each * work.periods[int(row)]) for each in variances)
+            before, after = (math.sqrt(each * work.periods[int(row)]) for each in sizes)
             change = RegimeChange(times[now], times[max(now - int(age), 0)], before, after)
             self.regime_counts[change.direction] += 1
             changes.append(change)
@@ -139,14 +143,14 @@ class Pipeline:
         settings = self._settings
         return {
             "clock": [settings.calendar, settings.timezone, settings.seasonal],
-            "scorecard": list(self.lines)[: self.variances],
+            "scorecard": list(self.model_rows)[: self.n_variance_models],
             "risk": list(settings.confidence),
         }
 
     def snapshot(self) -> Snapshot:
         return {
             "specs": list(self.specs),
-            "lines": list(self.lines),
+            "lines": list(self.model_rows),
             "made_with": self._made_with(),
             "interval_ns": self.interval_ns,
             "ensemble": self.ensemble.snapshot(),
@@ -169,12 +173,12 @@ class Pipeline:
         self.detector.restore(snapshot["detector"])
         self.regimes = [RegimeChange(*change) for change in snapshot["regimes"]]
         self.regime_counts = dict(snapshot["regime_counts"])
-        kept_lines = _positions(list(self.lines), snapshot["lines"])
+        kept_rows = _positions(list(self.model_rows), snapshot["lines"])
         kept_columns = _positions(self.specs, snapshot["specs"])
-        self.recent.restore(snapshot["recent"], kept_columns, kept_lines)
-        for line, model in enumerate(self.ensemble.models.values()):
-            if line not in kept_lines:
-                self.recent.last[FORECASTS + line] = model.forecast(1)
+        self.recent.restore(snapshot["recent"], kept_columns, kept_rows)
+        for model_row, model in enumerate(self.ensemble.models.values()):
+            if model_row not in kept_rows:
+                self.recent.last[FORECASTS + model_row] = model.forecast(1)
         if self._settings.periods_per_year:
             self.recent.last[PERIODS] = self._settings.periods_per_year
 

@@ -15,8 +15,8 @@ from streamer.core.clean.cleaner import Cleaner
 from streamer.core.clean.interval import SPACINGS
 from streamer.core.problems import Reporter
 from streamer.core.records import Records
-from streamer.core.symbol.estimate_builder import Describer, diagnostics_of, workings_of
-from streamer.core.symbol.estimates import Diagnostics, Estimate, RegimeChange, Series
+from streamer.core.symbol.estimate_builder import EstimateBuilder, details_of, diagnostics_of
+from streamer.core.symbol.estimates import Diagnostics, Estimate, EstimateSeries, RegimeChange
 from streamer.core.symbol.pipeline import Pipeline, Workspace
 from streamer.core.timeunits import MINUTE, NEVER, format_interval
 
@@ -26,19 +26,19 @@ _versions = count(1)
 
 
 @dataclass(slots=True)
-class Wiring:
+class Callbacks:
     """Where trackers send their work and their results."""
 
     reporter: Reporter = field(default_factory=Reporter)
     # The series is overwritten after the call.
-    on_estimates: Callable[["Tracker", Series], None] | None = None
+    on_estimates: Callable[["Tracker", EstimateSeries], None] | None = None
     on_regime: Callable[[str, RegimeChange], None] | None = None
     submit: Callable[[Callable[[], Refit]], Future[Refit]] | None = None
     stepwise: bool = False
 
 
 class Tracker:
-    def __init__(self, symbol: str, settings: SymbolSettings, wiring: Wiring) -> None:
+    def __init__(self, symbol: str, settings: SymbolSettings, callbacks: Callbacks) -> None:
         self.symbol = symbol
         self.models = settings.models
         self.settings = settings
@@ -46,13 +46,13 @@ class Tracker:
         self.last_bar_ns: int | None = None
         self.version = next(_versions)  # changes whenever the views do
         self.waiting = 0  # bars held up by a refit
-        self._wiring = wiring
+        self._callbacks = callbacks
         self._cleaner = Cleaner(settings.splits)
         self._pipeline = Pipeline(symbol, settings)
         self._queue: deque[tuple[Records, int, int]] = deque()
         self._refit: Future[Refit] | None = None
-        self._describer: Describer | None = None
-        self._described: Estimate | None = None
+        self._estimate_builder: EstimateBuilder | None = None
+        self._estimate_cache: Estimate | None = None
         # Bars that a preview has shown: their values as bytes, by time.
         self._previewed: dict[int, bytes] = {}
 
@@ -75,21 +75,23 @@ class Tracker:
 
     def estimate(self) -> Estimate | None:
         """Shared between callers until the next bar, so it must not be changed."""
-        if self._described is None and self.last_bar_ns is not None:
-            self._described = (self._describer or self._new_describer()).estimate(self.last_bar_ns)
-        return self._described
+        if self._estimate_cache is None and self.last_bar_ns is not None:
+            self._estimate_cache = (
+                self._estimate_builder or self._new_estimate_builder()
+            ).estimate(self.last_bar_ns)
+        return self._estimate_cache
 
-    def _new_describer(self) -> Describer:
-        self._describer = Describer(self._pipeline, self.symbol, self.settings)
-        return self._describer
+    def _new_estimate_builder(self) -> EstimateBuilder:
+        self._estimate_builder = EstimateBuilder(self._pipeline, self.symbol, self.settings)
+        return self._estimate_builder
 
     def diagnostics(self) -> Diagnostics:
         return diagnostics_of(self._pipeline)
 
-    def workings(self) -> dict[str, float]:
-        return workings_of(self._pipeline)
+    def details(self) -> dict[str, float]:
+        return details_of(self._pipeline)
 
-    def recent(self) -> Series:
+    def recent(self) -> EstimateSeries:
         return self._pipeline.recent.series()
 
     def is_stale(self, now_ns: int) -> bool:
@@ -101,47 +103,47 @@ class Tracker:
     def market_open(self, now_ns: int) -> bool:
         return self._pipeline.clock.is_open(now_ns)
 
-    def push(self, bars: Records, known_ns: int, received_ns: int) -> None:
-        """``known_ns`` is the interval of bars that the core built itself, else 0."""
+    def push(self, bars: Records, bar_interval_ns: int, received_ns: int) -> None:
+        """``bar_interval_ns`` is the interval of bars that the core built itself, else 0."""
         if not self._queue:
-            read = self._apply(bars, known_ns, received_ns, block=False)
+            read = self._apply(bars, bar_interval_ns, received_ns, block=False)
             if read == len(bars):
                 return
             bars = bars[read:]
-        self._queue.append((bars.copy(), known_ns, received_ns))
+        self._queue.append((bars.copy(), bar_interval_ns, received_ns))
         self.waiting += len(bars)
 
     def resume(self, block: bool = False) -> None:
         """Apply waiting bars, as far as refits are done or, with ``block``, all of them."""
         while self._queue:
-            bars, known_ns, received_ns = self._queue.popleft()
-            read = self._apply(bars, known_ns, received_ns, block)
+            bars, bar_interval_ns, received_ns = self._queue.popleft()
+            read = self._apply(bars, bar_interval_ns, received_ns, block)
             self.waiting -= read
             if read < len(bars):
-                self._queue.appendleft((bars[read:], known_ns, received_ns))
+                self._queue.appendleft((bars[read:], bar_interval_ns, received_ns))
                 return
 
     def finish(self) -> None:
         self.resume(block=True)
-        self._cleaner.drop_held(self._wiring.reporter.tally)
-        self._wiring.reporter.drain(self.symbol)
+        self._cleaner.drop_held(self._callbacks.reporter.tally)
+        self._callbacks.reporter.drain(self.symbol)
 
-    def _apply(self, bars: Records, known_ns: int, received_ns: int, block: bool) -> int:
-        reporter = self._wiring.reporter
+    def _apply(self, bars: Records, bar_interval_ns: int, received_ns: int, block: bool) -> int:
+        reporter = self._callbacks.reporter
         done, total = 0, len(bars)
         while done < total:
             if self._refit is not None and not (block or self._refit.done()):
                 break
             pipeline = self._pipeline
-            size = min(total - done, pipeline.ensemble.room)
+            size = min(total - done, pipeline.ensemble.bars_until_refit)
             # A tentative interval can change the schedule, and so the room, at any bar.
-            if size == 1 or self._wiring.stepwise or pipeline.recent.bars <= SPACINGS:
+            if size == 1 or self._callbacks.stepwise or pipeline.recent.bars <= SPACINGS:
                 size, work = 1, pipeline.single()
             else:
                 work = Workspace(pipeline, size)
             part = bars if size == total else bars[done : done + size]
             read, written, has_returns, interval_ns = self._cleaner.run(
-                part, known_ns, work.times, work.closes, work.rows, reporter.tally
+                part, bar_interval_ns, work.times, work.closes, work.rows, reporter.tally
             )
             done += read
             reporter.drain(self.symbol)
@@ -160,37 +162,37 @@ class Tracker:
     def _change_interval(self, interval_ns: int) -> Pipeline:
         if self._pipeline.recent.bars > SPACINGS:
             change = f"{format_interval(self.interval_ns)} to {format_interval(interval_ns)}"
-            self._wiring.reporter.report("interval_changed", self.symbol, change)
+            self._callbacks.reporter.report("interval_changed", self.symbol, change)
             self._pipeline = Pipeline(self.symbol, self.settings)
-            self._refit = self._describer = None
+            self._refit = self._estimate_builder = None
         self._pipeline.set_interval(interval_ns)
         return self._pipeline
 
     def _estimate(self, pipeline: Pipeline, work: Workspace, has_returns: bool) -> None:
-        wiring = self._wiring
+        callbacks = self._callbacks
         if pipeline.ensemble.refit_due:
             self._adopt_refit()
         changes = pipeline.run(work, has_returns)
         self.last_bar_ns = work.times.item(-1)
-        self.version, self._described = next(_versions), None
+        self.version, self._estimate_cache = next(_versions), None
         if pipeline.ensemble.refit_due:
             self._start_refit()
         if self._previewed:
             self._announce_revisions(work.series)
         else:
-            wiring.reporter.counters.bars += len(work.times)
-            if wiring.on_estimates:
-                wiring.on_estimates(self, work.series)
-        if changes and wiring.on_regime:
+            callbacks.reporter.counters.bars += len(work.times)
+            if callbacks.on_estimates:
+                callbacks.on_estimates(self, work.series)
+        if changes and callbacks.on_regime:
             for change in changes:
-                wiring.on_regime(self.symbol, change)
+                callbacks.on_regime(self.symbol, change)
 
     def _start_refit(self) -> None:
-        if self._wiring.submit:
-            self._refit = self._wiring.submit(self._pipeline.ensemble.fit)
+        if self._callbacks.submit:
+            self._refit = self._callbacks.submit(self._pipeline.ensemble.fit)
 
     def _adopt_refit(self) -> None:
-        ensemble, counters = self._pipeline.ensemble, self._wiring.reporter.counters
+        ensemble, counters = self._pipeline.ensemble, self._callbacks.reporter.counters
         refit = self._refit.result() if self._refit else ensemble.fit()
         ensemble.adopt(refit)
         self._refit = None
@@ -199,26 +201,26 @@ class Tracker:
             failures = counters.refit_failures.get(spec, 0)
             counters.refit_failures[spec] = failures + (parameters is None)
 
-    def preview(self, bars: Records, known_ns: int) -> "Tracker":
+    def preview(self, bars: Records, bar_interval_ns: int) -> "Tracker":
         """A copy that has taken in bars which may yet change. They are announced as usual."""
 
-        def announce(copy: Tracker, series: Series) -> None:
+        def announce(copy: Tracker, series: EstimateSeries) -> None:
             self._announce(copy, series)
             self._previewed[series.times.item()] = series.values.tobytes()
 
-        copy = Tracker(self.symbol, self.settings, Wiring(on_estimates=announce, stepwise=True))
+        copy = Tracker(self.symbol, self.settings, Callbacks(on_estimates=announce, stepwise=True))
         copy.restore(self.snapshot() | {"previewed": []})
-        copy.push(bars, known_ns, NEVER)
+        copy.push(bars, bar_interval_ns, NEVER)
         return copy
 
-    def _announce(self, tracker: "Tracker", bar: Series) -> None:
+    def _announce(self, tracker: "Tracker", bar: EstimateSeries) -> None:
         """Count a bar once, and publish it again only if it has changed."""
         shown = self._previewed.get(bar.times.item())
-        self._wiring.reporter.counters.bars += shown is None
-        if self._wiring.on_estimates and shown != bar.values.tobytes():
-            self._wiring.on_estimates(tracker, bar)
+        self._callbacks.reporter.counters.bars += shown is None
+        if self._callbacks.on_estimates and shown != bar.values.tobytes():
+            self._callbacks.on_estimates(tracker, bar)
 
-    def _announce_revisions(self, series: Series) -> None:
+    def _announce_revisions(self, series: EstimateSeries) -> None:
         for t in range(len(series.times)):
             self._announce(self, series.copied(slice(t, t + 1)))
         last_ns = series.times.item(-1)
@@ -242,9 +244,9 @@ class Tracker:
         self._queue.extend((bars.copy(), known, at) for bars, known, at in snapshot["queue"])
         self.waiting = sum(len(bars) for bars, _, _ in self._queue)
         self._previewed = dict.fromkeys(snapshot["previewed"], b"")
-        if self._wiring.stepwise:
+        if self._callbacks.stepwise:
             # Now, so that the first bars after a restart are as quick as any others.
             self._pipeline.single()
-            self._new_describer()
+            self._new_estimate_builder()
         if self._pipeline.ensemble.refit_due:
             self._start_refit()

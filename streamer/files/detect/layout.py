@@ -24,7 +24,7 @@ from streamer.files.table import Table, Types
 
 
 @dataclass
-class Series:
+class PriceColumns:
     """A wide table has one for each symbol. Any other has just one."""
 
     symbol: str | None
@@ -37,8 +37,8 @@ class Series:
 
 
 @dataclass
-class Layout:
-    series: list[Series]
+class TableLayout:
+    series: list[PriceColumns]
     decimal: DecimalMark
     keys: Roles = field(default_factory=dict)  # symbol, id, venue and volume, where they are used
     kind: Literal["bars", "ticks"] = "bars"
@@ -61,12 +61,12 @@ class Layout:
         fitting = (each for each in types if try_cast(each[0].cells, each[1]) is not None)
         return [(column.index, kind) for column, kind in fitting]
 
-    def columns(self, series: Series) -> Roles:
+    def columns(self, series: PriceColumns) -> Roles:
         times = series.times.roles if series.times else {}
         return times | series.prices | self.keys
 
 
-def find_layout(table: Table, settings: FileSettings, report: Report, returns: bool) -> Layout:
+def find_layout(table: Table, settings: FileSettings, report: Report, returns: bool) -> TableLayout:
     columns = take_sample(table)
     chosen, unwanted = _choices(columns, settings)
     free = [column for column in columns if column not in chosen.values()]
@@ -82,9 +82,11 @@ def find_layout(table: Table, settings: FileSettings, report: Report, returns: b
     given = _only(chosen, PRICE_ROLES) or (find_returns(free) if returns else {})
     found = find_prices([*free, *given.values()], table.symbols, given, newest_first)
     wanted = set(PRICE_ROLES) - unwanted
-    series = [Series(symbol, _only(roles, wanted), times) for symbol, roles in found.items()]
+    series = [PriceColumns(symbol, _only(roles, wanted), times) for symbol, roles in found.items()]
     _give_own_times(series, columns)
-    layout = Layout(series, _decimal_mark(table, series, free, settings), newest_first=newest_first)
+    layout = TableLayout(
+        series, _decimal_mark(table, series, free, settings), newest_first=newest_first
+    )
 
     first = next((each for each in series if len(each.main.numbers)), series[0])
     if first.symbol is None and "symbol" not in unwanted:
@@ -109,7 +111,7 @@ def _only(roles: Roles, wanted: Container[str]) -> Roles:
     return {role: column for role, column in roles.items() if role in wanted}
 
 
-def _give_own_times(series: list[Series], columns: list[Column]) -> None:
+def _give_own_times(series: list[PriceColumns], columns: list[Column]) -> None:
     """Tables that stand side by side repeat the time column, each with its own dates."""
     times = series[0].times
     if len(series) == 1 or times is None or times.clock:
@@ -123,7 +125,7 @@ def _give_own_times(series: list[Series], columns: list[Column]) -> None:
 
 
 def _decimal_mark(
-    table: Table, series: list[Series], columns: list[Column], settings: FileSettings
+    table: Table, series: list[PriceColumns], columns: list[Column], settings: FileSettings
 ) -> DecimalMark:
     prices = [column for each in series for column in each.prices.values()]
     used = {column.index for column in prices}
@@ -143,7 +145,9 @@ def _decimal_mark(
     return decimal
 
 
-def _read_cadence(layout: Layout, series: Series, columns: list[Column], chosen: Roles) -> None:
+def _read_cadence(
+    layout: TableLayout, series: PriceColumns, columns: list[Column], chosen: Roles
+) -> None:
     """Sets the kind, the direction, the dating, and the keys that each kind has a use for."""
     assert series.times is not None
     wall, values = series.times.sample().wall, series.main.values

@@ -16,9 +16,9 @@ from streamer.files.cells.arrow import Cells
 from streamer.files.cells.kinds import count_values
 from streamer.files.formats.csv_dialect import detect_dialect
 from streamer.files.formats.csv_header import find_header
-from streamer.files.formats.line_blocks import Block, line_blocks
+from streamer.files.formats.line_blocks import LineBlock, line_blocks
 from streamer.files.formats.source import Source
-from streamer.files.table import Batch, Types, check_width
+from streamer.files.table import CellBatch, Types, check_width
 
 _HEAD_LINES = (60, 2000)  # where the data are looked for: first near the top, then further down
 _MOST_CELLS = 1 << 20  # in a batch: an empty line takes one byte, but has a cell in every column
@@ -54,7 +54,7 @@ class TextTable:
     def progress(self) -> float:
         return self._source.progress
 
-    def batches(self, wanted: Sequence[int], types: Types = ()) -> Iterator[Batch]:
+    def batches(self, wanted: Sequence[int], types: Types = ()) -> Iterator[CellBatch]:
         return self._batches(self._data_blocks(), wanted, types)
 
     def skim(self, index: int) -> Iterator[Cells]:
@@ -63,8 +63,8 @@ class TextTable:
         )
 
     def _batches(
-        self, blocks: Iterator[Block], wanted: Sequence[int], types: Types = ()
-    ) -> Iterator[Batch]:
+        self, blocks: Iterator[LineBlock], wanted: Sequence[int], types: Types = ()
+    ) -> Iterator[CellBatch]:
         width = max(self._header.usual_width, max(wanted) + 1)
         as_text = dict.fromkeys(wanted, pa.string())
         attempts = [as_text | dict(types), as_text] if types else [as_text]
@@ -83,22 +83,22 @@ class TextTable:
                 columns = self._parse(block._replace(text=mended), width, attempts)
             if columns is None:
                 raise InputError(f"the lines from {first} on cannot be split into cells")
-            yield Batch(np.arange(first, first + block.lines), columns, malformed)
+            yield CellBatch(np.arange(first, first + block.lines), columns, malformed)
 
-    def _blocks(self) -> Iterator[Block]:
+    def _blocks(self) -> Iterator[LineBlock]:
         return line_blocks(self._source.pieces(), self._encoding, self._settings.max_line_bytes)
 
-    def _data_blocks(self) -> Iterator[Block]:
+    def _data_blocks(self) -> Iterator[LineBlock]:
         blocks = self._blocks()
         for text, first_line, lines in blocks:
             above = self._header.lines + 1 - first_line
             if above < lines:
-                first = Block(text.split(b"\n", above)[-1], first_line + above, lines - above)
+                first = LineBlock(text.split(b"\n", above)[-1], first_line + above, lines - above)
                 return chain([first], blocks)
         return blocks
 
     def _parse(
-        self, block: Block, width: int, attempts: list[dict[int, Any]]
+        self, block: LineBlock, width: int, attempts: list[dict[int, Any]]
     ) -> dict[int, Cells] | None:
         """In the first types that fit. None unless each line is one row of the right width."""
         reading = csv.ReadOptions(
@@ -123,7 +123,7 @@ class TextTable:
         return None
 
     def _mend(
-        self, block: Block, width: int, first: int, malformed: dict[str, list[int]]
+        self, block: LineBlock, width: int, first: int, malformed: dict[str, list[int]]
     ) -> Iterator[str]:
         """Each line with exactly ``width`` cells, or empty."""
         lines = block.text.decode().split("\n")[: block.lines]
@@ -153,9 +153,9 @@ class TextTable:
         return len(rows[-1]) < len(rows[0]) and count_values(rows[-1]) > 0
 
 
-def _skimmed(blocks: Iterator[Block]) -> Iterator[Block]:
+def _skimmed(blocks: Iterator[LineBlock]) -> Iterator[LineBlock]:
     """The first blocks, and then the last line of each."""
     yield from islice(blocks, _BLOCKS_NOT_SKIMMED)
     ends = (text[text.rfind(b"\n", 0, -1) + 1 :] for text, _, _ in blocks)
     while lines := list(islice(ends, _ENDS_OF_A_BATCH)):
-        yield Block(b"".join(lines), 1, len(lines))
+        yield LineBlock(b"".join(lines), 1, len(lines))

@@ -8,7 +8,7 @@ import pyarrow as pa
 from streamer.config.files import FileSettings
 from streamer.files.cells.arrow import Cells, strings
 from streamer.files.formats.typed_table import TypedTable, batch_rows
-from streamer.files.table import Batch, Types
+from streamer.files.table import CellBatch, Types
 
 
 class FrameTable(TypedTable):
@@ -25,7 +25,7 @@ class FrameTable(TypedTable):
             names[:0] = [str(name or "index") for name in index.names]
         super().__init__(names, len(frame), settings)
 
-    def batches(self, wanted: Sequence[int], types: Types = ()) -> Iterator[Batch]:
+    def batches(self, wanted: Sequence[int], types: Types = ()) -> Iterator[CellBatch]:
         step = batch_rows(wanted)
         for start in range(0, self._rows, step):
             parts = [self._columns[at].array[start : start + step] for at in wanted]

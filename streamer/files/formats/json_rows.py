@@ -9,7 +9,7 @@ from typing import Any
 from streamer.errors import InputError
 from streamer.files.formats.as_tsv import cell_text
 from streamer.files.formats.json_document import entries
-from streamer.files.formats.line_blocks import Block
+from streamer.files.formats.line_blocks import LineBlock
 from streamer.files.skipped import Report
 
 _LARGEST_DOCUMENT = 64 << 20  # bytes; unlike JSON Lines, it is held in memory
@@ -22,7 +22,7 @@ def looks_like_json(start: str) -> bool:
     return _START.match(start) is not None
 
 
-def json_rows(blocks: Iterable[Block], report: Report) -> Iterator[list[str]]:
+def json_rows(blocks: Iterable[LineBlock], report: Report) -> Iterator[list[str]]:
     """The keys, then a row for each line or list entry."""
     records = _records(line for block in blocks for line in block.text.splitlines())
     head = list(islice(records, _HEAD_RECORDS))

@@ -11,18 +11,18 @@ from streamer.errors import InputError
 _STRAY_BYTES = "volmon.stray_bytes"
 
 
-class Block(NamedTuple):
+class LineBlock(NamedTuple):
     text: bytes  # every line ends with \n, save perhaps the file's last
     first_line: int
     lines: int
 
-    def split(self, most_lines: int) -> Iterator["Block"]:
+    def split(self, most_lines: int) -> Iterator["LineBlock"]:
         text, first_line, lines = self
         while lines > most_lines:
             rest = text.split(b"\n", most_lines)[-1]
-            yield Block(text[: len(text) - len(rest)], first_line, most_lines)
+            yield LineBlock(text[: len(text) - len(rest)], first_line, most_lines)
             text, first_line, lines = rest, first_line + most_lines, lines - most_lines
-        yield Block(text, first_line, lines)
+        yield LineBlock(text, first_line, lines)
 
 
 def _as_windows_text(error: UnicodeError) -> tuple[str, int]:
@@ -33,7 +33,7 @@ def _as_windows_text(error: UnicodeError) -> tuple[str, int]:
 codecs.register_error(_STRAY_BYTES, _as_windows_text)
 
 
-def line_blocks(pieces: Iterable[bytes], encoding: str, longest: int) -> Iterator[Block]:
+def line_blocks(pieces: Iterable[bytes], encoding: str, longest: int) -> Iterator[LineBlock]:
     line, rest = 1, b""
     for piece in _as_utf8(pieces, encoding):
         text = rest + piece
@@ -46,11 +46,11 @@ def line_blocks(pieces: Iterable[bytes], encoding: str, longest: int) -> Iterato
         rest = text[cut:] + held
         if cut:
             count = int(np.count_nonzero(np.frombuffer(text, np.uint8, cut) == ord("\n")))
-            yield Block(text[:cut], line, count)
+            yield LineBlock(text[:cut], line, count)
             line += count
     if rest:
         rest = rest.replace(b"\r", b"\n")
-        yield Block(rest, line, rest.count(b"\n") + (not rest.endswith(b"\n")))
+        yield LineBlock(rest, line, rest.count(b"\n") + (not rest.endswith(b"\n")))
 
 
 def _as_utf8(pieces: Iterable[bytes], encoding: str) -> Iterator[bytes]:

@@ -9,7 +9,7 @@ from streamer.config.files import FileSettings
 from streamer.errors import InputError
 from streamer.files.formats.source import Source
 from streamer.files.formats.typed_table import TypedTable, batch_rows
-from streamer.files.table import Batch, Types
+from streamer.files.table import CellBatch, Types
 
 
 class ParquetTable(TypedTable):
@@ -23,7 +23,7 @@ class ParquetTable(TypedTable):
             source.check_size(sum(group.total_byte_size for group in groups))
             super().__init__(file.schema_arrow.names, file.metadata.num_rows, settings)
 
-    def batches(self, wanted: Sequence[int], types: Types = ()) -> Iterator[Batch]:
+    def batches(self, wanted: Sequence[int], types: Types = ()) -> Iterator[CellBatch]:
         names = [self.names[at] for at in wanted]
         start = 0
         with self._source.raw() as stream:

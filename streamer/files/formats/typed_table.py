@@ -9,7 +9,7 @@ import pyarrow as pa
 from streamer.config.files import FileSettings
 from streamer.errors import InputError
 from streamer.files.cells.arrow import Cells, as_text
-from streamer.files.table import Batch, Types, check_width
+from streamer.files.table import CellBatch, Types, check_width
 
 _BATCH_CELLS = 1 << 18
 
@@ -28,16 +28,16 @@ class TypedTable(ABC):
         self._rows = rows
 
     @abstractmethod
-    def batches(self, wanted: Sequence[int], types: Types = ()) -> Iterator[Batch]: ...
+    def batches(self, wanted: Sequence[int], types: Types = ()) -> Iterator[CellBatch]: ...
 
     def skim(self, index: int) -> Iterator[Cells]:
         return (batch.columns[index] for batch in self.batches([index]))
 
-    def _batch(self, start: int, wanted: Sequence[int], columns: Sequence[Cells]) -> Batch:
+    def _batch(self, start: int, wanted: Sequence[int], columns: Sequence[Cells]) -> CellBatch:
         stop = start + len(columns[0])
         self.progress = stop / self._rows
         cells = dict(zip(wanted, map(_plain, columns), strict=True))
-        return Batch(np.arange(start + 1, stop + 1), cells, {})
+        return CellBatch(np.arange(start + 1, stop + 1), cells, {})
 
 
 def batch_rows(wanted: Sequence[int]) -> int:

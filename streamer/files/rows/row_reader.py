@@ -25,14 +25,14 @@ from streamer.files.cells.arrow import (
 )
 from streamer.files.cells.numbers import parse_numbers
 from streamer.files.cells.timestamps import NO_OFFSET, Stamps
-from streamer.files.detect.layout import Layout, Series
+from streamer.files.detect.layout import PriceColumns, TableLayout
 from streamer.files.detect.prices_by_name import PRICE_ROLES
 from streamer.files.detect.sample import concatenate
 from streamer.files.rows.dst import ClockChangeWatch, LocalTimes
 from streamer.files.rows.read_ahead import read_ahead
 from streamer.files.rows.symbols import Symbols
 from streamer.files.skipped import Report
-from streamer.files.table import Batch, Table
+from streamer.files.table import CellBatch, Table
 
 _DIGIT_GROUPING = re.compile(r"[.,]0$|(?<=\d)[.,\s](?=\d{3})")
 _KEY_TYPES = {"id": "i8", "venue": "i8", "volume": "f8"}
@@ -43,7 +43,12 @@ class RowReader:
     them; and ``line`` and the symbol's ``code``."""
 
     def __init__(
-        self, table: Table, layout: Layout, symbols: Symbols, settings: FileSettings, report: Report
+        self,
+        table: Table,
+        layout: TableLayout,
+        symbols: Symbols,
+        settings: FileSettings,
+        report: Report,
     ) -> None:
         self._table, self._layout, self._symbols, self._report = table, layout, symbols, report
         self._series = symbols.series
@@ -73,7 +78,7 @@ class RowReader:
         batches = read_ahead(self._table.batches(wanted, self._layout.plain_types()))
         return filter(len, read_ahead(map(self._read, batches)))
 
-    def _read(self, batch: Batch) -> Records:
+    def _read(self, batch: CellBatch) -> Records:
         """A wide table's series are read as if they stood one below the other."""
         for reason, malformed in batch.malformed.items():
             self._report.skip(reason, malformed)
@@ -99,7 +104,7 @@ class RowReader:
             self._report.remark(f"an unreadable {role} was taken as missing", lines)
         return self._with_times(rows if kept.all() else rows[kept], offset)
 
-    def _stamps(self, batch: Batch) -> Stamps:
+    def _stamps(self, batch: CellBatch) -> Stamps:
         if not self._layout.is_dated:
             count = len(batch.lines) * len(self._series)
             return Stamps(np.full(count, NEVER), np.zeros(count, "i8"))
@@ -113,8 +118,8 @@ class RowReader:
             parts[0] if len(parts) == 1 else Stamps(*map(np.concatenate, zip(*parts, strict=True)))
         )
 
-    def _stacked(self, batch: Batch, field: str) -> Cells:
-        def cells(series: Series) -> Cells:
+    def _stacked(self, batch: CellBatch, field: str) -> Cells:
+        def cells(series: PriceColumns) -> Cells:
             for role, column in series.prices.items():
                 if _field(role, self._layout) == field:
                     return batch.columns[column.index]
@@ -122,7 +127,7 @@ class RowReader:
 
         return concatenate([cells(series) for series in self._series])
 
-    def _read_keys(self, batch: Batch, rows: Records) -> None:
+    def _read_keys(self, batch: CellBatch, rows: Records) -> None:
         for role in self._layout.keys.keys() & _KEY_TYPES:
             cells = batch.columns[self._layout.keys[role].index]
             if role == "volume":
@@ -147,7 +152,7 @@ class RowReader:
             self._last_quote[side] = values[-1]
 
     def _explain(
-        self, batch: Batch, rows: Records, untimed: Mask, unpriced: Mask, unreadable: Mask
+        self, batch: CellBatch, rows: Records, untimed: Mask, unpriced: Mask, unreadable: Mask
     ) -> None:
         count = len(batch.lines)
         empty = {index: blank(cells) for index, cells in batch.columns.items()}
@@ -191,7 +196,7 @@ class RowReader:
         return rows
 
 
-def _field(role: str, layout: Layout) -> str:
+def _field(role: str, layout: TableLayout) -> str:
     """A bar's one price is its close, and a tick's its price, whatever the header calls it."""
     if role in ("close", "price"):
         return "close" if layout.kind == "bars" else "price"

@@ -6,9 +6,9 @@ import numpy as np
 
 from streamer.errors import InputError
 from streamer.files.cells.arrow import Integers, as_text, distinct
-from streamer.files.detect.layout import Layout
+from streamer.files.detect.layout import TableLayout
 from streamer.files.skipped import listing
-from streamer.files.table import Batch, Table
+from streamer.files.table import CellBatch, Table
 
 
 class Symbols:
@@ -16,7 +16,7 @@ class Symbols:
 
     BLANK, UNWANTED = -1, -2
 
-    def __init__(self, table: Table, layout: Layout, stem: str, wanted: str | None) -> None:
+    def __init__(self, table: Table, layout: TableLayout, stem: str, wanted: str | None) -> None:
         self.series = layout.series
         self._column = layout.keys.get("symbol")
         self._codes: dict[str, int] = {"": self.BLANK}
@@ -41,7 +41,7 @@ class Symbols:
     def may_be_many(self) -> bool:
         return len(self.series) > 1 or (self._column is not None and self._is_open)
 
-    def codes(self, batch: Batch) -> Integers:
+    def codes(self, batch: CellBatch) -> Integers:
         if self._column is None:
             return np.repeat(np.arange(len(self.series)), len(batch.lines))
         texts, places = distinct(as_text(batch.columns[self._column.index]))

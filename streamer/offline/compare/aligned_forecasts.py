@@ -11,7 +11,7 @@ from streamer.config.settings import Settings
 from streamer.core.records import Chunk, Times
 from streamer.core.timeunits import parse_time
 from streamer.errors import InputError
-from streamer.offline.replay.runner import Block, Replay, joined, replay_by_symbol
+from streamer.offline.replay.runner import EstimateBlock, Replay, joined, replay_by_symbol
 
 FEWEST_SCORED = 30
 _NEVER_AGAIN = 10**15
@@ -25,7 +25,7 @@ class Track:
     Intraday returns and forecasts are as the models see them, without the time-of-day pattern.
     """
 
-    block: Block  # every bar, with the estimates made on it
+    block: EstimateBlock  # every bar, with the estimates made on it
     times: Times
     returns: Floats
     variances: dict[str, Floats]  # by volatility model; NaN while it warms up
@@ -88,7 +88,7 @@ def held_out_track(chunks: list[Chunk], settings: Settings, holdout: HoldOut) ->
     return track
 
 
-def _track(block: Block, settings: Settings) -> Track:
+def _track(block: EstimateBlock, settings: Settings) -> Track:
     own = settings.for_symbol(block.symbol)
     bars = np.flatnonzero(np.isfinite(block.column("return"))[1:]) + 1
     factor, periods = (

@@ -24,7 +24,7 @@ from streamer.offline.compare.aligned_forecasts import (
 from streamer.offline.compare.scores import Scores, score, scored_bars
 from streamer.runtime.problem_log import printable
 
-log = logging.getLogger(__name__)
+logger = logging.getLogger(__name__)
 
 
 class Method(NamedTuple):
@@ -123,7 +123,7 @@ def compare(chunks: Iterable[Chunk], settings: Settings, method: Method) -> Comp
     if not comparison.judged:
         raise InputError(f"cannot compare {'; '.join(reasons[:3]) or 'files without bars'}")
     for reason in reasons:
-        log.warning("skipped %s", reason)
+        logger.warning("skipped %s", reason)
     return comparison
 
 

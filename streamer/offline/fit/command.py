@@ -14,7 +14,7 @@ from estimators.kernels.types import Floats
 from estimators.models.garch.parameters import FORMS
 from estimators.models.garch.selection import candidates, rank
 from streamer.errors import InputError
-from streamer.offline.fit.sample import History
+from streamer.offline.fit.sample import FitSample
 from streamer.runtime.terminal import progress_bar
 
 LAGS = 10
@@ -39,10 +39,10 @@ class Outcome(NamedTuple):
     ranking: list[FitResult]  # empty without a criterion
 
 
-def fit_history(history: History, request: Request, horizon: int) -> Outcome:
+def fit_history(sample: FitSample, request: Request, horizon: int) -> Outcome:
     texts = split_specs(request.model or "") or (list(FORMS) if request.criterion else ["garch"])
     specs = [resolve(text, request.mean, request.dist)[0] for text in texts]
-    returns = history.rows["ret"]
+    returns = sample.rows["ret"]
     ranking = []
     if request.criterion:
         structures = candidates(specs, request.max_order)
@@ -61,22 +61,22 @@ def fit_history(history: History, request: Request, horizon: int) -> Outcome:
         raise InputError("--model takes one model; add --best to choose among several")
     else:
         result = fit_rows(
-            specs[0], history.rows, fix=request.fix, presample=request.presample, lr=request.lr
+            specs[0], sample.rows, fix=request.fix, presample=request.presample, lr=request.lr
         )
-    residuals = _residual_checks(history, result)
+    residuals = _residual_checks(sample, result)
     return Outcome(result, result.forecast(horizon), residuals, request.criterion, ranking)
 
 
-def positions_of(history: History, result: FitResult) -> NDArray[np.intp]:
+def positions_of(sample: FitSample, result: FitResult) -> NDArray[np.intp]:
     """The row of each value of the result's series: every row, or those with a return."""
-    if len(result.series["sigma"]) == len(history.rows):
-        return np.arange(len(history.rows))
-    return np.flatnonzero(~np.isnan(history.rows["ret"]))
+    if len(result.series["sigma"]) == len(sample.rows):
+        return np.arange(len(sample.rows))
+    return np.flatnonzero(~np.isnan(sample.rows["ret"]))
 
 
-def _residual_checks(history: History, result: FitResult) -> dict[str, float]:
+def _residual_checks(sample: FitSample, result: FitResult) -> dict[str, float]:
     """A model that has caught the clustering leaves z and z² without autocorrelation."""
-    returns = history.rows["ret"][positions_of(history, result)]
+    returns = sample.rows["ret"][positions_of(sample, result)]
     z = result.series.get("z", returns / result.series["sigma"])
     z = z[np.isfinite(z)]
     if len(z) <= 2 * LAGS:

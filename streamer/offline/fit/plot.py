@@ -11,7 +11,7 @@ from matplotlib.ticker import PercentFormatter
 from estimators.fitting.result import FitResult
 from estimators.kernels.types import Floats
 from streamer.offline.fit.command import positions_of
-from streamer.offline.fit.sample import History
+from streamer.offline.fit.sample import FitSample
 from streamer.offline.fit.terminal import title_of
 from streamer.offline.output.plot_style import GREY, colour, save_figure, styled_figure, time_axis
 from streamer.runtime.problem_log import printable
@@ -21,8 +21,8 @@ _LONGEST_PROJECTION = 1000
 _BAND_IN_DEVIATIONS = 1.96
 
 
-def plot_fit(path: Path, history: History, result: FitResult, horizon: int) -> None:
-    at, series = positions_of(history, result), result.series
+def plot_fit(path: Path, sample: FitSample, result: FitResult, horizon: int) -> None:
+    at, series = positions_of(sample, result), result.series
     factors = [name for name in ("factor1", "factor2") if f"{name}_smoothed" in series]
     layout: Any = [["volatility", "projection"], *[[name, "."] for name in factors]]
     with styled_figure(11, 4.6 + 2 * len(factors)) as figure:
@@ -30,18 +30,16 @@ def plot_fit(path: Path, history: History, result: FitResult, horizon: int) -> N
             layout, width_ratios=[3, 1], height_ratios=[2] + [1] * len(factors)
         )
         past = panels["volatility"]
-        x = at if history.times is None else time_axis(past, history.times[at])
-        past.plot(
-            x, np.abs(history.rows["ret"][at]), ".", color=GREY, ms=2, label="absolute return"
-        )
+        x = at if sample.times is None else time_axis(past, sample.times[at])
+        past.plot(x, np.abs(sample.rows["ret"][at]), ".", color=GREY, ms=2, label="absolute return")
         past.plot(x, series["sigma"], color=colour(0), label="conditional volatility")
-        past.set(title=printable(title_of(history, result)), ylabel="per bar")
+        past.set(title=printable(title_of(sample, result)), ylabel="per bar")
         past.set_ylim(0, 1.6 * np.nanmax(series["sigma"]))
         _draw_projection(panels["projection"], result, horizon)
         for axes in (past, panels["projection"]):
             if math.isfinite(result.long_run_sigma):
                 axes.axhline(result.long_run_sigma, color=colour(6), ls=":", label="long run")
-            if history.in_ratios:
+            if sample.in_ratios:
                 axes.yaxis.set_major_formatter(PercentFormatter(1))
         keys = past.get_legend_handles_labels()
         figure.legend(*keys, loc="outside upper center", ncols=3, markerscale=3)

@@ -26,7 +26,7 @@ from streamer.runtime.problem_log import ProblemLog
 _LONGEST_HORIZON = 1_000_000
 
 
-class History(NamedTuple):
+class FitSample(NamedTuple):
     symbol: str
     kind: str  # of its returns, in words
     rows: Rows  # a row without a return has NaN there
@@ -36,30 +36,30 @@ class History(NamedTuple):
     in_ratios: bool = True  # False where the file's own units are unknown
 
 
-def read_history(
+def read_sample(
     path: Path, settings: Settings, selection: Selection, returns: bool, simple: bool
-) -> History:
+) -> FitSample:
     symbol, records = read_values(path, settings.files, selection, returns)
     own = settings.for_symbol(symbol)
     dated = bool(records["time"][0] != NEVER)
     periods = own.periods_per_year or math.nan
     if returns:
         rows, times = from_returns(records["close"]), records["time"] if dated else None
-        return History(symbol, "returns", rows, times, periods_per_year=periods, in_ratios=False)
+        return FitSample(symbol, "returns", rows, times, periods_per_year=periods, in_ratios=False)
     if dated:
         reporter = Reporter(ProblemLog())
-        bars, built_ns = _bars(records, own, settings.limits.tick_ids, reporter)
+        bars, bar_interval_ns = _bars(records, own, settings.limits.tick_ids, reporter)
     elif own.interval:
         raise InputError(f"{path} has no dates, so --interval cannot apply")
     else:
-        reporter, bars, built_ns = Reporter(_undated(ProblemLog())), records, 0
+        reporter, bars, bar_interval_ns = Reporter(_undated(ProblemLog())), records, 0
         if records.dtype == TICK:
             bars = blank_bars(len(records))
             bars["close"] = records["price"]
         bars["time"] = np.arange(len(bars))
     if np.count_nonzero(bars["close"] <= 0) > len(bars) / 4:
         raise InputError(f"many values of {path} are not positive; for returns, add --returns")
-    times, rows, interval_ns = _cleaned(bars, built_ns, own, reporter)
+    times, rows, interval_ns = _cleaned(bars, bar_interval_ns, own, reporter)
     reporter.drain(symbol)
     if len(rows) < 2:
         raise InputError(f"the sample is too short: {path} gives {len(rows)} usable bars")
@@ -68,7 +68,7 @@ def read_history(
     if simple:
         rows = from_returns(np.expm1(rows["ret"]))
     kind = "simple returns" if simple else "log returns"
-    return History(symbol, kind, rows, times if dated else None, interval_ns * dated, periods)
+    return FitSample(symbol, kind, rows, times if dated else None, interval_ns * dated, periods)
 
 
 def _bars(
@@ -84,18 +84,18 @@ def _bars(
     else:
         return records, 0
     parts = [builder.push(records, reporter.tally), builder.close_until(FOREVER, reporter.tally)]
-    return np.concatenate(parts), builder.built_ns
+    return np.concatenate(parts), builder.bar_interval_ns
 
 
 def _cleaned(
-    bars: Records, built_ns: int, settings: SymbolSettings, reporter: Reporter
+    bars: Records, bar_interval_ns: int, settings: SymbolSettings, reporter: Reporter
 ) -> tuple[Times, Rows, int]:
     cleaner, room = Cleaner(settings.splits), len(bars) + 1
     times, closes, rows = np.empty(room, np.int64), np.empty(room), np.empty(room, OBSERVATION)
     done = kept = interval_ns = 0
     while done < len(bars):
         read, written, _, interval_ns = cleaner.run(
-            bars[done:], built_ns, times[kept:], closes[kept:], rows[kept:], reporter.tally
+            bars[done:], bar_interval_ns, times[kept:], closes[kept:], rows[kept:], reporter.tally
         )
         done, kept = done + read, kept + written
     cleaner.drop_held(reporter.tally)

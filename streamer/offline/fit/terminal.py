@@ -12,11 +12,11 @@ from estimators.fitting.result import FitResult
 from estimators.fitting.result import plain as plain_data
 from streamer.core.timeunits import DAY, format_interval, format_time
 from streamer.offline.fit.command import LAGS, Outcome
-from streamer.offline.fit.sample import History
+from streamer.offline.fit.sample import FitSample
 from streamer.offline.output.tables import grid, number, p_value
 from streamer.runtime.terminal import plain, print_whole
 
-log = logging.getLogger(__name__)
+logger = logging.getLogger(__name__)
 
 _RANKING = ("loglik", "aic", "aicc", "bic")
 _RUNNERS_UP = 10
@@ -26,11 +26,11 @@ _ACRONYMS = ("mspe", "rmse")
 _SHOWN_ELSEWHERE = ("mean", "dist", "lr_test", "persistence", "half_life", "long_run_sigma")
 
 
-def print_json(history: History, outcome: Outcome) -> None:
+def print_json(sample: FitSample, outcome: Outcome) -> None:
     for note in outcome.result.notes:
-        log.warning("%s", note)
+        logger.warning("%s", note)
     whole = outcome.result.to_dict() | {
-        "symbol": history.symbol,
+        "symbol": sample.symbol,
         "forecast": outcome.forecast,
         "residuals": outcome.residuals,
     }
@@ -43,19 +43,19 @@ def print_json(history: History, outcome: Outcome) -> None:
     print(json.dumps(plain_data(whole), indent=2, allow_nan=False))
 
 
-def print_report(history: History, outcome: Outcome) -> None:
+def print_report(sample: FitSample, outcome: Outcome) -> None:
     console, result = Console(highlight=False), outcome.result
-    console.print(plain(title_of(history, result)), style="bold", soft_wrap=True)
-    console.print(plain(_sample_line(history, result)), soft_wrap=True)
+    console.print(plain(title_of(sample, result)), style="bold", soft_wrap=True)
+    console.print(plain(_sample_line(sample, result)), soft_wrap=True)
     tables = [_parameters(result), grid(("", ""), _figures(result, outcome.residuals))]
-    for table in [*tables, _volatilities(history, outcome), _ranking(outcome)]:
+    for table in [*tables, _volatilities(sample, outcome), _ranking(outcome)]:
         if table.row_count:
             console.print()
             print_whole(console, table)
     notes = list(result.notes)
     if result.statistics.get("lr_test") == "manual":
         notes.append("These LR tests do not refit, and so overstate significance.")
-    if 0 < history.interval_ns < DAY:
+    if 0 < sample.interval_ns < DAY:
         notes.append("The time-of-day pattern and overnight gaps are left in these returns.")
     if notes:
         console.print()
@@ -63,20 +63,20 @@ def print_report(history: History, outcome: Outcome) -> None:
         console.print(plain(note), style="yellow" if result.converged else "red", soft_wrap=True)
 
 
-def title_of(history: History, result: FitResult) -> str:
-    words = [f"{history.symbol}: {result.model}"]
+def title_of(sample: FitSample, result: FitResult) -> str:
+    words = [f"{sample.symbol}: {result.model}"]
     for key, noun in (("mean", "mean"), ("dist", "errors")):
         words += [f"{result.statistics[key]} {noun}"] if key in result.statistics else []
     return ", ".join(words)
 
 
-def _sample_line(history: History, result: FitResult) -> str:
-    line = f"{result.n:,} {'bars' if result.model.startswith('kalman') else history.kind}"
-    if history.interval_ns:
-        line += f" of {format_interval(history.interval_ns)}"
-    if history.times is not None:
-        daily = not (history.times % DAY).any()
-        first, last = (format_time(int(history.times[at]), daily) for at in (0, -1))
+def _sample_line(sample: FitSample, result: FitResult) -> str:
+    line = f"{result.n:,} {'bars' if result.model.startswith('kalman') else sample.kind}"
+    if sample.interval_ns:
+        line += f" of {format_interval(sample.interval_ns)}"
+    if sample.times is not None:
+        daily = not (sample.times % DAY).any()
+        first, last = (format_time(int(sample.times[at]), daily) for at in (0, -1))
         line += f", {first} to {last}"
     if result.estimated:
         line += "; converged" if result.converged else "; DID NOT CONVERGE"
@@ -119,7 +119,7 @@ def _figures(result: FitResult, residuals: dict[str, float]) -> Iterator[tuple[s
         yield f"Ljung-Box({LAGS}) of z², p", p_value(residuals["ljung_box_squares_p"])
 
 
-def _volatilities(history: History, outcome: Outcome) -> Table:
+def _volatilities(sample: FitSample, outcome: Outcome) -> Table:
     last = len(outcome.forecast)
     sigmas = {
         "next bar" if bars == 1 else f"in {bars} bars": outcome.forecast[bars - 1]
@@ -128,12 +128,12 @@ def _volatilities(history: History, outcome: Outcome) -> Table:
     if math.isfinite(outcome.result.long_run_sigma):
         sigmas["long run"] = outcome.result.long_run_sigma
     columns = {"per bar": (1.0, ".3%")}
-    if math.isfinite(history.periods_per_year):
-        columns["annualised"] = (math.sqrt(history.periods_per_year), ".1%")
+    if math.isfinite(sample.periods_per_year):
+        columns["annualised"] = (math.sqrt(sample.periods_per_year), ".1%")
     rows = (
         [label]
         + [
-            number(sigma * factor, form if history.in_ratios else ".5g")
+            number(sigma * factor, form if sample.in_ratios else ".5g")
             for factor, form in columns.values()
         ]
         for label, sigma in sigmas.items()

@@ -11,7 +11,7 @@ from streamer.config.settings import Settings
 from streamer.errors import InputError
 from streamer.files import Selection
 from streamer.offline.output.progress import read_with_progress
-from streamer.offline.replay.runner import Block, Replay, joined, output_columns
+from streamer.offline.replay.runner import EstimateBlock, Replay, joined, output_columns
 from streamer.offline.replay.summary import Summary
 from streamer.offline.replay.writers import Write, open_output
 
@@ -31,7 +31,7 @@ def replay_files(
             raise InputError(f"{output} is an input; writing to it would destroy it")
     models = settings.across_symbols("models")
     replay, summary = Replay(settings, details), Summary(models)
-    plotted: dict[str, list[Block]] = {}
+    plotted: dict[str, list[EstimateBlock]] = {}
     with ExitStack() as stack:
         takers: list[Write] = [summary.add]
         if outputs.table:

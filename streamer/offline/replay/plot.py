@@ -12,11 +12,11 @@ from matplotlib.ticker import LogLocator, NullLocator, PercentFormatter
 
 from estimators.kernels.types import Floats
 from estimators.registry import build
-from streamer.core.symbol.estimates import Series
+from streamer.core.symbol.estimates import EstimateSeries
 from streamer.errors import InputError
 from streamer.offline.output.plot_style import colour, draw_line, save_figure, styled_figure
 
-log = logging.getLogger(__name__)
+logger = logging.getLogger(__name__)
 
 _MOST_SYMBOLS = 48
 
@@ -26,14 +26,16 @@ _DEEPEST_DIP = 10.0
 
 
 def plot_estimates(
-    path: Path, series_by_symbol: Mapping[str, Series], models: Sequence[str]
+    path: Path, series_by_symbol: Mapping[str, EstimateSeries], models: Sequence[str]
 ) -> None:
     """For each symbol: its close, its volatilities and, if there are any, its return forecasts."""
     shown = list(series_by_symbol.items())[:_MOST_SYMBOLS]
     if not shown:
         raise InputError(f"there are no bars to draw in {path}")
     if len(shown) < len(series_by_symbol):
-        log.warning("%s shows the first %d of %d symbols", path, len(shown), len(series_by_symbol))
+        logger.warning(
+            "%s shows the first %d of %d symbols", path, len(shown), len(series_by_symbol)
+        )
     panels: dict[str, list[int]] = {}
     for index, spec in enumerate(models):
         label = "return forecast" if build(spec).forecasts_return else _VOLATILITY

@@ -12,14 +12,14 @@ from streamer.config.settings import Settings
 from streamer.core.clean.interval import SPACINGS
 from streamer.core.engine import Engine
 from streamer.core.records import Chunk, Times
-from streamer.core.symbol.estimates import Series
+from streamer.core.symbol.estimates import EstimateSeries
 from streamer.core.symbol.tracker import Tracker
 from streamer.core.timeunits import is_daily
 from streamer.errors import InputError
 from streamer.runtime.problem_log import ProblemLog
 
 
-class Block(NamedTuple):
+class EstimateBlock(NamedTuple):
     """Consecutive bars of one symbol. ``columns`` has the close, each model, and any details."""
 
     symbol: str
@@ -34,16 +34,18 @@ class Block(NamedTuple):
     def column(self, name: str) -> Floats:
         return self.columns.get(name, np.full(len(self.times), np.nan))
 
-    def series(self, models: Iterable[str]) -> Series:
-        return Series(self.times, self.columns["close"], np.array([*map(self.column, models)]))
+    def series(self, models: Iterable[str]) -> EstimateSeries:
+        return EstimateSeries(
+            self.times, self.columns["close"], np.array([*map(self.column, models)])
+        )
 
 
-def joined(blocks: list[Block]) -> Block:
+def joined(blocks: list[EstimateBlock]) -> EstimateBlock:
     """One symbol's blocks as one."""
     names = dict.fromkeys(name for block in blocks for name in block.columns)
     columns = {name: np.concatenate([block.column(name) for block in blocks]) for name in names}
     times = np.concatenate([block.times for block in blocks])
-    return Block(blocks[-1].symbol, blocks[-1].interval_ns, times, columns)
+    return EstimateBlock(blocks[-1].symbol, blocks[-1].interval_ns, times, columns)
 
 
 def output_columns(settings: Settings, details: bool) -> list[str]:
@@ -67,10 +69,10 @@ class _Gathered:
         self.tracker = tracker
         self.interval_ns = 0
         self.bars = 0
-        self.parts: list[Series] = []
+        self.parts: list[EstimateSeries] = []
         self.details: list[dict[str, float]] = []
 
-    def take(self) -> Block:
+    def take(self) -> EstimateBlock:
         times, closes, values = (
             np.concatenate(column, axis=-1) for column in zip(*self.parts, strict=True)
         )
@@ -78,7 +80,7 @@ class _Gathered:
         for name in dict.fromkeys(name for row in self.details for name in row):
             columns[name] = np.array([row.get(name, math.nan) for row in self.details])
         self.parts, self.details = [], []
-        return Block(self.tracker.symbol, self.interval_ns, times, columns)
+        return EstimateBlock(self.tracker.symbol, self.interval_ns, times, columns)
 
 
 class Replay:
@@ -90,9 +92,9 @@ class Replay:
         )
         self._symbols: dict[str, _Gathered] = {}
         self._unsent: dict[str, _Gathered] = {}
-        self._ready: list[Block] = []
+        self._ready: list[EstimateBlock] = []
 
-    def run(self, chunks: Iterable[Chunk]) -> Iterator[Block]:
+    def run(self, chunks: Iterable[Chunk]) -> Iterator[EstimateBlock]:
         now_ns = time.time_ns()
         for chunk in chunks:
             self.engine.take(chunk, now_ns)
@@ -105,14 +107,14 @@ class Replay:
             causes = ", ".join(f"{count} {reason}" for reason, count in rejected)
             raise InputError(f"no usable bars or ticks (rejected: {causes or 'none'})")
 
-    def _take_blocks(self, after_bars: int) -> list[Block]:
+    def _take_blocks(self, after_bars: int) -> list[EstimateBlock]:
         blocks, self._ready = self._ready, []
         for symbol, gathered in list(self._unsent.items()):
             if gathered.bars > after_bars:
                 blocks.append(self._unsent.pop(symbol).take())
         return blocks
 
-    def _gather(self, tracker: Tracker, series: Series) -> None:
+    def _gather(self, tracker: Tracker, series: EstimateSeries) -> None:
         gathered = self._symbols.get(tracker.symbol)
         if gathered is None:
             gathered = self._symbols[tracker.symbol] = _Gathered(tracker)
@@ -132,7 +134,7 @@ def _details(tracker: Tracker) -> dict[str, float]:
     assert estimate is not None
     change = tracker.regimes[-1] if tracker.regimes else None
     changed = change is not None and change.time_ns == estimate.time_ns
-    details = tracker.workings() | {
+    details = tracker.details() | {
         "level": estimate.level,
         "return_sigmas": estimate.return_sigmas,
         "regime_change": change.after / change.before if change and changed else math.nan,
@@ -146,9 +148,9 @@ def _details(tracker: Tracker) -> dict[str, float]:
 
 def replay_by_symbol(
     chunks: Iterable[Chunk], settings: Settings, details: bool = False
-) -> dict[str, Block]:
+) -> dict[str, EstimateBlock]:
     """Every estimate, in memory."""
-    blocks: dict[str, list[Block]] = {}
+    blocks: dict[str, list[EstimateBlock]] = {}
     for block in Replay(settings, details).run(chunks):
         blocks.setdefault(block.symbol, []).append(block)
     return {symbol: joined(parts) for symbol, parts in blocks.items()}

@@ -8,7 +8,7 @@ from rich.text import Text
 
 from streamer.core.engine import Engine
 from streamer.core.timeunits import format_interval, format_time
-from streamer.offline.replay.runner import Block
+from streamer.offline.replay.runner import EstimateBlock
 from streamer.runtime.terminal import percent, plain, print_whole
 
 
@@ -19,7 +19,7 @@ class Summary:
         self._bars: dict[str, int] = {}
         self._last: dict[str, tuple[int, bool]] = {}
 
-    def add(self, block: Block) -> None:
+    def add(self, block: EstimateBlock) -> None:
         self._first_ns.setdefault(block.symbol, int(block.times[0]))
         self._bars[block.symbol] = self._bars.get(block.symbol, 0) + len(block.times)
         self._last[block.symbol] = (int(block.times[-1]), block.daily)

@@ -14,9 +14,9 @@ import numpy as np
 from streamer.core.timeunits import SECOND
 from streamer.errors import InputError
 from streamer.export.payloads import strict_json
-from streamer.offline.replay.runner import Block
+from streamer.offline.replay.runner import EstimateBlock
 
-Write: TypeAlias = Callable[[Block], None]
+Write: TypeAlias = Callable[[EstimateBlock], None]
 
 # A spreadsheet would run a cell that starts with one of these as a formula.
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
@@ -51,7 +51,7 @@ def open_output(path: Path, names: Sequence[str]) -> Iterator[Write]:
 def _csv_writer(stream: TextIO, names: Sequence[str]) -> Write:
     stream.write(_csv_line("time", "symbol", *names) + "\n")
 
-    def write(block: Block) -> None:
+    def write(block: EstimateBlock) -> None:
         guard = "'" if block.symbol.startswith(_FORMULA_STARTS) else ""
         symbol = _csv_line(guard + block.symbol)
         table = np.column_stack([block.column(name) for name in names])
@@ -71,7 +71,7 @@ def _csv_line(*cells: str) -> str:
     return line.getvalue().removesuffix("\r\n")
 
 
-def _times_as_text(block: Block) -> list[str]:
+def _times_as_text(block: EstimateBlock) -> list[str]:
     times = block.times.view("M8[ns]")
     if block.daily:
         texts = np.datetime_as_string(times, "D")
@@ -94,7 +94,7 @@ def _parquet_writer(path: Path, names: Sequence[str]) -> Iterator[Write]:
     pending: list[pa.RecordBatch] = []
     pending_rows = 0
 
-    def write(block: Block) -> None:
+    def write(block: EstimateBlock) -> None:
         nonlocal pending_rows
         numbers = [pa.array(block.column(name), from_pandas=True) for name in names]
         symbols = pa.repeat(block.symbol, len(block.times))

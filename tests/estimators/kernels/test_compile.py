@@ -4,14 +4,14 @@ import sys
 
 CALLER = """
 from callee import inner
-from estimators.compiling import kernel
+from estimators.kernels.compile import kernel
 
 @kernel
 def outer():
     return inner()
 """
 CALLEE = """
-from estimators.compiling import kernel
+from estimators.kernels.compile import kernel
 
 @kernel
 def inner():

@@ -3,7 +3,7 @@ import contextlib
 
 import pytest
 
-from streamer.bus.tasks import alongside
+from streamer.bus.tasks import background_tasks
 
 
 def test_a_failing_job_stops_the_block_with_its_own_error():
@@ -12,7 +12,7 @@ def test_a_failing_job_stops_the_block_with_its_own_error():
 
     async def run():
         with pytest.raises(KeyError, match="job"):
-            async with alongside(failing(), asyncio.Event().wait()):
+            async with background_tasks(failing(), asyncio.Event().wait()):
                 await asyncio.Event().wait()
         assert asyncio.all_tasks() == {asyncio.current_task()}
         assert not asyncio.current_task().cancelling()
@@ -28,7 +28,7 @@ def test_a_cancellation_from_outside_gets_through_even_if_a_job_swallows_one():
 
     async def run():
         with pytest.raises(TimeoutError):
-            async with asyncio.timeout(0.01), alongside(stubborn()):
+            async with asyncio.timeout(0.01), background_tasks(stubborn()):
                 await asyncio.Event().wait()
         assert asyncio.all_tasks() == {asyncio.current_task()}
 

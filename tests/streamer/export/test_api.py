@@ -4,7 +4,7 @@ from urllib.parse import urlencode
 import pytest
 
 from streamer.core.records import Chunk
-from tests.support.exporting import Server, daily_bars, fetch, health_with
+from tests.support.exporting import Server, daily_bars, fetch, service_with
 
 
 @pytest.fixture(scope="module")
@@ -14,9 +14,9 @@ def server():
         "Stormy": daily_bars(300, stormy=30),
         "../a b&c": daily_bars(3),
     }
-    health = health_with(bars, models="ewma,arima-lave")
-    health.engines[0].take(Chunk("old", daily_bars(300, seed=1)))  # from a file, so not fresh
-    with Server(health) as server:
+    service = service_with(bars, models="ewma,arima-lave")
+    service.engines[0].take(Chunk("old", daily_bars(300, seed=1)))  # from a file, so not fresh
+    with Server(service) as server:
         yield server
 
 
@@ -39,7 +39,7 @@ def test_symbols_are_counted_by_state_whatever_the_search(server):
     answer = get(server, "symbols", search="STORM")
     assert answer["states"] == {"live": 2, "warming": 1, "stale": 1, "closed": 0}
     assert answer["matching"] == 1
-    estimate = server.health.tracker("Stormy").estimate()
+    estimate = server.service.tracker("Stormy").estimate()
     assert answer["symbols"][0]["volatility"] == estimate.volatility["ewma"]
     assert answer["symbols"][0]["relative_level"] == estimate.level / estimate.normal_level
 

@@ -11,7 +11,7 @@ import trustme
 from streamer.config.http import parse_listen
 from streamer.config.loading import load_settings
 from streamer.errors import InputError, ServiceError
-from tests.support.exporting import Server, fetch, health_with
+from tests.support.exporting import Server, fetch, service_with
 
 GUARDED = ("/", "/metrics", "/api/status", "/api/symbols", "/page/main.js")
 
@@ -23,21 +23,21 @@ def busy():
 
 
 def test_readiness_says_what_is_in_the_way_while_liveness_holds():
-    health = health_with({})
-    with Server(health) as server:
+    service = service_with({})
+    with Server(service) as server:
         assert fetch(f"{server.url}/readyz") == (200, "ok\n")
         for field, value, reason in [
             ("bus_up", False, "not connected to the bus"),
             ("storage_error", "the disk is full", "cannot save state: the disk is full"),
             ("ready", False, "starting"),
         ]:
-            setattr(health, field, value)
+            setattr(service, field, value)
             assert fetch(f"{server.url}/readyz") == (503, f"{reason}\n")
             assert fetch(f"{server.url}/healthz") == (200, "ok\n")
 
 
 def test_every_route_is_read_only():
-    with Server(health_with({})) as server:
+    with Server(service_with({})) as server:
         assert {fetch(server.url + route, method="POST")[0] for route in GUARDED} == {405}
         assert fetch(f"{server.url}/page/absent.js")[0] == 404
 
@@ -48,7 +48,7 @@ def test_metrics_are_compressed_only_for_another_host(remote, monkeypatch):
         monkeypatch.setattr("streamer.export.http.is_loopback", lambda address: False)
     opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
     opener.addheaders = [("Accept-Encoding", "gzip")]
-    with Server(health_with({})) as server, opener.open(f"{server.url}/metrics") as response:
+    with Server(service_with({})) as server, opener.open(f"{server.url}/metrics") as response:
         assert response.headers["Content-Type"] == "text/plain; version=0.0.4; charset=utf-8"
         assert (response.headers["Content-Encoding"] == "gzip") == remote
         body = response.read()
@@ -57,12 +57,12 @@ def test_metrics_are_compressed_only_for_another_host(remote, monkeypatch):
 
 def test_a_busy_port_is_a_clear_error(busy):
     message = re.escape(f"cannot listen on {busy}: Address already in use")
-    with pytest.raises(ServiceError, match=message), Server(health_with({}, listen=busy)):
+    with pytest.raises(ServiceError, match=message), Server(service_with({}, listen=busy)):
         pass
 
 
 def test_a_busy_port_can_give_way_to_a_free_one(busy, caplog):
-    with Server(health_with({}, listen=busy), free_port=True) as server:
+    with Server(service_with({}, listen=busy), free_port=True) as server:
         assert fetch(f"{server.url}/healthz")[0] == 200
     old, new = busy.rpartition(":")[2], server.url.rpartition(":")[2]
     assert caplog.messages == [f"port {old} is busy; serving HTTP on {new}"]
@@ -93,7 +93,7 @@ def test_a_token_guards_all_but_the_probes():
     def basic(text):
         return f"Basic {b64encode(text).decode()}"
 
-    with Server(health_with({}, http={"token": "s3:cret"})) as server:
+    with Server(service_with({}, http={"token": "s3:cret"})) as server:
 
         def statuses(authorization):
             answers = [fetch(server.url + r, {"Authorization": authorization}) for r in GUARDED]
@@ -119,10 +119,10 @@ def test_tls(tmp_path):
     http = {"cert_file": tmp_path / "cert.pem", "key_file": tmp_path / "key.pem"}
     certificate.cert_chain_pems[0].write_to_path(http["cert_file"])
     certificate.private_key_pem.write_to_path(http["key_file"])
-    with Server(health_with({}, http=http)) as server:
+    with Server(service_with({}, http=http)) as server:
         assert server.url.startswith("https://")
         assert fetch(f"{server.url}/metrics", tls=client)[0] == 200
 
     http["key_file"].write_text("not a key")
-    with pytest.raises(InputError, match=r"http\.key_file"), Server(health_with({}, http=http)):
+    with pytest.raises(InputError, match=r"http\.key_file"), Server(service_with({}, http=http)):
         pass

@@ -11,7 +11,7 @@ from streamer.core.engine import Engine
 from streamer.core.records import Chunk, Message
 from streamer.core.timeunits import DAY, HOUR, MINUTE
 from streamer.export.metrics import Metrics
-from tests.support.exporting import daily_bars, health_with, scrape, simulated_bars
+from tests.support.exporting import daily_bars, scrape, service_with, simulated_bars
 from tests.support.monitor import Metrics as Parsed
 from tests.support.processes import program
 
@@ -23,9 +23,9 @@ ODD_SYMBOLS = ['say "hi"', "back\\slash", "two\nlines", "<b>&", "100%s", "null",
 @pytest.fixture(scope="module")
 def complete():
     """A service with something to show in every family."""
-    health = health_with({"SPX": daily_bars(400, stormy=30)}, models=MODELS)
-    health.last_snapshot_ns = time.time_ns()
-    return health
+    service = service_with({"SPX": daily_bars(400, stormy=30)}, models=MODELS)
+    service.last_snapshot_ns = time.time_ns()
+    return service
 
 
 def names(text):
@@ -50,10 +50,10 @@ def test_the_manual_lists_every_metric():
 
 
 def test_promtool_finds_nothing_whatever_the_symbols(complete):
-    odd = health_with(dict.fromkeys(ODD_SYMBOLS, daily_bars(30)), models="ewma")
-    for health in (complete, odd, health_with({})):
+    odd = service_with(dict.fromkeys(ODD_SYMBOLS, daily_bars(30)), models="ewma")
+    for service in (complete, odd, service_with({})):
         command = [program("promtool"), "check", "metrics"]
-        result = subprocess.run(command, input=scrape(health).encode(), capture_output=True)
+        result = subprocess.run(command, input=scrape(service).encode(), capture_output=True)
         assert (result.returncode, result.stdout + result.stderr) == (0, b"")
     assert symbols_with("volmon_volatility_ratio", scrape(odd)) == set(ODD_SYMBOLS)
 
@@ -93,14 +93,14 @@ def test_values_are_the_cores_to_the_last_bit(complete):
 
 
 def test_a_model_is_absent_while_it_warms_up():
-    scraped = Parsed(scrape(health_with({"A": daily_bars(50)}, models="ewma,garch")))
+    scraped = Parsed(scrape(service_with({"A": daily_bars(50)}, models="ewma,garch")))
     assert set(scraped.volatility()) == {("A", "ewma")}
     assert all(math.isfinite(sample.value) for sample in scraped.samples)
 
 
 def test_counters_that_alerts_watch_start_at_zero():
-    health = health_with({"A": daily_bars(1)}, models="ewma,garch")
-    series = {(s.name, *s.labels.values()): s.value for s in Parsed(scrape(health)).samples}
+    service = service_with({"A": daily_bars(1)}, models="ewma,garch")
+    series = {(s.name, *s.labels.values()): s.value for s in Parsed(scrape(service)).samples}
     assert series["volmon_rejected_total", "late"] == 0
     assert series["volmon_refit_failures_total", "garch"] == 0
     assert ("volmon_refits_total", "ewma") not in series
@@ -125,25 +125,25 @@ def test_a_stale_symbol_loses_its_estimates_and_keeps_its_counters(complete):
 
 def test_hourly_bars_are_not_expected_before_the_first_of_the_day_has_ended():
     monday_open = 20_094 * DAY + 14 * HOUR + 30 * MINUTE  # 2025-01-06 in New York
-    health = health_with({}, models="ewma", calendar="XNYS")
+    service = service_with({}, models="ewma", calendar="XNYS")
     bars = simulated_bars([monday_open + hour * HOUR for hour in range(6)], 0.004)
-    health.engines[0].take(Chunk("A", bars), monday_open + 6 * HOUR)
+    service.engines[0].take(Chunk("A", bars), monday_open + 6 * HOUR)
     for since_open, expected in [(-HOUR, 0), (30 * MINUTE, 0), (70 * MINUTE, 1)]:
-        scraped = Parsed(scrape(health, monday_open + DAY + since_open))
+        scraped = Parsed(scrape(service, monday_open + DAY + since_open))
         assert (scraped.total("volmon_stale"), scraped.total("volmon_market_open")) == (1, expected)
 
 
 def test_kept_lines_follow_bars_the_clock_and_departures():
     bars = daily_bars(41)
-    health = health_with({"A": bars[:40], "B": bars[:40]}, models="ewma")
-    engine, metrics = health.engines[0], Metrics(health)
+    service = service_with({"A": bars[:40], "B": bars[:40]}, models="ewma")
+    engine, metrics = service.engines[0], Metrics(service)
 
     def volatility(later=0):
         return Parsed(asyncio.run(metrics.scrape(time.time_ns() + later)).decode()).volatility()
 
     before, earlier_state = volatility(), engine.snapshot("A")
     engine.take(Chunk("A", bars[40:]), time.time_ns())
-    assert volatility() == Parsed(scrape(health)).volatility() != before
+    assert volatility() == Parsed(scrape(service)).volatility() != before
     assert volatility(later=10 * DAY) == {}
     engine.restore("A", earlier_state)
     assert volatility() == before
@@ -152,21 +152,21 @@ def test_kept_lines_follow_bars_the_clock_and_departures():
 
 
 def test_an_unchanged_symbol_is_not_described_again(monkeypatch):
-    health = health_with({"A": daily_bars(40)}, models="ewma")
-    metrics = Metrics(health)
+    service = service_with({"A": daily_bars(40)}, models="ewma")
+    metrics = Metrics(service)
     asyncio.run(metrics.scrape(time.time_ns()))
-    monkeypatch.setattr(health.tracker("A"), "estimate", None)
+    monkeypatch.setattr(service.tracker("A"), "estimate", None)
     assert b'volmon_volatility_ratio{symbol="A"' in asyncio.run(metrics.scrape(time.time_ns()))
 
 
 @pytest.mark.parametrize("fresher", [0, 1])
 def test_a_symbol_in_two_partitions_is_shown_once_from_the_fresher(fresher):
-    health = health_with({}, models="ewma")
-    health.engines[1] = Engine(health.settings)
+    service = service_with({}, models="ewma")
+    service.engines[1] = Engine(service.settings)
     bars, now_ns = daily_bars(40), time.time_ns()
-    health.engines[1 - fresher].take(Chunk("A", bars[:30]), now_ns - 1)
-    health.engines[fresher].take(Chunk("A", bars[30:]), now_ns)
-    assert Parsed(scrape(health)).total("volmon_close_price") == bars["close"][-1]
+    service.engines[1 - fresher].take(Chunk("A", bars[:30]), now_ns - 1)
+    service.engines[fresher].take(Chunk("A", bars[30:]), now_ns)
+    assert Parsed(scrape(service)).total("volmon_close_price") == bars["close"][-1]
 
 
 @pytest.fixture
@@ -177,8 +177,8 @@ def one_symbol_a_slice(monkeypatch):
 
 def test_a_bar_that_arrives_during_a_scrape_is_left_to_the_next(one_symbol_a_slice):
     bars = daily_bars(41)
-    health = health_with(dict.fromkeys("AB", bars[:40]), models="ewma")
-    metrics = Metrics(health)
+    service = service_with(dict.fromkeys("AB", bars[:40]), models="ewma")
+    metrics = Metrics(service)
 
     async def close_of_b():
         text = (await metrics.scrape(time.time_ns())).decode()
@@ -187,21 +187,21 @@ def test_a_bar_that_arrives_during_a_scrape_is_left_to_the_next(one_symbol_a_sli
     async def closes():
         before, during = await close_of_b(), asyncio.create_task(close_of_b())
         await asyncio.sleep(0)
-        health.engines[0].take(Chunk("B", bars[40:]), time.time_ns())
+        service.engines[0].take(Chunk("B", bars[40:]), time.time_ns())
         return [before, await during, await close_of_b()]
 
     assert asyncio.run(closes()) == list(bars["close"][[39, 39, 40]])
 
 
 def test_ingest_gets_turns_during_a_scrape(one_symbol_a_slice):
-    health = health_with(dict.fromkeys("ABCDEF", daily_bars(40)), models="ewma")
+    service = service_with(dict.fromkeys("ABCDEF", daily_bars(40)), models="ewma")
 
     async def scrape_while_symbols_arrive():
-        scraping, turns = asyncio.create_task(Metrics(health).scrape(time.time_ns())), 0
+        scraping, turns = asyncio.create_task(Metrics(service).scrape(time.time_ns())), 0
         while not scraping.done():
             await asyncio.sleep(0)
             turns += 1
-            health.engines[0].take(Chunk(f"new{turns}", daily_bars(2)), time.time_ns())
+            service.engines[0].take(Chunk(f"new{turns}", daily_bars(2)), time.time_ns())
         return turns, scraping.result().decode()
 
     turns, text = asyncio.run(scrape_while_symbols_arrive())
@@ -210,9 +210,9 @@ def test_ingest_gets_turns_during_a_scrape(one_symbol_a_slice):
 
 
 def test_one_symbols_failure_is_isolated_counted_and_logged_once(monkeypatch, caplog):
-    health = health_with(dict.fromkeys("ABC", daily_bars(40)), models="ewma")
-    monkeypatch.setattr(health.tracker("B"), "estimate", lambda: 1 / 0)
-    metrics = Metrics(health)
+    service = service_with(dict.fromkeys("ABC", daily_bars(40)), models="ewma")
+    monkeypatch.setattr(service.tracker("B"), "estimate", lambda: 1 / 0)
+    metrics = Metrics(service)
     for _ in range(3):
         text = asyncio.run(metrics.scrape(time.time_ns())).decode()
     assert symbols_with("volmon_volatility_ratio", text) == {"A", "C"}
@@ -223,39 +223,39 @@ def test_one_symbols_failure_is_isolated_counted_and_logged_once(monkeypatch, ca
 def test_diagnostics_are_bounded_by_pattern_and_limit():
     http = {"diagnostics": ["X*", "[A]"], "diagnostics_limit": 2}
     symbols = ["X3", "X1", "A0", "X2", "[A]"]
-    text = scrape(health_with(dict.fromkeys(symbols, daily_bars(40)), models="ewma", http=http))
+    text = scrape(service_with(dict.fromkeys(symbols, daily_bars(40)), models="ewma", http=http))
     assert symbols_with("volmon_periods_per_year", text) == {"X1", "X2"}
     assert symbols_with("volmon_volatility_ratio", text) == set(symbols)
     assert Parsed(text).total("volmon_diagnostics_omitted_symbols") == 2
 
 
 def test_partitions_add_up():
-    health = health_with({"A": daily_bars(40)}, models="ewma")
-    health.engines[7] = Engine(health.settings)
-    health.engines[7].take(Chunk("B", daily_bars(30)), time.time_ns())
-    for engine in health.engines.values():
+    service = service_with({"A": daily_bars(40)}, models="ewma")
+    service.engines[7] = Engine(service.settings)
+    service.engines[7].take(Chunk("B", daily_bars(30)), time.time_ns())
+    for engine in service.engines.values():
         engine.consume([Message("market/bars/A", b"{", time.time_ns())])
-    scraped = Parsed(scrape(health))
+    scraped = Parsed(scrape(service))
     assert scraped.total("volmon_bars_total") == 70
     assert scraped.total("volmon_rejected_total", reason="invalid_json") == 2
     assert set(scraped.volatility()) == {("A", "ewma"), ("B", "ewma")}
 
 
 def test_no_symbol_shows_before_the_state_is_restored():
-    health = health_with({"A": daily_bars(40)}, models="ewma")
-    health.ready = health.bus_up = False
-    assert "volmon_volatility_ratio" not in names(scrape(health))
-    assert "volmon_bus_up" in names(scrape(health))
+    service = service_with({"A": daily_bars(40)}, models="ewma")
+    service.ready = service.bus_up = False
+    assert "volmon_volatility_ratio" not in names(scrape(service))
+    assert "volmon_bus_up" in names(scrape(service))
 
 
 def test_a_scrape_that_has_waited_long_stops_giving_way(one_symbol_a_slice, monkeypatch):
     monkeypatch.setattr("streamer.export.sliced_scan._LONGEST_SLICE_SECONDS", 60)
     monkeypatch.setattr("streamer.export.sliced_scan._PATIENCE_SECONDS", 0)
     monkeypatch.setattr("streamer.export.sliced_scan._DEADLINE_SECONDS", 0)
-    health = health_with({f"S{number}": daily_bars(20) for number in range(9)}, models="ewma")
+    service = service_with({f"S{number}": daily_bars(20) for number in range(9)}, models="ewma")
 
     async def turns_given():
-        scraping, turns = asyncio.create_task(Metrics(health).scrape(time.time_ns())), 0
+        scraping, turns = asyncio.create_task(Metrics(service).scrape(time.time_ns())), 0
         while not scraping.done():
             await asyncio.sleep(0)
             turns += 1

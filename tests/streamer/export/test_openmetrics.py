@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from prometheus_client.openmetrics.parser import text_string_to_metric_families
 
-from streamer.core.symbol.estimates import Series
+from streamer.core.symbol.estimates import EstimateSeries
 from streamer.core.timeunits import DAY, MINUTE
 from streamer.errors import InputError
 from streamer.export.openmetrics import OpenMetricsWriter
@@ -20,7 +20,9 @@ def minutes(first, count):
     """The volatility of minute t is 1/(t + 3), but the first is still warming up."""
     steps = np.arange(first, first + count)
     volatility = np.where(steps > 0, 1 / (steps + 3), np.nan)
-    return Series(START + steps * MINUTE, 100.0 + steps, np.array([volatility, -volatility]))
+    return EstimateSeries(
+        START + steps * MINUTE, 100.0 + steps, np.array([volatility, -volatility])
+    )
 
 
 @pytest.fixture

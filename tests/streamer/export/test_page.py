@@ -7,7 +7,7 @@ from playwright.sync_api import expect, sync_playwright
 
 from streamer.core.records import Chunk
 from streamer.core.timeunits import DAY
-from tests.support.exporting import Server, daily_bars, health_with
+from tests.support.exporting import Server, daily_bars, service_with
 from tests.support.processes import program
 
 TAG = '<img src=x onerror="document.title=1">#%'
@@ -52,9 +52,9 @@ def visit(browser):
 @pytest.fixture
 def server():
     bars = {"CALM": daily_bars(300), "STORMY": STORMY[:300], "NEW": daily_bars(3)}
-    health = health_with(bars | {TAG: daily_bars(60)}, models="ewma,garch,blend")
-    health.engines[0].take(Chunk("OLD", daily_bars(300, seed=1)), time.time_ns() - 30 * DAY)
-    with Server(health) as server:
+    service = service_with(bars | {TAG: daily_bars(60)}, models="ewma,garch,blend")
+    service.engines[0].take(Chunk("OLD", daily_bars(300, seed=1)), time.time_ns() - 30 * DAY)
+    with Server(service) as server:
         yield server
 
 
@@ -82,8 +82,8 @@ def test_the_chart_shows_each_model_and_the_regime_and_follows_new_bars(visit, s
     page.get_by_role("button", name="garch").click()
     expect(page.locator("#chart .model")).to_have_count(2)
 
-    server.call(server.health.engines[0].take, Chunk("STORMY", STORMY[300:]), time.time_ns())
-    estimate = server.call(server.health.tracker("STORMY").estimate)
+    server.call(server.service.engines[0].take, Chunk("STORMY", STORMY[300:]), time.time_ns())
+    estimate = server.call(server.service.tracker("STORMY").estimate)
     expect(page.locator("#last-bar")).to_have_text("1 d bars · last 2020-02-08")
     shown = float(page.locator("#figures dd").first.inner_text().removesuffix("%"))
     assert shown == pytest.approx(100 * estimate.volatility["blend"], rel=0.005)
@@ -97,11 +97,11 @@ def test_warming_up_stale_bus_down_and_disconnected_are_each_said(visit, server)
     page.get_by_role("link", name="OLD").click()
     expect(page.locator("#state")).to_have_text("stale")
     expect(page.locator("#connection")).to_have_text("connected")
-    server.health.bus_up = False
+    server.service.bus_up = False
     expect(page.get_by_role("alert")).to_contain_text("not connected to the bus")
     server.close()
     expect(page.locator("#connection")).to_have_text("disconnected")
-    with Server(health_with({}, listen=server.url.removeprefix("http://"))):
+    with Server(service_with({}, listen=server.url.removeprefix("http://"))):
         expect(page.locator("#connection")).to_have_text("connected")
         expect(page.locator("#empty")).to_contain_text("Publish ticks to market/ticks/SYMBOL")
         expect(page.locator("#notice")).to_contain_text("does not follow")
@@ -118,7 +118,7 @@ def test_a_symbol_named_like_a_tag_stays_text(visit, server):
 
 def test_5000_symbols_come_a_page_at_a_time_behind_a_token(visit):
     bars = dict.fromkeys((f"S{number:04}" for number in range(5000)), daily_bars(1))
-    with Server(health_with(bars, models="ewma", http={"token": "secret"})) as server:
+    with Server(service_with(bars, models="ewma", http={"token": "secret"})) as server:
         page = visit(server, http_credentials={"username": "anyone", "password": "secret"})
         expect(page.locator("#range")).to_have_text("1–50 of 5,000")
         page.get_by_role("button", name="Next").click()

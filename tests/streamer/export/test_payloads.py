@@ -5,7 +5,7 @@ import pytest
 from streamer.core.symbol.estimates import RegimeChange
 from streamer.core.timeunits import DAY, HOUR, MINUTE
 from streamer.export.payloads import estimate_payload, regime_payload
-from tests.support.exporting import daily_bars, health_with, simulated_bars
+from tests.support.exporting import daily_bars, service_with, simulated_bars
 
 
 def strict(payload):
@@ -13,7 +13,7 @@ def strict(payload):
 
 
 def published(symbol, bars, models):
-    estimate = health_with({symbol: bars}, models=models).tracker(symbol).estimate()
+    estimate = service_with({symbol: bars}, models=models).tracker(symbol).estimate()
     return estimate, strict(estimate_payload(estimate))
 
 

@@ -9,16 +9,16 @@ from tests.support.processes import wait_for
 FIRST_RUN = """
 import os, sys
 from estimators import online
-from streamer import precompiling
+from streamer.runtime import compile_helper
 from streamer.config.settings import Settings
 
-def announced(*arguments, start=precompiling.Popen, **options):
+def announced(*arguments, start=compile_helper.Popen, **options):
     helper = start(*arguments, **options)
     print(helper.pid, flush=True)
     return helper
 
-precompiling.Popen, os.cpu_count = announced, lambda: 2
-with precompiling.shared_compiling(Settings()):
+compile_helper.Popen, os.cpu_count = announced, lambda: 2
+with compile_helper.shared_compiling(Settings()):
     online("ewma")
     sys.stdin.read()
 """

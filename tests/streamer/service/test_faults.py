@@ -157,11 +157,11 @@ def test_a_full_disk_holds_input_at_the_broker(tmp_path, broker, market):
             before = taken(monitor)
             limit_files(4096)
             publish(broker.port, part)
-            monitor.wait_until(lambda: "cannot write the log" in hindrance(), "a complaint")
+            monitor.wait_until(lambda: "cannot write the log" in not_ready_reason(), "a complaint")
             assert taken(monitor) == before
             assert monitor.scrape().total("volmon_queue_messages") <= 100
 
-        def hindrance():
+        def not_ready_reason():
             try:
                 return monitor.get("/readyz")
             except urllib.error.HTTPError as refusal:

@@ -76,7 +76,7 @@ def test_the_first_order_kernels_equal_the_general_one(spec):
     past = recursion.prime(form, theta, 1.0, ahead)
     recursion.advance(form, theta, returns, ahead, path)
     loglik = likelihood_fast.score(form, theta, past, path, gradients[0])[0]
-    likelihood_fast.inform(form, theta, past, path, informations[0])
+    likelihood_fast.fisher_information(form, theta, past, path, informations[0])
     general = likelihood.evaluate(
         (form, 0, 1.0), theta, returns, scores, gradients[1], informations[1]
     )

@@ -37,8 +37,8 @@ def test_between_refits_it_follows_the_definition(spec):
 def test_refits_through_twenty_years_all_succeed():
     ensemble = Ensemble(["garch", "gjr", "garch(dist=t)"], Schedule(refit_every=100))
     rows = from_returns(sp500_returns())
-    while len(rows) > ensemble.room:
-        part, rows = rows[: ensemble.room], rows[ensemble.room :]
+    while len(rows) > ensemble.bars_until_refit:
+        part, rows = rows[: ensemble.bars_until_refit], rows[ensemble.bars_until_refit :]
         ensemble.run_with_refits(part)
         refit = ensemble.fit()
         assert all(parameters is not None for parameters in refit.values())

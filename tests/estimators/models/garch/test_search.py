@@ -111,8 +111,8 @@ def test_a_search_that_is_cut_short_says_so(monkeypatch):
         loglik, _, *rest = real(*arguments)
         return loglik, False, *rest
 
-    real = likelihood_fast.climb
-    monkeypatch.setattr(likelihood_fast, "climb", stalled)
+    real = likelihood_fast.maximise
+    monkeypatch.setattr(likelihood_fast, "maximise", stalled)
     result = fit("garch", sp500_returns())
     assert not result.converged
     assert "did not converge" in result.notes[0]

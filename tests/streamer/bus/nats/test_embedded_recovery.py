@@ -60,9 +60,9 @@ def test_a_restart_does_not_publish_old_estimates_again(tmp_path):
     with EmbeddedMonitor(tmp_path) as monitor:
         publish(monitor.nats_url, [(messages[0][0], f"[{','.join(m[1] for m in messages[:59])}]")])
         wait_for(lambda: with_client(monitor.nats_url, progress), "the progress to be noted")
-        keeper, _ = monitor.broker_pids()
+        supervisor, _ = monitor.broker_pids()
         monitor.kill()
-        wait_for(lambda: has_ended(keeper), "the old broker to end")
+        wait_for(lambda: has_ended(supervisor), "the old broker to end")
         monitor.start(wait=False)
         wait_for_port(monitor.mqtt_port)
         with subscribed(monitor.mqtt_port, "volmon/estimates/A") as received:

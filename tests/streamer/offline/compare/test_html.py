@@ -9,7 +9,7 @@ import pytest
 from matplotlib.image import imread
 
 from streamer.config.loading import load_settings
-from streamer.core.symbol.estimates import Series
+from streamer.core.symbol.estimates import EstimateSeries
 from streamer.core.timeunits import DAY, HOUR
 from streamer.errors import InputError
 from streamer.files import Selection, read
@@ -75,7 +75,7 @@ def test_symbols_stay_text_and_links_stay_inside(tmp_path):
     assert page.attributes("href") == [f"#{name}" for name in page.attributes("id")]
 
 
-SERIES = Series(DAY * np.arange(50), np.linspace(1, 2, 50), np.full((2, 50), 0.2))
+SERIES = EstimateSeries(DAY * np.arange(50), np.linspace(1, 2, 50), np.full((2, 50), 0.2))
 
 
 @pytest.mark.filterwarnings("error")
