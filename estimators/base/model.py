@@ -39,7 +39,7 @@ class Forecaster(Stateful, ABC):
 class Model(Forecaster):
     """A recursion over observations, with bounded state.
 
-    Its steps are used again for each bar, so only ``restore`` may replace an array that they hold.
+    Its steps are used again for each bar, so an array that they hold is never replaced.
     """
 
     @abstractmethod

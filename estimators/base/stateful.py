@@ -3,6 +3,9 @@
 from typing import Any, ClassVar, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
+
+from estimators.errors import ModelError
 
 # Nested dicts (text keys) and lists of None, bool, int, float, str and numpy arrays.
 Snapshot: TypeAlias = dict[str, Any]
@@ -22,13 +25,40 @@ class Stateful:
         return {name: copied(getattr(self, name)) for name in self.STATE}
 
     def restore(self, snapshot: Snapshot) -> None:
-        """Take over the state of an object that was built with the same arguments."""
+        """Take over the state of an object that was built with the same arguments.
+
+        Arrays are written in place, so the steps that are tied to them stay valid.
+        """
         for name in self.STATE:
-            setattr(self, name, copied(snapshot[name]))
+            own = getattr(self, name)
+            try:
+                if isinstance(own, np.ndarray):
+                    copy_into(own, snapshot[name])
+                else:
+                    setattr(self, name, copied(snapshot[name]))
+            except (KeyError, ModelError) as error:
+                fault = "is missing" if isinstance(error, KeyError) else error
+                raise ModelError(
+                    f"the snapshot does not fit {type(self).__name__}: its {name!r} {fault}"
+                ) from None
+
+
+def copy_into(target: NDArray[Any], stored: object) -> None:
+    """Kernels do not check bounds, so an array of another layout must never reach them."""
+    if not isinstance(stored, np.ndarray):
+        raise ModelError(f"is a {type(stored).__name__}, not an array")
+    if stored.shape != target.shape:
+        raise ModelError(f"has the shape {stored.shape}, not {target.shape}")
+    if stored.dtype is not target.dtype and stored.dtype != target.dtype:
+        raise ModelError("holds other fields or types")
+    if target.dtype.names:
+        # numpy copies bytes many times faster than records.
+        target.view(np.uint8)[...] = np.ascontiguousarray(stored).view(np.uint8)
+    else:
+        target[...] = stored
 
 
 def copied(value: Any) -> Any:
     if isinstance(value, np.ndarray) and value.dtype.names:
-        # numpy copies bytes many times faster than records.
         return np.ndarray(value.shape, value.dtype, bytearray(value.tobytes()))
     return value.copy() if isinstance(value, _CONTAINERS) else value

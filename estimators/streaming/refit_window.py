@@ -3,7 +3,8 @@
 import numpy as np
 
 from estimators.base.observation import OBSERVATION
-from estimators.base.stateful import Snapshot
+from estimators.base.stateful import Snapshot, copy_into
+from estimators.errors import ModelError
 from estimators.kernels.bind import Step, bind_kernel
 from estimators.kernels.compile import no_alloc_kernel
 from estimators.kernels.types import Counts, Rows
@@ -42,7 +43,10 @@ class Window:
         ring, pushed = snapshot["ring"], snapshot["pushed"]
         window = cls(len(ring) if pushed > len(ring) else max(size, pushed))
         window._count[0] = pushed
-        window._filled_bytes()[:] = ring.view(np.uint8)
+        try:
+            copy_into(window._ring[:pushed], ring)
+        except ModelError as error:
+            raise ModelError(f"the snapshot's window {error}") from None
         return window.resized(size)
 
     def resized(self, size: int) -> "Window":

@@ -79,5 +79,7 @@ class OnlineLevel(FittedModel):
         return super().snapshot() | {"lave": self.lave.snapshot()}
 
     def restore(self, snapshot: Snapshot) -> None:
+        # Both are empty until the first fit.
+        self.theta, self.memory = (np.empty(len(snapshot[name])) for name in ("theta", "memory"))
         super().restore(snapshot)
         self.lave.restore(snapshot["lave"])

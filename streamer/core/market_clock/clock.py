@@ -81,6 +81,11 @@ class MarketClock(Stateful):
         return intraday.is_open(self.state, now_ns + stretch_at(self._zone, None, now_ns).offset_ns)
 
     def restore(self, snapshot: Snapshot) -> None:
+        interval_ns = snapshot["interval_ns"]
+        if not interval_ns:
+            self.state = np.empty(0)
+        elif interval_ns != self.interval_ns:
+            self._start(interval_ns, 0)
         super().restore(snapshot)
         self._stretch_end = NEVER
 
