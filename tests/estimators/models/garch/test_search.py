@@ -47,9 +47,30 @@ def loglik_at_archs_fit(spec, returns):
         warnings.simplefilter("ignore")
         theirs = arch_model(returns, mean="Zero", **IN_ARCH[spec]).fit(disp="off").params
     values = {name.replace("[", "").replace("]", ""): value for name, value in theirs.items()}
-    if "gamma1" in values and spec != "egarch":  # arch's solver may step just past this limit
+    return max(fit(spec, returns, fix=point).loglik for point in within_limits(spec, values))
+
+
+def within_limits(spec, values):
+    """The point itself, or each way back from just past a limit that both libraries set.
+
+    arch's solver keeps its limits only to about 1e-5, on a side that the processor's rounding
+    decides. On USDCHF, that much more persistence is worth 0.02 of log-likelihood.
+    """
+    if spec == "egarch":
+        return [values]
+    if "gamma1" in values:
         values["gamma1"] = max(values["gamma1"], -values["alpha1"])
-    return fit(spec, returns, fix=values).loglik
+    weights = {"alpha1": 1, "gamma1": 0.5, "beta1": 1}
+    excess = sum(weight * values.get(name, 0) for name, weight in weights.items()) - 1
+    if excess <= 0 or spec == "tgarch":  # our TGARCH may go further than arch's
+        return [values]
+    assert excess < 1e-4
+    least = {"alpha1": max(-values.get("gamma1", 0), 0), "beta1": 0}
+    return [
+        values | {name: values[name] - excess}
+        for name in least
+        if values.get(name, 0) - excess >= least[name]
+    ]
 
 
 @pytest.mark.parametrize(("spec", "dist", "values"), EXAMPLES)
@@ -77,6 +98,17 @@ def test_every_series_of_the_panel_converges_no_lower_than_arch(market_data, spe
         assert result.converged, path.name
         if spec in IN_ARCH:
             assert result.loglik >= loglik_at_archs_fit(spec, returns) - 1e-6, path.name
+
+
+def test_a_maximum_on_the_persistence_limit_is_the_highest_within_it(market_data):
+    returns = 100 * log_returns(market_data / "panel" / "fx_USDCHF.csv")
+    result = fit("gjr", returns)
+    past = result.values | {"beta1": result.values["beta1"] + 1e-5}
+    assert result.persistence == pytest.approx(1, abs=1e-12)
+    assert fit("gjr", returns, fix=past).loglik > result.loglik + 0.01
+    for nudge in range(4):  # a change in the last bits sends arch to either side of the limit
+        nudged = returns * (1 + nudge * 1e-14)
+        assert result.loglik >= loglik_at_archs_fit("gjr", nudged) - 1e-6
 
 
 @settings(max_examples=25)
