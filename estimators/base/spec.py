@@ -18,6 +18,17 @@ class Spec:
     orders: tuple[int, ...] = ()
     options: dict[str, Option] = field(default_factory=dict)
 
+    def __str__(self) -> str:
+        options = (
+            f"{key}={value}" if isinstance(value, str) else f"{key}={value:.15g}"
+            for key, value in self.options.items()
+        )
+        arguments = ",".join([*map(str, self.orders), *options])
+        return f"{self.name}({arguments})" if arguments else self.name
+
+    def __hash__(self) -> int:
+        return hash((self.name, self.orders, frozenset(self.options.items())))
+
     def expect(self, orders: int = 0, **defaults: Option) -> dict[str, Option]:
         """Refuse what this model does not take; return its options with defaults filled in."""
         if len(self.orders) > orders:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,6 +12,13 @@ from estimators.errors import ModelError
 from estimators.kernels.types import Floats
 
 NOT_CONVERGED = "The search did not converge; these are the best parameters that it found."
+
+
+class Simulation(NamedTuple):
+    """Possible futures, in the units of the input: a row for each path, a column for each bar."""
+
+    returns: Floats
+    sigma: Floats  # the volatility that each return was drawn with
 
 
 class Analysis:
@@ -35,6 +42,10 @@ class Analysis:
 
     def variances(self, horizon: int) -> Floats | None:
         """The variance of each coming bar; None if all equal the next bar's."""
+        return None
+
+    def simulate(self, horizon: int, paths: int, rng: np.random.Generator) -> Simulation | None:
+        """Paths from the end of the sample; None for normal returns at the forecast variances."""
         return None
 
 

@@ -15,7 +15,7 @@ from estimators.streaming.ensemble import Ensemble, Schedule
 
 def walk_forward(spec: Spec, rows: Rows) -> FitResult:
     """Run the model as the monitor would, and score each return by the forecast before it."""
-    label = _written(spec)
+    label = str(spec)
     ensemble = Ensemble([label], Schedule())
     forecasts = ensemble.run_with_refits(rows)[list(ensemble.models).index(label)]
     variances = np.append(np.nan, forecasts)[:-1]
@@ -42,15 +42,6 @@ def walk_forward(spec: Spec, rows: Rows) -> FitResult:
         ),
         analysis=_Walk(ensemble.models[label], np.sqrt(variances), rows["ret"]),
     )
-
-
-def _written(spec: Spec) -> str:
-    options = (
-        f"{key}={value}" if isinstance(value, str) else f"{key}={value:.15g}"
-        for key, value in spec.options.items()
-    )
-    arguments = ",".join([*map(str, spec.orders), *options])
-    return f"{spec.name}({arguments})" if arguments else spec.name
 
 
 class _Walk(Analysis):

@@ -8,14 +8,18 @@ import numpy as np
 from estimators.base.model import FittedModel
 from estimators.base.spec import Spec
 from estimators.base.stateful import Snapshot
+from estimators.fitting.inputs import FitData
+from estimators.fitting.result import FitResult
 from estimators.fitting.standard_errors import fewest_returns
+from estimators.fitting.whole_sample import FitOptions, WholeSampleFit
 from estimators.kernels.bind import Step
 from estimators.kernels.types import Floats, Rows
+from estimators.models.arima.fitting import fit_level
 from estimators.models.arima.parameters import Structure
 from estimators.models.arima.recursion import FORECAST, PATH_WIDTH, advance
 
 
-class OnlineLevel(FittedModel):
+class OnlineLevel(FittedModel, WholeSampleFit):
     """ARIMA for the next return, with LAVE or GARCH(1,1)'s σ as a regressor; see ``recursion``.
 
     Lotrič Dolinar, "How useful is the LAVE method?", section 3, but with the previous bar's LAVE.
@@ -28,6 +32,10 @@ class OnlineLevel(FittedModel):
         self.structure = Structure(spec)
         self.lave = self.structure.new_lave()
         self.scale, self.theta, self.memory = math.nan, np.empty(0), np.empty(0)
+
+    @classmethod
+    def fit_sample(cls, spec: Spec, data: FitData, options: FitOptions) -> FitResult:
+        return fit_level(spec, data.returns, options.fix)
 
     def bind(self, rows: Rows, out: Floats) -> Step:
         return partial(self._take_in, rows, out)

@@ -8,10 +8,14 @@ from estimators.base.model import FittedModel
 from estimators.base.observation import VARIANCE_FLOOR
 from estimators.base.spec import Spec
 from estimators.fitting.flat_runs import moving
+from estimators.fitting.inputs import FitData
 from estimators.fitting.optimise.constraints import box_limits
+from estimators.fitting.result import FitResult
+from estimators.fitting.whole_sample import FitOptions, WholeSampleFit
 from estimators.kernels.bind import Step, bind_kernel
 from estimators.kernels.compile import kernel, no_alloc_kernel
 from estimators.kernels.types import Floats, Rows
+from estimators.models.kalman.fitting import fit_kalman
 from estimators.models.kalman.outliers import screen, screen_all
 from estimators.models.kalman.proxy import close_to_close_scale, has_ranges, measure, measure_all
 from estimators.models.kalman.recursion import (
@@ -37,7 +41,7 @@ from estimators.models.kalman.search import (
 _BY_RANGE, _SCALE, _USUAL, _BELIEF = range(SIZE, SIZE + 4)
 
 
-class OnlineKalman(FittedModel):
+class OnlineKalman(FittedModel, WholeSampleFit):
     """Forecasts c·E σ² for ln σ = h̄ + h₁ + h₂, each factor AR(1), read from the log range.
 
     The range misses the move between bars, so each refit sets c to put the forecast on the
@@ -55,6 +59,10 @@ class OnlineKalman(FittedModel):
     @property
     def _ready(self) -> bool:
         return not math.isnan(self.state[_SCALE])
+
+    @classmethod
+    def fit_sample(cls, spec: Spec, data: FitData, options: FitOptions) -> FitResult:
+        return fit_kalman(spec, data.rows_for_widths, options.fix)
 
     def bind(self, rows: Rows, out: Floats) -> Step:
         return bind_kernel(_run, self.state, rows, out)

@@ -7,16 +7,20 @@ import numpy as np
 from estimators.base.model import FittedModel
 from estimators.base.spec import Spec
 from estimators.fitting.flat_runs import moving
+from estimators.fitting.inputs import FitData
+from estimators.fitting.result import FitResult
+from estimators.fitting.whole_sample import FitOptions, WholeSampleFit
 from estimators.kernels.bind import Step, bind_kernel
 from estimators.kernels.types import Floats, Rows
 from estimators.models.range_model import recursion
+from estimators.models.range_model.fitting import fit_range
 from estimators.models.range_model.likelihood import maximise
 from estimators.models.range_model.recursion import ESTIMATED, LENGTH, NAMES
 
 _ALL_FREE = np.ones(ESTIMATED)
 
 
-class RangeModel(FittedModel):
+class RangeModel(FittedModel, WholeSampleFit):
     """Two components of log volatility, driven by the true range (after Brandt and Jones, 2006).
 
         ln σ = c + slow + fast
@@ -34,6 +38,10 @@ class RangeModel(FittedModel):
         spec.expect()
         self.theta = np.full(LENGTH, np.nan)
         self.state = np.zeros(2)
+
+    @classmethod
+    def fit_sample(cls, spec: Spec, data: FitData, options: FitOptions) -> FitResult:
+        return fit_range(spec, data.rows, options.fix)
 
     def bind(self, rows: Rows, out: Floats) -> Step:
         return bind_kernel(recursion.run, self.theta, self.state, rows, out)

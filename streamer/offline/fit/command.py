@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from estimators.base.spec import split_specs
 from estimators.evaluation.moments import autocorrelations, describe
 from estimators.evaluation.significance import ljung_box
-from estimators.fitting.fit import fit_rows, resolve
+from estimators.fitting.fit import fit_rows, resolve_spec
 from estimators.fitting.result import FitResult
 from estimators.kernels.types import Floats
 from estimators.models.garch.parameters import FORMS
@@ -41,7 +41,7 @@ class Outcome(NamedTuple):
 
 def fit_history(sample: FitSample, request: Request, horizon: int) -> Outcome:
     texts = split_specs(request.model or "") or (list(FORMS) if request.criterion else ["garch"])
-    specs = [resolve(text, request.mean, request.dist)[0] for text in texts]
+    specs = [resolve_spec(text, request.mean, request.dist) for text in texts]
     returns = sample.rows["ret"]
     ranking = []
     if request.criterion:
