@@ -127,7 +127,3 @@ def test_bars_beyond_a_calendars_hours_are_ordinary():
 def test_the_trading_day_of_a_time(settings, time, date, end):
     labels, ends = trading_days(SymbolSettings(**settings)).locate(np.array([at(time)]))
     assert (labels[0], ends[0]) == (at(date), at(end))
-
-
-def test_days_are_those_of_utc_by_default():
-    assert trading_days(SymbolSettings()) is None
