@@ -13,6 +13,7 @@ spec:
   template:
     metadata:
       labels: {app.kubernetes.io/name: volmon}
+      # For a Prometheus that goes by annotations. If you use scrape.yml there, remove these.
       annotations:
         prometheus.io/scrape: "true"
         prometheus.io/port: "8790"

@@ -1,10 +1,12 @@
 # Three NATS servers and two workers:
 #   NATS_PASSWORD=... docker compose -f deploy/nats/compose.yml up --build --detach
-# More workers: add --scale worker=4. Publishers use nats://volmon:PASSWORD@127.0.0.1:4222.
+# More workers: add --scale worker=4. Publishers use nats://volmon:PASSWORD@127.0.0.1:4222,
+# with the password percent-encoded.
 
 x-server: &server
-  image: nats:2.15
+  image: nats:2.15-alpine
   restart: unless-stopped
+  entrypoint: [sh, /etc/nats/start.sh]
   command: [--config, /etc/nats/server.conf]
 
 x-variables: &variables
@@ -12,26 +14,26 @@ x-variables: &variables
   NATS_CLUSTER_LISTEN: 0.0.0.0:6222
   NATS_ROUTES: '["nats://nats-1:6222", "nats://nats-2:6222", "nats://nats-3:6222"]'
   NATS_STORE: '"/data"'
-  NATS_PASSWORD: '"${NATS_PASSWORD:?choose a password for NATS}"'
+  NATS_PASSWORD: ${NATS_PASSWORD:?choose a password for NATS}
 
 services:
   nats-1:
     <<: *server
     environment: {<<: *variables, NATS_NAME: nats-1}
     ports: ["127.0.0.1:4222:4222"]
-    volumes: ["./server.conf:/etc/nats/server.conf:ro", "nats-1:/data"]
+    volumes: [".:/etc/nats:ro", "nats-1:/data"]
     networks: {default: {aliases: [nats]}}
 
   nats-2:
     <<: *server
     environment: {<<: *variables, NATS_NAME: nats-2}
-    volumes: ["./server.conf:/etc/nats/server.conf:ro", "nats-2:/data"]
+    volumes: [".:/etc/nats:ro", "nats-2:/data"]
     networks: {default: {aliases: [nats]}}
 
   nats-3:
     <<: *server
     environment: {<<: *variables, NATS_NAME: nats-3}
-    volumes: ["./server.conf:/etc/nats/server.conf:ro", "nats-3:/data"]
+    volumes: [".:/etc/nats:ro", "nats-3:/data"]
     networks: {default: {aliases: [nats]}}
 
   worker:

@@ -1,7 +1,6 @@
 """The metrics of the service as a whole."""
 
-from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator
 from importlib.metadata import version
 
 from prometheus_client.core import (
@@ -19,7 +18,7 @@ from estimators.registry import model_class
 from streamer.config.settings import Settings
 from streamer.core.problems import FLAGS, REJECTIONS
 from streamer.core.timeunits import SECOND
-from streamer.runtime.service_state import ServiceState
+from streamer.runtime.service_state import Counts, ServiceState
 
 
 class ServiceCollector(Collector):
@@ -30,51 +29,39 @@ class ServiceCollector(Collector):
 
     def collect(self) -> Iterator[Metric]:
         yield InfoMetricFamily("volmon_build", "The running version.", {"version": self._version})
-        yield from self._input()
-        yield from self._refits()
+        if (totals := self._service.totals()) is not None:
+            yield from self._counters("volmon", "", totals)
+            yield CounterMetricFamily(
+                "volmon_evicted", "Long-dead symbols forgotten.", totals["evicted", ""]
+            )
+        own = self._service.own_counts()
+        yield from self._counters("volmon_worker", " By this process since it began.", own)
         yield from self._state()
 
-    def _input(self) -> Iterator[Metric]:
-        totals = [engine.counters for engine in self._service.engines.values()]
-        yield CounterMetricFamily("volmon_ticks", "Ticks accepted.", sum(t.ticks for t in totals))
-        yield CounterMetricFamily("volmon_bars", "Bars applied.", sum(t.bars for t in totals))
-        yield _summed(
-            CounterMetricFamily("volmon_rejected", "Input that was dropped.", labels=["reason"]),
-            (t.rejected for t in totals),
-            from_zero=REJECTIONS,
-        )
-        yield _summed(
-            CounterMetricFamily("volmon_flagged", "Input used, but suspect.", labels=["reason"]),
-            (t.flagged for t in totals),
-            from_zero=FLAGS,
-        )
-        yield CounterMetricFamily(
-            "volmon_evicted", "Long-dead symbols forgotten.", sum(t.evicted for t in totals)
-        )
-
-    def _refits(self) -> Iterator[Metric]:
-        totals = [engine.counters for engine in self._service.engines.values()]
-        yield _summed(
-            CounterMetricFamily("volmon_refits", "Refits of a model.", labels=["model"]),
-            (t.refits for t in totals),
-            from_zero=self._fitted,
-        )
-        yield _summed(
-            CounterMetricFamily(
-                "volmon_refit_failures", "Refits that failed and were dropped.", labels=["model"]
-            ),
-            (t.refit_failures for t in totals),
-            from_zero=self._fitted,
-        )
-        yield SummaryMetricFamily(
-            "volmon_refit_duration_seconds",
-            "Time taken to refit one symbol's models.",
-            count_value=self._service.refit_jobs,
-            sum_value=self._service.refit_seconds,
-        )
+    def _counters(self, prefix: str, scope: str, counts: Counts) -> Iterator[Metric]:
+        # Prometheus misses the rise of a counter that first appears above 0, so all start at 0.
+        for name, meaning, label, expected in (
+            ("ticks", "Ticks accepted.", None, [""]),
+            ("bars", "Bars applied.", None, [""]),
+            ("rejected", "Input that was dropped.", "reason", REJECTIONS),
+            ("flagged", "Input used, but suspect.", "reason", FLAGS),
+            ("refits", "Refits of a model.", "model", self._fitted),
+            ("refit_failures", "Refits that failed and were dropped.", "model", self._fitted),
+        ):
+            labels = [label] if label else []
+            family = CounterMetricFamily(f"{prefix}_{name}", meaning + scope, labels=labels)
+            for value in sorted({*expected, *(value for of, value in counts if of == name)}):
+                family.add_metric([value] if label else [], counts[name, value])
+            yield family
 
     def _state(self) -> Iterator[Metric]:
         service = self._service
+        yield SummaryMetricFamily(
+            "volmon_refit_duration_seconds",
+            "Time taken to refit one symbol's models.",
+            count_value=service.refit_jobs,
+            sum_value=service.refit_seconds,
+        )
         gauges = {
             "volmon_ready": ("1 once state is restored and history is read.", service.ready),
             "volmon_bus_up": ("1 once connected and subscribed.", service.bus_up),
@@ -106,18 +93,6 @@ class ServiceCollector(Collector):
             "Estimates not published, because the bus was down for too long.",
             service.estimates_dropped,
         )
-
-
-def _summed(
-    family: CounterMetricFamily, counts: Iterable[Mapping[str, int]], from_zero: Iterable[str]
-) -> Metric:
-    """Prometheus misses the rise of a counter that first appears above 0, hence ``from_zero``."""
-    total = Counter(dict.fromkeys(from_zero, 0))
-    for count in counts:
-        total.update(count)
-    for key in sorted(total):
-        family.add_metric([key], total[key])
-    return family
 
 
 def _fitted_models(settings: Settings) -> set[str]:

@@ -1,10 +1,16 @@
 """The running service as the exporters see it."""
 
+from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass, field
+from typing import TypeAlias
 
 from streamer.config.settings import Settings
 from streamer.core.engine import Engine
 from streamer.core.symbol.tracker import Tracker
+
+# By the field of ``Counters`` and then the reason or model, which is "" for a plain number.
+Counts: TypeAlias = Counter[tuple[str, str]]
 
 
 @dataclass
@@ -23,6 +29,40 @@ class ServiceState:
     refit_jobs: int = 0
     last_snapshot_ns: int | None = None
     estimates_dropped: int = 0  # not published, because the bus was down for too long
+    # Partitions that are this process's, and are missing from ``engines`` for now.
+    _hidden: set[int] = field(default_factory=set)
+    # Counts that engines came with, less those that they left with.
+    _inherited: Counts = field(default_factory=Counter)
+
+    def show(self, partition: int, engine: Engine) -> None:
+        """Export an engine whose state is restored. What it has counted so far is not our work."""
+        if self.engines.get(partition) is not engine:
+            self.hide(partition)
+            self._hidden.remove(partition)
+            self.engines[partition] = engine
+            self._inherited.update(_counts([engine]))
+
+    def hide(self, partition: int) -> None:
+        """Export nothing of a partition that is being restored, or whose lease is in doubt."""
+        self._hidden.add(partition)
+        if engine := self.engines.pop(partition, None):
+            self._inherited.subtract(_counts([engine]))
+
+    def give_up(self, partition: int) -> None:
+        """Another worker has the partition, and its totals, from now on."""
+        self.hide(partition)
+        self._hidden.remove(partition)
+
+    def totals(self) -> Counts | None:
+        """Since the state began. None while a part is missing: a dip would read as a reset."""
+        engines = self._restored_engines()
+        return _counts(engines) if engines and not self._hidden else None
+
+    def own_counts(self) -> Counts:
+        """Since this process began, so they never jump when partitions move."""
+        counts = _counts(self.engines.values())
+        counts.subtract(self._inherited)
+        return counts
 
     def trackers(self) -> dict[str, Tracker]:
         """Every symbol, in order of name."""
@@ -49,3 +89,12 @@ class ServiceState:
         if self.storage_error is not None:
             return f"cannot save state: {self.storage_error}"
         return None if self.bus_up else "not connected to the bus"
+
+
+def _counts(engines: Iterable[Engine]) -> Counts:
+    counts: Counts = Counter()
+    for engine in engines:
+        for name, value in vars(engine.counters).items():
+            by_label = value if isinstance(value, dict) else {"": value}
+            counts.update({(name, label): count for label, count in by_label.items()})
+    return counts

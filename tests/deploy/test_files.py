@@ -80,6 +80,20 @@ def test_compose_publishes_on_loopback_only_and_mounts_files_that_exist():
         assert all((DEPLOY / source).exists() for source in sources if source.startswith("."))
 
 
+def test_under_compose_an_alerts_links_lead_to_the_published_ports():
+    services = yaml.safe_load((DEPLOY / "compose.yml").read_text())["services"]
+    for name in ("prometheus", "alertmanager"):
+        published = services[name]["ports"][0].rpartition(":")[0]
+        assert f"--web.external-url=http://{published}" in services[name]["command"]
+
+
+def test_the_build_context_is_what_the_dockerfile_copies():
+    copied = re.findall(r"^COPY (?!--)(.*) \S+$", (DEPLOY / "Dockerfile").read_text(), re.MULTILINE)
+    patterns = (DEPLOY.parent / ".dockerignore").read_text().splitlines()
+    assert "*" in patterns
+    assert {line[1:] for line in patterns if line.startswith("!")} == set(" ".join(copied).split())
+
+
 def test_compose_is_valid_only_once_a_password_is_chosen():
     for password, valid in [("chosen", True), ("", False)]:
         environment = os.environ | {"GRAFANA_PASSWORD": password}

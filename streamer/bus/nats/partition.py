@@ -23,6 +23,8 @@ logger = logging.getLogger(__name__)
 
 _LARGEST_BATCH = 1000
 _PROGRESS_SECONDS = 1.0
+# How far an owner that died may have got beyond the progress that it noted.
+_UNNOTED_NS = round(3 * _PROGRESS_SECONDS * SECOND)
 _FAILURES_A_WARNING = 20
 # After a break, publishers get this long to send what they held, before a mark closes their bars.
 _SETTLE_SECONDS = 5.0
@@ -56,6 +58,7 @@ class Partition:
         self._suspensions = 0
         self._closing = asyncio.Event()
         self._published = Position()  # estimates up to here have gone out
+        self._last_owner_ns = 0  # the last owner read no further
         self._mark_sequence = 0
         self._no_mark_before = 0.0
 
@@ -83,7 +86,7 @@ class Partition:
         """Stop showing and reading. The engine is kept, in case nobody else takes over."""
         self._held.clear()
         self._suspensions += 1
-        self._host.service.engines.pop(self.number, None)
+        self._host.service.hide(self.number)
 
     def close(self) -> None:
         """Have ``run`` save a snapshot and return."""
@@ -130,10 +133,11 @@ class Partition:
             self._saver = None
 
     async def _load(self) -> Saver:
-        self._host.service.engines.pop(self.number, None)
+        self._host.service.hide(self.number)
         snapshots = Snapshots(self._store, self.number)
         saver = Saver(await snapshots.load(self._host.new_engine), snapshots, self._host.service)
         self._published = Position(0, await self._store.read_progress(self.number))
+        self._last_owner_ns = self._published.time_ns + _UNNOTED_NS
         self._mark_sequence = 0
         known = set(saver.engine.symbols())
         await self._host.prime(saver.engine, self._owns)
@@ -163,9 +167,9 @@ class Partition:
                     await self._apply(saver, batch)
                 self.backlog = reader.backlog
                 # Until it is where its last owner was, its estimates would go back in time.
-                recovered = saver.position.time_ns >= self._published.time_ns or not self.backlog
+                recovered = saver.position.time_ns >= self._last_owner_ns or not self.backlog
                 if recovered and suspensions == self._suspensions:
-                    service.engines[self.number] = saver.engine
+                    service.show(self.number, saver.engine)
                     if time.monotonic() >= next_poll:
                         next_poll = time.monotonic() + MARK_POLL_SECONDS / 2
                         await self._mark_if_due(saver, reader)

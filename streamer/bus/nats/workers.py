@@ -57,6 +57,8 @@ class SharingWorker(Worker):
         self._beat_seconds = min(leases.seconds / _BEATS_A_LEASE, _LONGEST_BEAT_SECONDS)
         self._tenures: dict[int, asyncio.Task[None]] = {}
         self._leaving: set[int] = set()
+        for number in range(store.layout.partitions):
+            host.service.give_up(number)  # any left from a stream that was lost
 
     async def run(self, stop: asyncio.Event) -> None:
         try:
@@ -77,6 +79,7 @@ class SharingWorker(Worker):
         while not stop.is_set():
             for number in [number for number, task in self._tenures.items() if task.done()]:
                 self._leaving.discard(number)
+                self._host.service.give_up(number)
                 self._tenures.pop(number).result()
             try:
                 census = await self._leases.census()

@@ -20,12 +20,16 @@ MODELS = "lave,garch(1,1),kalman,blend,arima-lave"
 ODD_SYMBOLS = ['say "hi"', "back\\slash", "two\nlines", "<b>&", "100%s", "null", "日経,{}", "ÿþ"]
 
 
-@pytest.fixture(scope="module")
-def complete():
+def complete_service():
     """A service with something to show in every family."""
     service = service_with({"SPX": daily_bars(400, stormy=30)}, models=MODELS)
     service.last_snapshot_ns = time.time_ns()
     return service
+
+
+@pytest.fixture(scope="module")
+def complete():
+    return complete_service()
 
 
 def names(text):
@@ -36,11 +40,16 @@ def symbols_with(name, text):
     return {sample.labels["symbol"] for sample in Parsed(text).samples if sample.name == name}
 
 
-def test_names_types_meanings_and_labels_match_the_golden_file(complete):
-    lines = [line for line in scrape(complete).splitlines() if "volmon_" in line]
+def masked_lines(text):
+    lines = [line for line in text.splitlines() if "volmon_" in line]
     without_values = [line if line.startswith("#") else line.rpartition(" ")[0] for line in lines]
-    masked = [re.sub(r'(model|name|version)="[^"]*"', r'\1="*"', line) for line in without_values]
-    assert list(dict.fromkeys(masked)) == GOLDEN.read_text().splitlines()
+    any_value = re.compile(r'(model|name|reason|version)="[^"]*"')
+    masked = [any_value.sub(r'\1="*"', line) for line in without_values]
+    return list(dict.fromkeys(masked))
+
+
+def test_names_types_meanings_and_labels_match_the_golden_file(complete):
+    assert masked_lines(scrape(complete)) == GOLDEN.read_text().splitlines()
 
 
 def test_the_manual_lists_every_metric():

@@ -9,21 +9,46 @@ from streamer.bus.embedded.server import find_binary
 from streamer.config.http import parse_listen
 from streamer.config.loading import load_settings
 from streamer.config.settings import Settings
-from tests.support.nats import CLUSTER_CONFIG
+from tests.support.nats import CLUSTER_CONFIG, with_client
+from tests.support.processes import free_port, program, running, wait_for_port
 
 DEPLOY = CLUSTER_CONFIG.parents[1]
 
 
-def test_each_server_accepts_its_compose_variables():
-    services = yaml.safe_load((DEPLOY / "nats/compose.yml").read_text())["services"]
+def compose_services(password):
+    command = [program("docker-compose"), "-f", DEPLOY / "nats/compose.yml", "config"]
+    text = subprocess.check_output(command, env=os.environ | {"NATS_PASSWORD": password}, text=True)
+    return yaml.safe_load(text.replace("$$", "$"))["services"]
+
+
+def test_the_servers_and_workers_agree_on_any_password(tmp_path):
+    password = """$1 "a" 'b' \\n\\ #;é\\"""
+    services = compose_services(password)
+    (tmp_path / "nats-server").symlink_to(find_binary(Settings()))
+    port = free_port()
+
+    def start(name, *flags, **variables):
+        words = services[name]["entrypoint"] + services[name]["command"]
+        command = [word.replace("/etc/nats", str(DEPLOY / "nats")) for word in words]
+        variables["PATH"] = f"{tmp_path}:{os.environ['PATH']}"
+        return running([*command, *flags], env=services[name]["environment"] | variables)
+
     for name in ("nats-1", "nats-2", "nats-3"):
-        result = subprocess.run(
-            [find_binary(Settings()), "-t", "-c", CLUSTER_CONFIG],
-            env=os.environ | services[name]["environment"],
-            capture_output=True,
-            text=True,
-        )
-        assert result.returncode == 0, result.stderr
+        with start(name, "-t") as check:
+            assert check.wait() == 0
+    route = f"127.0.0.1:{free_port()}"
+    with start(
+        "nats-1",
+        NATS_LISTEN=f"127.0.0.1:{port}",
+        NATS_CLUSTER_LISTEN=route,
+        NATS_ROUTES=f'["nats://{route}"]',
+        NATS_STORE=f'"{tmp_path}"',
+    ):
+        wait_for_port(port)
+        given = services["worker"]["environment"]["VOLMON_SECURITY__PASSWORD"]
+        assert given == password
+        settings = Settings(security={"username": "volmon", "password": given})
+        with_client(f"nats://127.0.0.1:{port}", lambda client: client.flush(), settings)
 
 
 def test_the_kubernetes_workers_get_settings_that_match_their_probes(monkeypatch):
