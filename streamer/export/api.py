@@ -16,6 +16,7 @@ from streamer.core.timeunits import format_time, is_daily
 from streamer.export.payloads import estimate_fields, regime_fields, strict_json
 from streamer.export.sliced_scan import SlicedScan
 from streamer.export.status import Status, status_of
+from streamer.runtime.feed_health import FeedHealth
 from streamer.runtime.service_state import ServiceState
 
 Row = dict[str, Any]
@@ -53,6 +54,7 @@ class Api:
                 "lag_seconds": service.lag_seconds,
                 "bars_topic": service.settings.messages.bars_topic,
                 "ticks_topic": service.settings.messages.ticks_topic,
+                "feeds": [_feed(feed) for feed in service.feeds],
             }
         )
 
@@ -88,6 +90,14 @@ class Api:
         if tracker is None:
             raise _refusal(web.HTTPNotFound, "this process does not follow that symbol")
         return _json(_detail(tracker, status_of(tracker, time.time_ns())))
+
+
+def _feed(feed: FeedHealth) -> Row:
+    fields = asdict(feed)
+    for name in ("down_since", "last_trade"):
+        time_ns = fields.pop(f"{name}_ns")
+        fields[name] = time_ns and format_time(time_ns, daily=False)
+    return fields
 
 
 def _state(estimate: Estimate | None, status: Status) -> str:

@@ -6,20 +6,22 @@ import gzip
 import logging
 import os
 import time
-from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
+from collections.abc import AsyncIterator, Awaitable, Callable
+from contextlib import AbstractAsyncContextManager, asynccontextmanager
 from importlib.resources import files
 from pathlib import PurePath
 from ssl import SSLContext
 
 from aiohttp import web
+from prometheus_client import generate_latest
 
 from streamer.config.hosts import is_loopback, url_of
 from streamer.config.http import parse_listen
 from streamer.errors import ServiceError
 from streamer.export.access import tls_context, token_check
 from streamer.export.api import Api
-from streamer.export.metrics import CONTENT_TYPE, Metrics
+from streamer.export.metrics import CONTENT_TYPE, Metrics, process_registry
+from streamer.runtime.feed_health import feed_outage
 from streamer.runtime.service_state import ServiceState
 
 logger = logging.getLogger(__name__)
@@ -38,12 +40,31 @@ _HEADERS = {
 }
 
 
-@asynccontextmanager
-async def http_server(service: ServiceState, free_port: bool = False) -> AsyncIterator[str]:
+def http_server(service: ServiceState, free_port: bool = False) -> AbstractAsyncContextManager[str]:
     """Serve on ``settings.listen``, or with ``free_port`` on any port if that is busy."""
+    app = _application(service, Metrics(service).scrape, service.not_ready_reason)
+    app.add_routes([*Api(service).routes(), *_page_routes()])
+    return _serving(app, service, free_port)
+
+
+def feed_http_server(service: ServiceState) -> AbstractAsyncContextManager[str]:
+    """The metrics and probes of a process that only runs feeds."""
+    registry = process_registry(service)
+
+    async def scrape(now_ns: int) -> bytes:
+        return generate_latest(registry)
+
+    app = _application(service, scrape, lambda: feed_outage(service.feeds, time.time_ns()))
+    return _serving(app, service, free_port=False)
+
+
+@asynccontextmanager
+async def _serving(
+    app: web.Application, service: ServiceState, free_port: bool
+) -> AsyncIterator[str]:
     host, port = parse_listen(service.settings.listen)
     tls = tls_context(service.settings.http)
-    runner = web.AppRunner(_application(service), access_log=None, shutdown_timeout=1)
+    runner = web.AppRunner(app, access_log=None, shutdown_timeout=1)
     await runner.setup()
     try:
         await _listen(runner, host, port, tls, free_port)
@@ -72,11 +93,13 @@ async def _listen(
         ) from None
 
 
-def _application(service: ServiceState) -> web.Application:
-    metrics = Metrics(service)
-
+def _application(
+    service: ServiceState,
+    metrics_at: Callable[[int], Awaitable[bytes]],
+    not_ready_reason: Callable[[], str | None],
+) -> web.Application:
     async def scrape(request: web.Request) -> web.Response:
-        body = await metrics.scrape(time.time_ns())
+        body = await metrics_at(time.time_ns())
         headers = {"Content-Type": CONTENT_TYPE}
         # Compressing costs more than it saves on loopback. zlib lets ingest run meanwhile.
         if "gzip" in request.headers.get("Accept-Encoding", "") and not is_loopback(request.remote):
@@ -88,7 +111,7 @@ def _application(service: ServiceState) -> web.Application:
         return web.Response(text="ok\n")
 
     async def ready(request: web.Request) -> web.Response:
-        reason = service.not_ready_reason()
+        reason = not_ready_reason()
         return web.Response(status=503 if reason else 200, text=f"{reason or 'ok'}\n")
 
     async def add_headers(request: web.Request, response: web.StreamResponse) -> None:
@@ -100,13 +123,7 @@ def _application(service: ServiceState) -> web.Application:
     )
     app.on_response_prepare.append(add_headers)
     app.add_routes(
-        [
-            web.get("/metrics", scrape),
-            web.get("/healthz", alive),
-            web.get("/readyz", ready),
-            *Api(service).routes(),
-            *_page_routes(),
-        ]
+        [web.get("/metrics", scrape), web.get("/healthz", alive), web.get("/readyz", ready)]
     )
     return app
 

@@ -3,16 +3,18 @@
 import re
 from collections.abc import Iterable, Sequence
 from fnmatch import translate
+from importlib.metadata import version
 from itertools import zip_longest
 from typing import NamedTuple
 
 from msgspec import Struct
-from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
+from prometheus_client import CollectorRegistry, Info, ProcessCollector, generate_latest
 from prometheus_client.core import GaugeMetricFamily
 
 from streamer.core.symbol.tracker import Tracker
 from streamer.export.exposition import Renderer
 from streamer.export.families import CURRENT, DIAGNOSTIC, LASTING, Facts
+from streamer.export.feed_metrics import FeedCollector
 from streamer.export.service_metrics import ServiceCollector
 from streamer.export.sliced_scan import SlicedScan
 from streamer.export.status import Status, status_of
@@ -49,13 +51,22 @@ class _LeftOut(NamedTuple):
         )
 
 
+def process_registry(service: ServiceState) -> CollectorRegistry:
+    """What a monitor and a process that only runs feeds both export."""
+    registry = CollectorRegistry()
+    build = Info("volmon_build", "The running version.", registry=registry)
+    build.info({"version": version("volmon")})
+    registry.register(FeedCollector(service.feeds))
+    ProcessCollector(registry=registry)
+    return registry
+
+
 class Metrics:
     def __init__(self, service: ServiceState) -> None:
         self._service = service
         self._scan = SlicedScan(_symbol_lines)
-        self._registry = CollectorRegistry()
+        self._registry = process_registry(service)
         self._registry.register(ServiceCollector(service))
-        ProcessCollector(registry=self._registry)
 
     async def scrape(self, now_ns: int) -> bytes:
         # The totals are read first, so that the symbols' lines reflect every bar that they count.

@@ -1,12 +1,10 @@
 """The metrics of the service as a whole."""
 
 from collections.abc import Iterator
-from importlib.metadata import version
 
 from prometheus_client.core import (
     CounterMetricFamily,
     GaugeMetricFamily,
-    InfoMetricFamily,
     Metric,
     SummaryMetricFamily,
 )
@@ -24,11 +22,9 @@ from streamer.runtime.service_state import Counts, ServiceState
 class ServiceCollector(Collector):
     def __init__(self, service: ServiceState) -> None:
         self._service = service
-        self._version = version("volmon")
         self._fitted = _fitted_models(service.settings)
 
     def collect(self) -> Iterator[Metric]:
-        yield InfoMetricFamily("volmon_build", "The running version.", {"version": self._version})
         if (totals := self._service.totals()) is not None:
             yield from self._counters("volmon", "", totals)
             yield CounterMetricFamily(

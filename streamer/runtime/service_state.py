@@ -1,5 +1,6 @@
 """The running service as the exporters see it."""
 
+import time
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -8,6 +9,7 @@ from typing import TypeAlias
 from streamer.config.settings import Settings
 from streamer.core.engine import Engine
 from streamer.core.symbol.tracker import Tracker
+from streamer.runtime.feed_health import FeedHealth, feed_outage
 
 # By the field of ``Counters`` and then the reason or model, which is "" for a plain number.
 Counts: TypeAlias = Counter[tuple[str, str]]
@@ -29,6 +31,7 @@ class ServiceState:
     refit_jobs: int = 0
     last_snapshot_ns: int | None = None
     estimates_dropped: int = 0  # not published, because the bus was down for too long
+    feeds: list[FeedHealth] = field(default_factory=list)
     # Partitions that are this process's, and are missing from ``engines`` for now.
     _hidden: set[int] = field(default_factory=set)
     # Counts that engines came with, less those that they left with.
@@ -88,7 +91,9 @@ class ServiceState:
             return "starting"
         if self.storage_error is not None:
             return f"cannot save state: {self.storage_error}"
-        return None if self.bus_up else "not connected to the bus"
+        if not self.bus_up:
+            return "not connected to the bus"
+        return feed_outage(self.feeds, time.time_ns())
 
 
 def _counts(engines: Iterable[Engine]) -> Counts:

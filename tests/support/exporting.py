@@ -60,10 +60,10 @@ def scrape(service, now_ns=None):
 class Server(contextlib.ExitStack):
     """The HTTP port on a loop of its own. ``call`` runs a function there, as the service would."""
 
-    def __init__(self, service, free_port=False):
+    def __init__(self, service, serve=http_server, **options):
         super().__init__()
         self.service = service
-        self._server = http_server(service, free_port)
+        self._server = serve(service, **options)
         self._loop = asyncio.new_event_loop()
 
     def __enter__(self):

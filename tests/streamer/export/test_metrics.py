@@ -11,6 +11,7 @@ from streamer.core.engine import Engine
 from streamer.core.records import Chunk, Message
 from streamer.core.timeunits import DAY, HOUR, MINUTE
 from streamer.export.metrics import Metrics
+from streamer.runtime.feed_health import FeedHealth
 from tests.support.exporting import daily_bars, scrape, service_with, simulated_bars
 from tests.support.monitor import Metrics as Parsed
 from tests.support.processes import program
@@ -24,6 +25,7 @@ def complete_service():
     """A service with something to show in every family."""
     service = service_with({"SPX": daily_bars(400, stormy=30)}, models=MODELS)
     service.last_snapshot_ns = time.time_ns()
+    service.feeds.append(FeedHealth("coinbase", up=True, last_trade_ns=time.time_ns()))
     return service
 
 
