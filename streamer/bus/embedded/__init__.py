@@ -29,6 +29,11 @@ class Broker(NamedTuple):
     nats_url: str
     mqtt_url: str
 
+    @property
+    def direct_url(self) -> str:
+        """For the monitor itself."""
+        return self.nats_url
+
 
 @contextlib.asynccontextmanager
 async def embedded_broker(
