@@ -14,8 +14,7 @@ from streamer.core.records import NO_ID, TICK, Chunk, Records, blank_bars
 from streamer.errors import InputError
 from streamer.files.cells.arrow import Floats, Integers, positions
 from streamer.files.detect.layout import find_layout
-from streamer.files.formats.dataframe import FrameTable
-from streamer.files.formats.open import open_table, stem_of
+from streamer.files.formats.open import open_frame, open_table, stem_of
 from streamer.files.rows.busiest_venue import busiest_venues
 from streamer.files.rows.external_sort import in_time_order, joined
 from streamer.files.rows.row_reader import RowReader
@@ -100,6 +99,7 @@ class Reading:
             if not self._usable:
                 raise InputError("; ".join(["it has no usable rows", *self.report.messages()]))
             self._given = self._selected
+            self._note_guessed_encoding()
             if not self._selected:
                 self.report.notes.append("no rows between --start and --end")
 
@@ -114,6 +114,14 @@ class Reading:
     def log(self) -> None:
         for message in self.report.messages():
             logger.warning("%s", printable(f"{self.report.name}: {message}"))
+
+    def _note_guessed_encoding(self) -> None:
+        foreign = [name for name in self.symbols.written if not name.isascii()]
+        if foreign and self.table.guessed_encoding:
+            self.report.notes.append(
+                f"the encoding {self.table.guessed_encoding} is a guess; "
+                f"if {listing(foreign[:3])} looks wrong, name it with --encoding"
+            )
 
     def _within_bounds(self) -> Iterator[Records]:
         first, last = self._selection.bounds
@@ -151,10 +159,8 @@ def read(
 
 
 def read_frame(frame: Any, settings: FileSettings, selection: Selection = EVERYTHING) -> Reading:
-    """A pandas DataFrame or Series, with its times in the index or in a column."""
-    if not hasattr(frame, "iloc"):
-        raise InputError(f"expected a path, a DataFrame or a Series, not {type(frame).__name__}")
-    return Reading("frame", "frame", lambda _: FrameTable(frame, settings), settings, selection)
+    """A table of pandas, polars or Arrow, with its times in the index or in a column."""
+    return Reading("frame", "frame", lambda _: open_frame(frame, settings), settings, selection)
 
 
 def read_values(

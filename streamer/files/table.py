@@ -24,6 +24,9 @@ class Table(Protocol):
     description: str
 
     @property
+    def guessed_encoding(self) -> str | None: ...
+
+    @property
     def progress(self) -> float: ...
 
     def batches(self, wanted: Sequence[int], types: Types = ()) -> Iterator[CellBatch]:

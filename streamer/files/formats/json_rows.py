@@ -9,7 +9,7 @@ from typing import Any
 from streamer.errors import InputError
 from streamer.files.formats.as_tsv import cell_text
 from streamer.files.formats.json_document import entries
-from streamer.files.formats.line_blocks import LineBlock
+from streamer.files.formats.text.line_blocks import LineBlock
 from streamer.files.skipped import Report
 
 _LARGEST_DOCUMENT = 64 << 20  # bytes; unlike JSON Lines, it is held in memory

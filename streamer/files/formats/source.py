@@ -33,7 +33,12 @@ _SIGNATURES = {
     b"PK\x03\x04": "zip",
     b"PK\x05\x06": "zip",
     b"PAR1": "parquet",
+    b"ARROW1": "arrow",
+    b"FEA1": "arrow",
+    b"\xff\xff\xff\xff": "arrow",  # the streaming form
     b"\xd0\xcf\x11\xe0": "xls",
+    **{b"\x09" + version: "xls" for version in (b"\0\x04\0", b"\x02\x06\0", b"\x04\x06\0")},
+    **{b"\x09\x08" + size: "xls" for size in (b"\x08\0", b"\x10\0")},  # bare records
 }
 _DECOMPRESSORS: dict[str, Callable[[IO[bytes]], Any]] = {
     "gzip": gzip.open,
@@ -41,7 +46,10 @@ _DECOMPRESSORS: dict[str, Callable[[IO[bytes]], Any]] = {
     "xz": lzma.open,
     "zstd": partial(pa.CompressedInputStream, compression="zstd"),
 }
-_TABLE_SUFFIXES = (".csv", ".tsv", ".parquet", ".xlsx", ".jsonl", ".ndjson", ".gz")
+_TABLE_SUFFIXES = (
+    *(".csv", ".tsv", ".jsonl", ".ndjson", ".gz"),
+    *(".parquet", ".feather", ".arrow", ".xlsx", ".xls"),
+)
 # zipfile raises RuntimeError for a password, and its subclass for an unknown compression.
 _DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, RuntimeError)
 

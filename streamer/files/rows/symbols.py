@@ -1,5 +1,7 @@
 """Naming a table's symbols, and picking the one that was asked for."""
 
+import re
+import unicodedata
 from collections.abc import Iterable
 
 import numpy as np
@@ -9,6 +11,10 @@ from streamer.files.cells.arrow import Integers, as_text, distinct
 from streamer.files.detect.layout import TableLayout
 from streamer.files.skipped import listing
 from streamer.files.table import CellBatch, Table
+
+_INVISIBLE = re.compile("[\0\xad\u200b-\u200f\u202a-\u202c\u2060\ufeff]")
+_OTHER_SPACE = re.compile("[\xa0\u2000-\u200a\u202f\u3000]")
+_KEPT_AS_TEXT = re.compile(r"""^(="|['`](?=[^'`]*$))""")  # how spreadsheets are told so
 
 
 class Symbols:
@@ -22,7 +28,9 @@ class Symbols:
         self._codes: dict[str, int] = {"": self.BLANK}
         self._is_open = wanted is None  # to symbols not yet seen
         if self._column is None:
-            self.names = [series.symbol or stem for series in self.series]
+            self.names = [_clean(series.symbol or "") or stem for series in self.series]
+            if len(set(self.names)) < len(self.names):
+                raise InputError(f"two of its columns name the same symbol: {listing(self.names)}")
             if wanted is not None:
                 self.series = [self.series[self.names.index(_pick(wanted, self.names))]]
         else:
@@ -36,6 +44,11 @@ class Symbols:
                 self._codes[_pick(wanted, _tidy(present))] = 0
         if wanted is not None:
             self.names = [wanted]
+
+    @property
+    def written(self) -> list[str]:
+        """The names that come from the file's own text."""
+        return self.names if self._column or self.series[0].symbol else []
 
     @property
     def may_be_many(self) -> bool:
@@ -55,7 +68,10 @@ class Symbols:
 
 
 def _clean(text: str) -> str:
-    return text.strip().strip('"\0')
+    """What looks the same is the same symbol."""
+    if not text.isascii():
+        text = unicodedata.normalize("NFC", _OTHER_SPACE.sub(" ", _INVISIBLE.sub("", text)))
+    return _KEPT_AS_TEXT.sub("", text.strip()).strip('"\0')
 
 
 def _tidy(texts: Iterable[str]) -> list[str]:
@@ -64,6 +80,7 @@ def _tidy(texts: Iterable[str]) -> list[str]:
 
 def _pick(wanted: str, names: list[str]) -> str:
     """The name that was meant. A file's only symbol is meant by any name."""
+    wanted = _clean(wanted)
     if wanted in names:
         return wanted
     alike = [name for name in names if name.casefold() == wanted.casefold()] or names

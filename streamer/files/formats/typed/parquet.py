@@ -8,7 +8,7 @@ import pyarrow as pa
 from streamer.config.files import FileSettings
 from streamer.errors import InputError
 from streamer.files.formats.source import Source
-from streamer.files.formats.typed_table import TypedTable, batch_rows
+from streamer.files.formats.typed.table import TypedTable, batch_rows
 from streamer.files.table import CellBatch, Types
 
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from streamer.errors import InputError
+from streamer.files.formats.text.encoding import Encoding
 
 _STRAY_BYTES = "volmon.stray_bytes"
 
@@ -33,7 +34,7 @@ def _as_windows_text(error: UnicodeError) -> tuple[str, int]:
 codecs.register_error(_STRAY_BYTES, _as_windows_text)
 
 
-def line_blocks(pieces: Iterable[bytes], encoding: str, longest: int) -> Iterator[LineBlock]:
+def line_blocks(pieces: Iterable[bytes], encoding: Encoding, longest: int) -> Iterator[LineBlock]:
     line, rest = 1, b""
     for piece in _as_utf8(pieces, encoding):
         text = rest + piece
@@ -53,19 +54,21 @@ def line_blocks(pieces: Iterable[bytes], encoding: str, longest: int) -> Iterato
         yield LineBlock(rest, line, rest.count(b"\n") + (not rest.endswith(b"\n")))
 
 
-def _as_utf8(pieces: Iterable[bytes], encoding: str) -> Iterator[bytes]:
-    decoder = codecs.getincrementaldecoder(encoding)(
-        _STRAY_BYTES if encoding == "utf-8" else "replace"
-    )
+def _as_utf8(pieces: Iterable[bytes], encoding: Encoding) -> Iterator[bytes]:
+    decoder = None
     for piece in pieces:
-        if encoding == "utf-8" and piece.isascii() and not decoder.getstate()[0]:
+        if encoding.name == "utf-8" and piece.isascii() and not (decoder and decoder.getstate()[0]):
             yield piece
             continue
+        encoding.decide(piece)
+        decoder = decoder or codecs.getincrementaldecoder(encoding.name)(
+            _STRAY_BYTES if encoding.name == "utf-8" else "replace"
+        )
         try:
             # Files that were joined have byte-order marks in the middle too.
             yield decoder.decode(piece).replace("\ufeff", "").encode(errors="replace")
         except UnicodeError as error:
-            raise InputError(f"it is not in {encoding} ({error}); check --encoding") from None
+            raise InputError(f"it is not in {encoding.name} ({error}); check --encoding") from None
 
 
 def _last_row_end(text: bytes) -> int:

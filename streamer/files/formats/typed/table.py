@@ -17,6 +17,7 @@ _BATCH_CELLS = 1 << 18
 class TypedTable(ABC):
     separator = ""
     quotes_numbers = False
+    guessed_encoding = None
 
     def __init__(self, names: list[str], rows: int, settings: FileSettings) -> None:
         check_width(len(names), settings)
@@ -49,4 +50,6 @@ def _plain(cells: Cells) -> Cells:
     kind = cells.type
     if pa.types.is_timestamp(kind) or pa.types.is_integer(kind) or pa.types.is_floating(kind):
         return cells
+    if pa.types.is_decimal(kind):  # as text, 119.380 could be taken for thousands
+        return cells.cast(pa.string()).cast(pa.float64())
     return as_text(cells)

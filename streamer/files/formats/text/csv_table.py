@@ -14,10 +14,12 @@ from streamer.config.files import FileSettings
 from streamer.errors import InputError
 from streamer.files.cells.arrow import Cells
 from streamer.files.cells.kinds import count_values
-from streamer.files.formats.csv_dialect import detect_dialect
-from streamer.files.formats.csv_header import find_header
-from streamer.files.formats.line_blocks import LineBlock, line_blocks
 from streamer.files.formats.source import Source
+from streamer.files.formats.text.csv_dialect import detect_dialect
+from streamer.files.formats.text.csv_header import find_header
+from streamer.files.formats.text.encoding import Encoding
+from streamer.files.formats.text.fixed_width import check_spaces_separate, fixed_length
+from streamer.files.formats.text.line_blocks import LineBlock, line_blocks
 from streamer.files.table import CellBatch, Types, check_width
 
 _HEAD_LINES = (60, 2000)  # where the data are looked for: first near the top, then further down
@@ -29,12 +31,13 @@ _SEPARATOR_NAMES = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars",
 
 
 class TextTable:
-    def __init__(self, source: Source, settings: FileSettings, encoding: str) -> None:
+    def __init__(self, source: Source, settings: FileSettings, encoding: Encoding) -> None:
         self._source, self._settings, self._encoding = source, settings, encoding
         self.first_line = 1  # the number by which the user knows it
         top = b"".join(block.text for block in islice(self._blocks(), 2))
         for count in _HEAD_LINES:
             lines = [line.decode() for line in top.split(b"\n", count)[:count]]
+            check_spaces_separate(lines)
             self._dialect = detect_dialect(lines)
             rows = list(self._dialect.rows(lines))
             check_width(max(map(len, rows)), settings)
@@ -46,9 +49,16 @@ class TextTable:
         self._header = header
         self.names, self.symbols = header.names, header.symbols
         self.separator = self._dialect.separator
+        self._fixed_length = fixed_length(lines) if self.separator == " " else None
         self.quotes_numbers = any(map(_QUOTED_NUMBER.search, lines[header.lines :]))
         separators = _SEPARATOR_NAMES.get(self.separator, "one column")
-        self.description = f"text in {encoding}, {separators}, data from line {header.lines + 1}"
+        self.description = (
+            f"text in {encoding.name}, {separators}, data from line {header.lines + 1}"
+        )
+
+    @property
+    def guessed_encoding(self) -> str | None:
+        return self._encoding.name if self._encoding.is_guess else None
 
     @property
     def progress(self) -> float:
@@ -140,6 +150,9 @@ class TextTable:
             resume = at + used
             if any(cell.strip() for cell in row[len(self.names) :]):
                 malformed["too many cells"].append(first + at)
+                row = []
+            elif len(line) == self._fixed_length and 0 < len(row) < self._header.usual_width:
+                malformed["a blank cell among fixed-width columns"].append(first + at)
                 row = []
             cells = (row + [""] * width)[:width]
             yield separator.join('"' + cell.replace('"', '""') + '"' for cell in cells) + "\n"

@@ -7,7 +7,7 @@ import pyarrow as pa
 
 from streamer.config.files import FileSettings
 from streamer.files.cells.arrow import Cells, strings
-from streamer.files.formats.typed_table import TypedTable, batch_rows
+from streamer.files.formats.typed.table import TypedTable, batch_rows
 from streamer.files.table import CellBatch, Types
 
 

@@ -1,0 +1,1 @@
+"""CSV and its relatives: from bytes to lines, and from lines to cells."""
