@@ -8,9 +8,13 @@ from estimators.base.model import FittedModel
 from estimators.base.observation import VARIANCE_FLOOR
 from estimators.base.spec import Spec
 from estimators.fitting.flat_runs import moving
+from estimators.fitting.inputs import FitData
+from estimators.fitting.result import FitResult
+from estimators.fitting.whole_sample import FitOptions, WholeSampleFit
 from estimators.kernels.bind import Step, bind_kernel
 from estimators.kernels.compile import kernel
 from estimators.kernels.types import Floats, Rows
+from estimators.models.garch.fitting import fit_garch
 from estimators.models.garch.forecasting import expect_variances, expected_variances
 from estimators.models.garch.likelihood import MEAN_SQUARE
 from estimators.models.garch.local_search import UNIT, best_converged, highest, maximise
@@ -35,13 +39,23 @@ _MOVES_PER_PARAMETER = 5
 _CLEAR_ENOUGH = 1.0  # below it, fresh starts keep a refit from sticking to a lesser peak
 
 
-class OnlineGarch(FittedModel):
+class OnlineGarch(FittedModel, WholeSampleFit):
     """hₜ = ω + Σαᵢe²ₜ₋ᵢ + Σβⱼhₜ₋ⱼ (Bollerslev, 1986) and its relatives; see ``recursion``.
 
     Specs look like ``gjr``, ``garch(2,1)`` or ``egarch(1,1,dist=t,mean=constant)``.
+
+    >>> from estimators import fit
+    >>> result = fit("garch", [1.0, -1.0, 2.0], fix={"omega": 0.2, "alpha1": 0.1, "beta1": 0.7})
+    >>> round(result.next_sigma**2, 4)
+    1.5744
     """
 
     STATE = ("state",)
+    FIT_OPTIONS = ("fix", "presample", "lr")
+
+    @classmethod
+    def fit_sample(cls, spec: Spec, data: FitData, options: FitOptions) -> FitResult:
+        return fit_garch(structure_of(spec), data.returns, *options)
 
     def __init__(self, spec: Spec) -> None:
         self.structure = structure = structure_of(spec)

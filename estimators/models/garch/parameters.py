@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import cache, cached_property
+from functools import cache, cached_property, lru_cache
 
 import numpy as np
 
@@ -197,6 +197,7 @@ def _kept(structure: Structure) -> Structure:
     return structure
 
 
+@lru_cache(maxsize=256)
 def structure_of(spec: Spec) -> Structure:
     options = spec.expect(1 if spec.name == "arch" else 2, mean="zero", dist="normal")
     for key, choices in (("mean", MEANS), ("dist", DISTRIBUTIONS)):

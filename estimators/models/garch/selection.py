@@ -16,6 +16,8 @@ from estimators.models.garch.parameters import FORMS, Structure, structure_of
 from estimators.models.garch.sample import Presample, sample_for
 
 CRITERIA = ("aic", "aicc", "bic")
+# Searched when no family is named.
+DEFAULT_FAMILIES = ("arch", "garch", "igarch", "gjr", "tgarch", "egarch")
 
 
 def candidates(specs: Iterable[Spec], max_order: int) -> list[Structure]:

@@ -3,8 +3,9 @@ import pytest
 from arch import univariate
 
 from estimators import fit
-from estimators.fitting.fit import resolve
+from estimators.fitting.fit import resolve_spec
 from estimators.models.garch import likelihood, likelihood_fast, recursion
+from estimators.models.garch.parameters import structure_of
 from estimators.models.garch.sample import sample_for
 from tests.support.garch import EXAMPLES, family_of, options_of, reference, sp500_returns
 
@@ -55,7 +56,7 @@ def test_asymmetric_models_equal_arch_once_the_start_is_forgotten(spec, options)
 @pytest.mark.parametrize("presample", ["mean-square", "unconditional"])
 @pytest.mark.parametrize(("spec", "dist", "values"), EXAMPLES)
 def test_the_gradient_is_the_likelihoods(spec, dist, values, presample):
-    structure = resolve(spec, **options_of(dist, values))[1]
+    structure = structure_of(resolve_spec(spec, **options_of(dist, values)))
     sample = sample_for(structure, RETURNS, presample)
     theta = structure.starts[2].copy()
     theta[list(structure.places.values())] += 0.011
@@ -68,7 +69,7 @@ def test_the_gradient_is_the_likelihoods(spec, dist, values, presample):
 
 @pytest.mark.parametrize("spec", ["gjr", "tgarch", "egarch"])
 def test_the_first_order_kernels_equal_the_general_one(spec):
-    structure = resolve(spec, None, None)[1]
+    structure = structure_of(resolve_spec(spec, None, None))
     form, returns = structure.form, sample_for(structure, sp500_returns(), "mean-square").returns
     theta = np.array([0, 0, 0.001, 0.03, -0.01, 0.5])  # its variances' product leaves the floats
     gradients, informations = np.zeros((2, 6)), np.zeros((2, 6, 6))
