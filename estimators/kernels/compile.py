@@ -4,21 +4,22 @@ import inspect
 import sys
 import zlib
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
 from numba.core import event
-from numba.core.caching import FunctionCache
-from numba.core.dispatcher import Dispatcher
-from numba.core.runtime import rtsys
+from numba.extending import is_jitted
+
+from estimators.kernels.interpreted import interpreted
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _PACKAGES = ("estimators.", "streamer.")
-# Short cuts that lean on numba's insides serve only the release that the tests have tried.
 IS_TESTED_NUMBA = numba.__version__.startswith("0.68.")
+if IS_TESTED_NUMBA:
+    from estimators.kernels import numba_private
 
 
 def kernel(function: Function) -> Function:
@@ -30,26 +31,25 @@ def kernel(function: Function) -> Function:
 
 
 def no_alloc_kernel(function: Function) -> Function:
-    """A kernel that makes no array. It counts no references, which is a quarter of a short call."""
+    """A kernel that makes no array. It counts no references, which speeds up a short call."""
     return _compiled(function, allocates=False)
 
 
 def _compiled(function: Function, allocates: bool) -> Function:
+    if numba.config.DISABLE_JIT:
+        return cast(Function, interpreted(function))
     # numba names cache files by this, and on its own notices changes to the kernel's file only.
     function.__qualname__ += "_" + _fingerprint(function.__module__)
-    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": allocates}
-    dispatcher: Any = numba.njit(cache=not IS_TESTED_NUMBA, **options)(function)
+    jit = partial(numba.njit, nogil=True, error_model="numpy")
     if IS_TESTED_NUMBA:
-        dispatcher._cache = _QuickCache(function)
+        dispatcher = jit(**numba_private.options(allocates))(function)
+        numba_private.enable_cache(dispatcher)
+    else:
+        try:
+            dispatcher = jit(cache=True)(function)
+        except RuntimeError:  # no cache folder can be written
+            dispatcher = jit()(function)
     return cast(Function, dispatcher)
-
-
-class _QuickCache(FunctionCache):  # type: ignore[misc]
-    """Loads machine code without first importing the whole compiler, a quarter of start-up."""
-
-    def load_overload(self, signature: Any, target_context: Any) -> Any:
-        rtsys.initialize(target_context)
-        return self._load_overload(signature, target_context)
 
 
 @cache
@@ -58,7 +58,7 @@ def _fingerprint(module_name: str) -> str:
     module = sys.modules[module_name]
     digest = zlib.crc32(inspect.getsource(module).encode())
     for name, value in vars(module).items():
-        if isinstance(value, Dispatcher) and value.__module__ != module_name:
+        if is_jitted(value) and value.__module__ != module_name:
             part = _fingerprint(value.__module__)
         elif inspect.ismodule(value) and value.__name__.startswith(_PACKAGES):
             part = _fingerprint(value.__name__)
