@@ -58,37 +58,46 @@ class ServiceCollector(Collector):
             count_value=service.refit_jobs,
             sum_value=service.refit_seconds,
         )
-        gauges = {
-            "volmon_ready": ("1 once state is restored and history is read.", service.ready),
-            "volmon_bus_up": ("1 once connected and subscribed.", service.bus_up),
-            "volmon_storage_up": ("0 while state cannot be saved.", service.storage_error is None),
-            "volmon_symbols": (
+        values = {
+            "ready": ("1 once state is restored and history is read.", service.ready),
+            "bus_up": ("1 once connected and subscribed.", service.bus_up),
+            "storage_up": ("0 while state cannot be saved.", service.storage_error is None),
+            "symbols": (
                 "Symbols that this process follows.",
                 sum(len(engine.trackers) for engine in service.engines.values()),
             ),
-            "volmon_symbols_limit": (
-                "The limits.symbols setting.",
-                service.settings.limits.symbols,
-            ),
-            "volmon_queue_messages": (
-                "Messages known of and not yet applied.",
-                service.queue_depth,
-            ),
-            "volmon_lag_seconds": ("How long the oldest of them has waited.", service.lag_seconds),
-        }
-        for name, (meaning, value) in gauges.items():
-            yield GaugeMetricFamily(name, meaning, value)
-        if service.last_snapshot_ns is not None:
-            yield GaugeMetricFamily(
-                "volmon_last_snapshot_timestamp_seconds",
+            "symbols_limit": ("The limits.symbols setting.", service.settings.limits.symbols),
+            "queue_messages": ("Messages known of and not yet applied.", service.queue_depth),
+            "lag_seconds": ("How long the oldest of them has waited.", service.lag_seconds),
+            "last_snapshot_timestamp_seconds": (
                 "When state was last saved as a snapshot.",
-                service.last_snapshot_ns / SECOND,
-            )
-        yield CounterMetricFamily(
-            "volmon_estimates_dropped",
-            "Estimates not published, because the bus was down for too long.",
-            service.estimates_dropped,
-        )
+                service.last_snapshot_ns and service.last_snapshot_ns / SECOND,
+            ),
+            "estimates_dropped_total": (
+                "Estimates not published, because the bus was down for too long.",
+                service.estimates_dropped,
+            ),
+            "estimates_refused_total": (
+                "Estimates and events that the broker refused.",
+                service.estimates_refused,
+            ),
+            "bus_lost_messages_total": (
+                "Input messages that the broker is seen to have dropped (Mosquitto only).",
+                service.messages_lost,
+            ),
+            "bus_lost_sessions_total": (
+                "Times that the broker had forgotten the monitor's session, and its queue.",
+                service.sessions_lost,
+            ),
+            "bus_last_loss_timestamp_seconds": (
+                "When the broker was last seen to lose input.",
+                service.last_loss_ns and service.last_loss_ns / SECOND,
+            ),
+        }
+        for name, (meaning, value) in values.items():
+            if value is not None:
+                kind = CounterMetricFamily if name.endswith("_total") else GaugeMetricFamily
+                yield kind(f"volmon_{name}", meaning, value)
 
 
 def _fitted_models(settings: Settings) -> set[str]:

@@ -31,6 +31,10 @@ class ServiceState:
     refit_jobs: int = 0
     last_snapshot_ns: int | None = None
     estimates_dropped: int = 0  # not published, because the bus was down for too long
+    estimates_refused: int = 0  # estimates and events that the broker would not take
+    messages_lost: int = 0  # input that the broker is seen to have dropped
+    sessions_lost: int = 0  # times that the broker had forgotten our session, and so its queue
+    last_loss_ns: int | None = None  # when either was last seen
     feeds: list[FeedHealth] = field(default_factory=list)
     # Partitions that are this process's, and are missing from ``engines`` for now.
     _hidden: set[int] = field(default_factory=set)

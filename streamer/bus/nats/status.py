@@ -69,7 +69,7 @@ class Status:
         if free < settings.nats.disk_reserve_bytes:
             return (
                 "the disk is full (less is free than nats.disk_reserve_bytes), "
-                "so MQTT publishers are held back"
+                "so publishers are held back"
             )
         return None
 

@@ -24,7 +24,7 @@ ODD_SYMBOLS = ['say "hi"', "back\\slash", "two\nlines", "<b>&", "100%s", "null",
 def complete_service():
     """A service with something to show in every family."""
     service = service_with({"SPX": daily_bars(400, stormy=30)}, models=MODELS)
-    service.last_snapshot_ns = time.time_ns()
+    service.last_snapshot_ns = service.last_loss_ns = time.time_ns()
     service.feeds.append(FeedHealth("coinbase", up=True, last_trade_ns=time.time_ns()))
     return service
 
