@@ -3,6 +3,9 @@
 A day's squared returns are divided by that day's own level, as in Andersen and Bollerslev (1997),
 so a change of level leaves the pattern alone. The days' mean is then smoothed from coarse to fine,
 and each scale keeps only the detail that stands out from its noise.
+
+A young pattern is wary, since one odd day would rule it. As it matures it remembers longer and lets
+larger moves in, because the slots of scheduled announcements owe their variance to a few days.
 """
 
 import math
@@ -34,7 +37,10 @@ PROFILE = np.dtype(
     ],
 )
 
-_DECAY = 0.98  # a day
+_YOUNG_DAYS, _MATURE_DAYS = 10, 60
+_YOUNG_DECAY, _MATURE_DECAY = 0.98, 0.996  # a day
+_MATURE_CAP = 3.0  # times a young pattern's
+_CLOCK_FACE_PRIOR = 100.0  # slot-days of belief that no minute of the hour is special
 _LOWEST_FACTOR = 0.01
 # Half-widths of the smoothing windows, in days: 4 hours, 1 hour, 20 minutes, the slot alone.
 _SCALES = (1 / 6, 1 / 24, 1 / 72, 0.0)
@@ -70,26 +76,37 @@ def close_day(profile: Profile, had_open: bool) -> None:
         level = total / max(used, 1)
         if level < 1e-100:
             break
-    weight = 0.0
+    weight, maturity = 0.0, _maturity(profile)
+    decay = _YOUNG_DECAY + maturity * (_MATURE_DECAY - _YOUNG_DECAY)
+    leeway = 1 + maturity * (_MATURE_CAP - 1)
     if used > 1 and level >= 1e-100:
         # A day that strays from the pattern further than days usually do counts for less.
         misfit = second / used / (level * level)
         usual = profile.usual_misfit if profile.usual_misfit else misfit
-        weight = min(1.0, _MISFIT_SLACK * usual / misfit) ** 3
+        weight = min(1.0, _MISFIT_SLACK * usual / misfit) ** (3 * (1 - maturity))
         profile.usual_misfit = usual + 0.2 * (min(misfit, 2 * usual) - usual)
         profile.days_learned += 1
     signed = weight if profile.days_learned % 2 else -weight
     for slot in range(profile.slots):
         if weight and bars[slot]:
-            ratio = min(squares[slot] / bars[slot] / level, _cap(bars[slot]) * factor[slot])
-            profile.ratios[slot] = _DECAY * profile.ratios[slot] + weight * ratio
-            profile.days[slot] = _DECAY * profile.days[slot] + weight
-            profile.thinness[slot] = _DECAY * profile.thinness[slot] + weight / bars[slot]
-            profile.signed_ratios[slot] = _DECAY * profile.signed_ratios[slot] + signed * ratio
-            profile.signed_days[slot] = _DECAY * profile.signed_days[slot] + signed
+            ratio = min(
+                squares[slot] / bars[slot] / level, leeway * _cap(bars[slot]) * factor[slot]
+            )
+            profile.ratios[slot] = decay * profile.ratios[slot] + weight * ratio
+            profile.days[slot] = decay * profile.days[slot] + weight
+            profile.thinness[slot] = decay * profile.thinness[slot] + weight / bars[slot]
+            profile.signed_ratios[slot] = decay * profile.signed_ratios[slot] + signed * ratio
+            profile.signed_days[slot] = decay * profile.signed_days[slot] + signed
         squares[slot] = bars[slot] = 0.0
     if weight and (had_open or profile.days_learned > 1):
         _smooth(profile)
+
+
+@kernel
+def _maturity(profile: Profile) -> float:
+    return float(
+        min(max((profile.days_learned - _YOUNG_DAYS) / (_MATURE_DAYS - _YOUNG_DAYS), 0), 1)
+    )
 
 
 @kernel
@@ -106,6 +123,8 @@ def _smooth(profile: Profile) -> None:
     for slot in range(slots):
         factor[slot] = 1.0
     for scale in _SCALES:
+        if not scale and _maturity(profile):
+            _pool_hours(profile)
         reach = int(scale * slots + 0.5)
         if scale and reach < 2:
             continue
@@ -138,10 +157,25 @@ def _smooth(profile: Profile) -> None:
                 spread += days[slot] * departure[slot] * departure[slot]
                 expected += days[slot] * noise[slot]
                 disagreement += days[slot] * contrast * contrast / balance
-        noisiness = max(disagreement / expected, 1.0)
+        noisiness = max((1 - _maturity(profile) / 2) * disagreement / expected, 1.0)
         for slot in range(slots):
             if departure[slot]:
                 alone = _STANDS_OUT * noise[slot] / (departure[slot] * departure[slot])
                 kept = max(1 - noisiness * min(expected / spread, alone), 0.0)
                 factor[slot] = max(factor[slot] * (1 + kept * departure[slot]), _LOWEST_FACTOR)
             departure[slot] = noise[slot] = 0.0
+
+
+@kernel
+def _pool_hours(profile: Profile) -> None:
+    """Correct each minute of the hour over all hours: bars on the hour tend to be the liveliest."""
+    if profile.slots % 24:
+        return
+    per_hour = profile.slots // 24
+    for first in range(per_hour):
+        ratio = mass = _CLOCK_FACE_PRIOR
+        for slot in range(first, profile.slots, per_hour):
+            ratio += profile.ratios[slot] / profile.factor[slot]
+            mass += profile.days[slot]
+        for slot in range(first, profile.slots, per_hour):
+            profile.factor[slot] *= ratio / mass

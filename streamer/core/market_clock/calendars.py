@@ -21,10 +21,17 @@ _WEEK = 7 * DAY
 @dataclass(frozen=True, eq=False)
 class Calendar:
     zone: str
-    days: Times  # each session's date, in days since 1970
-    closes: Times
+    sessions: Times  # a line of closes, and one of their dates in days since 1970
     edges: Times  # open, close, open, close..., with lunch breaks
     closures: Times  # a line for each holiday or short day: the close before it and the next open
+
+    @property
+    def closes(self) -> Times:
+        return self.sessions[0, :]
+
+    @property
+    def days(self) -> Times:
+        return self.sessions[1, :]
 
     def covers(self, time_ns: int) -> bool:
         return bool(self.edges[0] <= time_ns < self.edges[-1])
@@ -56,8 +63,7 @@ def load_calendar(name: str) -> Calendar:
     unusual |= source.sessions.isin(source.late_opens)[1:]
     return Calendar(
         zone=str(source.tz),
-        days=dates.astype(np.int64),
-        closes=closes,
+        sessions=np.array([closes, dates.astype(np.int64)]),
         edges=np.sort(np.concatenate([opens, closes, breaks[breaks != pd.NaT.value]])),
         closures=np.column_stack([closes[:-1][unusual], opens[1:][unusual]]),
     )

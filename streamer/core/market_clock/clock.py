@@ -9,53 +9,68 @@ from streamer.core.market_clock import daily, intraday
 from streamer.core.market_clock.calendars import load_calendar, stretch_at
 from streamer.core.market_clock.hours import DAY_MINUTES, SHUT
 from streamer.core.records import Records, Times
-from streamer.core.timeunits import DAY, NEVER
+from streamer.core.timeunits import DAY, FOREVER, NEVER
 
 # Chosen with benchmarks/intraday.py.
 INTRADAY_WINDOW = 2000
 INTRADAY_REFIT_EVERY = 250
 
-_NO_SESSIONS = np.empty(0, np.int64)
-_FOR_EVER = 2**63 - 1
+_NO_SESSIONS = np.empty((2, 0), np.int64)
 
 
 class MarketClock(Stateful):
     """Takes the time of day and the gaps out of a symbol's bars, and knows how long its year is."""
 
-    STATE = ("interval_ns", "first_ns", "state")
+    STATE = ("interval_ns", "first_ns", "has_nights", "state")
 
     def __init__(self, settings: SymbolSettings) -> None:
         self._seasonal = settings.seasonal
         self._periods = settings.periods_per_year
         self._calendar = load_calendar(settings.calendar) if settings.calendar else None
         self._zone = self._calendar.zone if self._calendar else settings.timezone or "UTC"
-        self._sessions = self._calendar.days if self._calendar else _NO_SESSIONS
+        self._sessions = self._calendar.sessions if self._calendar else _NO_SESSIONS
+        self._session_days = self._sessions[1]
         self._stretch_end = NEVER
         self.interval_ns = 0
         self.first_ns = NEVER  # the last bar seen while the interval was unknown
+        self.has_nights = False  # known from daily history, before the first intraday bar
         self.state: Records = np.empty(0)
 
+    @property
+    def missing_bars(self) -> int:
+        """How many bars the gaps in trading hours have spanned."""
+        return int(self._missing_bars.item()) if self.interval_ns else 0
+
     def run(
-        self, interval_ns: int, times: Times, rows: Rows, factor: Floats, periods: Floats
+        self,
+        interval_ns: int,
+        times: Times,
+        rows: Rows,
+        factor: Floats,
+        periods: Floats,
+        places: Records | None = None,
     ) -> None:
         """Rewrite ``rows`` in place to the scale of an average ordinary bar.
 
         ``factor[t]`` becomes the variance of the bar after ``rows[t]`` over an average bar's, and
         ``periods[t]`` a year's variance over an average bar's. An interval of 0 is not known yet.
+        On intraday bars, ``places`` gets a PLACE for each.
         """
         if not len(times):
             return
         if interval_ns != self.interval_ns:
             self._start(interval_ns, int(times[0]))
+        if places is None:
+            places = np.empty(len(times), intraday.PLACE)
         if interval_ns >= DAY:
-            daily.run(self.state, self._sessions, times, rows, factor, periods)
+            daily.run(self.state, self._session_days, times, rows, factor, periods)
         elif not interval_ns:
             self.first_ns = int(times[-1])
             factor[:], periods[:] = 1.0, 252.0
-        elif self._stretch_end == _FOR_EVER or times[-1] < self._stretch_end:
-            intraday.run(self.state, times, rows, factor, periods)
+        elif self._stretch_end == FOREVER or times[-1] < self._stretch_end:
+            intraday.run(self.state, self._sessions, times, rows, factor, periods, places)
         else:
-            self._run_by_stretch(times, rows, factor, periods)
+            self._run_by_stretch(times, rows, factor, periods, places)
         if self._periods:
             periods.fill(self._periods)
 
@@ -86,8 +101,20 @@ class MarketClock(Stateful):
             self.state = np.empty(0)
         elif interval_ns != self.interval_ns:
             self._start(interval_ns, 0)
+        if "has_nights" not in snapshot:
+            snapshot = self._migrated(snapshot)
         super().restore(snapshot)
         self._stretch_end = NEVER
+
+    def _migrated(self, snapshot: Snapshot) -> Snapshot:
+        """Format 1 had only the first of today's fields. The others start blank."""
+        stored = state = snapshot["state"]
+        if interval_ns := snapshot["interval_ns"]:
+            self._start(interval_ns, 0)
+            state = self.state.copy()
+            for name in stored.dtype.names:
+                state[name] = stored[name]
+        return snapshot | {"has_nights": False, "state": state}
 
     def _start(self, interval_ns: int, time_ns: int) -> None:
         last_ns = self.first_ns
@@ -97,12 +124,17 @@ class MarketClock(Stateful):
             last_ns = int(self.state["end"][0]) - self.interval_ns
         self.interval_ns, self._stretch_end = interval_ns, NEVER
         if interval_ns >= DAY:
-            past = self._sessions[: self._sessions.searchsorted(time_ns // DAY + 100)]
+            past = self._session_days[: self._session_days.searchsorted(time_ns // DAY + 100)]
             self.state = daily.new_state(interval_ns, last_ns, past)
-            return
+        else:
+            self._start_intraday(interval_ns, last_ns, time_ns)
+        self._missing_bars = self.state["missing_bars"]  # a view, as looking a field up is slow
+
+    def _start_intraday(self, interval_ns: int, last_ns: int, time_ns: int) -> None:
         self.state = intraday.new_state(
             interval_ns, last_ns, seasonal=self._seasonal, finds_shifts=self._is_plain_utc()
         )
+        self.state["night_due"] = self.has_nights and self._calendar is None
         if self._calendar and self._calendar.covers(time_ns):
             # Only a first belief: the bars may include extended hours, or be stamped at their end.
             week = self._calendar.usual_week(time_ns).reshape(7, DAY_MINUTES)
@@ -114,17 +146,18 @@ class MarketClock(Stateful):
     def _is_plain_utc(self) -> bool:
         return self._zone == "UTC" and self._calendar is None
 
-    def _run_by_stretch(self, times: Times, rows: Rows, factor: Floats, periods: Floats) -> None:
+    def _run_by_stretch(self, times: Times, *columns: Records) -> None:
         start = 0
         while start < len(times):
             self._enter_stretch(int(times[start]))
             part = slice(start, int(times.searchsorted(self._stretch_end)))
-            intraday.run(self.state, times[part], rows[part], factor[part], periods[part])
+            parts = (column[part] for column in columns)
+            intraday.run(self.state, self._sessions, times[part], *parts)
             start = part.stop
 
     def _enter_stretch(self, time_ns: int) -> None:
         if self._is_plain_utc():
-            self._stretch_end = _FOR_EVER
+            self._stretch_end = FOREVER
             return
         self._stretch_end, offset_ns, closures = stretch_at(self._zone, self._calendar, time_ns)
         self.state["offset"] = offset_ns

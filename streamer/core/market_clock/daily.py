@@ -10,7 +10,9 @@ from streamer.core.timeunits import DAY, NEVER
 
 # A weekday's score rises with each bar on it and falls with each week without. They run from
 # Thursday, as 1970 began on one.
-_CLOCK = record_type([("interval", "i8"), ("last", "i8"), ("scores", "i8", 7)])
+_CLOCK = record_type(
+    [("interval", "i8"), ("last", "i8"), ("scores", "i8", 7), ("missing_bars", "i8")]
+)
 _SATURDAY, _SUNDAY = 2, 3
 _SURE = 8
 # The longest regular holidays, at the lunar new year, take up to eight trading days.
@@ -59,6 +61,7 @@ def run(
             spanned = int((times[t] - last) / clock.interval + 0.25)
             periods[t] = _long_bars_a_year(clock.interval / DAY)
         if spanned > 1:
+            clock.missing_bars += spanned - 1
             rescale(rows[t], float(spanned), spanned > 1)
         factor[t] = 1.0
 

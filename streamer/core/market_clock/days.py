@@ -7,6 +7,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from estimators.base.stateful import Stateful
+from estimators.kernels.compile import no_alloc_kernel
 from streamer.config.symbols import SymbolSettings
 from streamer.core.market_clock.calendars import Calendar, load_calendar
 from streamer.core.records import Times
@@ -14,6 +15,11 @@ from streamer.core.timeunits import DAY, HOUR, NEVER, SECOND
 
 _SUNDAY = 3  # as 1970 began on a Thursday
 _EVENING = 16 * HOUR
+
+
+@no_alloc_kernel
+def is_sunday_evening(time_ns: int) -> bool:
+    return time_ns // DAY % 7 == _SUNDAY and time_ns % DAY >= _EVENING
 
 
 class TradingDays(Stateful):
@@ -53,9 +59,9 @@ class TradingDays(Stateful):
         self.last_ns = previous.item(-1)
         start = 0
         for index in np.flatnonzero(previous[:-1] <= times - DAY).tolist():
-            day, time_of_day = divmod(times.item(index), DAY)
-            if day % 7 != _SUNDAY or time_of_day < _EVENING:
+            if not is_sunday_evening(times.item(index)):
                 continue
+            day = times.item(index) // DAY
             self._join_stubs(times[start:index], labels[start:index], ends[start:index])
             start, self.sunday_ns = index, day * DAY
             if _midnight(self._zone, day - 1) <= previous[index] < (day - 1) * DAY:

@@ -8,7 +8,10 @@ import numpy as np
 from estimators.kernels.compile import kernel, no_alloc_kernel
 from estimators.kernels.types import Counts, Floats, Rows, record_type
 from estimators.signals.intraday_profile import PROFILE, SLOT_MINUTES, close_day, record
+from estimators.signals.weekly_profile import WEEK, WEEK_HOURS, learn_bar
 from streamer.core.market_clock.closures import CLOSURES, closure_variance, learn_closure
+from streamer.core.market_clock.day_ends import DAY_ENDS, day_of, learn_close, learn_weekend
+from streamer.core.market_clock.days import is_sunday_evening
 from streamer.core.market_clock.hours import (
     DAY_MINUTES,
     HOURS,
@@ -49,7 +52,21 @@ _CLOCK = record_type(
         ("hours", HOURS),
         ("closures", CLOSURES),
         ("profile", PROFILE),
+        ("week", WEEK),
+        ("day_ends", DAY_ENDS),
+        ("day", "i8"),  # the trading day of the last bar
+        ("session", "i8"),  # its place in the calendar
+        ("night_due", "?"),  # daily history has shown that the market rests, but not yet when
+        ("missing_bars", "i8"),
     ],
+)
+# Where a bar falls in its market's day.
+PLACE = record_type(
+    [
+        ("day", "i8"),  # its trading day, since 1970
+        ("ends_day", "?"),
+        ("before_open", "?"),  # the next bar is expected after a break, a night or a weekend
+    ]
 )
 
 # A silence up to the limit is missing bars, not a closure. Thin trading raises the limit.
@@ -57,6 +74,8 @@ _LEAST_HOLE_LIMIT, _MOST_HOLE_LIMIT = 10 * MINUTE, 2 * HOUR
 _LONGEST_WALK = 2 * WEEK_MINUTES
 _LEVEL_SPAN, _LEAST_LEVEL_BARS = 8 * HOUR, 60.0
 _LEVEL_CAP = 25.0
+# A stock exchange's year, with the variance of its nights, and the longest of its sessions.
+_EXCHANGE_YEAR, _LONGEST_SESSION = 252 * 9 * HOUR, 10 * HOUR
 
 
 def new_state(interval_ns: int, last_ns: int, *, seasonal: bool, finds_shifts: bool) -> Records:
@@ -67,12 +86,22 @@ def new_state(interval_ns: int, last_ns: int, *, seasonal: bool, finds_shifts: b
     state["end"] = NEVER if last_ns == NEVER else last_ns + interval_ns
     state["hours"]["of_day"] = state["hours"]["of_week"] = UNSEEN
     state["profile"]["slots"] = -(-DAY_MINUTES // slot_minutes)
-    state["profile"]["factor"] = 1.0
+    state["profile"]["factor"] = state["week"]["factor"] = 1.0
+    state["day"] = NEVER
     return state
 
 
 @no_alloc_kernel
-def run(state: Records, times: Times, rows: Rows, factor: Floats, periods: Floats) -> None:
+def run(
+    state: Records,
+    sessions: Times,
+    times: Times,
+    rows: Rows,
+    factor: Floats,
+    periods: Floats,
+    places: Records,
+) -> None:
+    """``sessions`` has a line of a calendar's closes and one of their days. They may be empty."""
     clock = state[0]
     for t in range(len(times)):
         time, row = times[t], rows[t]
@@ -81,6 +110,8 @@ def run(state: Records, times: Times, rows: Rows, factor: Floats, periods: Float
             clock.local_end = clock.end + clock.offset
             clock.scored_until = clock.local_end // MINUTE
             clock.day_start = time
+            if is_sunday_evening(time):
+                clock.day = time // DAY + 1
         missing = max(time - clock.end, 0)
         hole_limit = min(max(6 * clock.usual_hole, _LEAST_HOLE_LIMIT), _MOST_HOLE_LIMIT)
         clock.usual_hole += 0.05 * (min(missing, hole_limit) - clock.usual_hole)
@@ -91,25 +122,40 @@ def run(state: Records, times: Times, rows: Rows, factor: Floats, periods: Float
         local = time + clock.offset + clock.shift
         _score_hours(clock, local, after_silence)
 
-        slot = _slot(clock, local // MINUTE)
-        pattern = float(clock.profile.factor[slot])
-        variance = pattern
+        variance = _pattern(clock, local // MINUTE)
         if after_gap:
             variance = _gap_variance(clock, local, missing, after_silence, row["ret"])
         rescale(row, variance, after_gap)
         if not after_silence and not math.isnan(row["ret"]):
-            _learn(clock, slot, pattern, row["ret"] ** 2)
+            _learn(clock, local // MINUTE, row["ret"] ** 2)
 
         clock.end, clock.local_end = time + clock.interval, local + clock.interval
         after_night = missing >= NIGHT_MINUTES * MINUTE
         day_over = after_night or clock.end - clock.day_start >= DAY
+        clock.night_due &= not day_over and clock.end - clock.day_start <= _LONGEST_SESSION
         if day_over:
             clock.day_start = clock.end
             close_day(clock.profile, after_night and shut(clock.hours, local // MINUTE - 1))
-        if day_over or after_silence or not clock.periods:
+        if day_over or after_silence or not clock.periods or clock.day == NEVER:
             _survey_week(clock)
-        factor[t] = _step(clock, clock.local_end, not clock.out_of_hours)[0]
-        periods[t] = clock.periods
+        factor[t], next_end = _step(clock, clock.local_end, not clock.out_of_hours)
+        periods[t] = _EXCHANGE_YEAR / clock.interval if clock.night_due else clock.periods
+        _place(clock, sessions, time, next_end - clock.interval, places[t])
+
+
+@no_alloc_kernel
+def _place(clock: _Clock, sessions: Times, time: int, next_local: int, place: Any) -> None:
+    closes, days = sessions[0], sessions[1]
+    if len(closes) and closes[0] - DAY <= time < closes[-1]:
+        while closes[clock.session] <= time:
+            clock.session += 1
+        clock.day = days[clock.session]
+        place["ends_day"] = clock.end >= closes[clock.session]
+    else:
+        minute = (clock.local_end - clock.interval) // MINUTE
+        clock.day = max(clock.day, day_of(clock.day_ends, minute))
+        place["ends_day"] = day_of(clock.day_ends, next_local // MINUTE) > clock.day
+    place["day"], place["before_open"] = clock.day, next_local > clock.local_end
 
 
 @no_alloc_kernel
@@ -136,13 +182,19 @@ def _slot(clock: _Clock, minute: int) -> int:
 
 
 @kernel
+def _pattern(clock: _Clock, minute: int) -> float:
+    of_day, of_week = clock.profile.factor[_slot(clock, minute)], clock.week.factor
+    return float(of_day * of_week[minute // 60 % WEEK_HOURS])
+
+
+@kernel
 def _step(clock: _Clock, local: int, in_hours: bool) -> tuple[float, int]:
     """The variance of the bar that follows one ending at ``local``, and when it ends."""
     minute, closed = local // MINUTE, 0
     while in_hours and closed < _LONGEST_WALK and shut(clock.hours, minute + closed):
         closed += 1
     if 2 * closed * MINUTE < clock.interval:
-        return float(clock.profile.factor[_slot(clock, minute)]), local + clock.interval
+        return _pattern(clock, minute), local + clock.interval
     variance = closure_variance(clock.closures, float(closed), clock.interval / MINUTE)
     return variance, (minute + closed) * MINUTE + clock.interval
 
@@ -177,15 +229,17 @@ def _gap_variance(clock: _Clock, local: int, missing: int, silence: bool, ret: f
     # Across a long gap the clocks may have changed, and the hours keep to the local one.
     start = clock.local_end if missing > 2 * HOUR else local - missing
     first, last = start // MINUTE, local // MINUTE
-    own = float(clock.profile.factor[_slot(clock, last)])
+    own = _pattern(clock, last)
     walked = min(last - first, _LONGEST_WALK)
     closed = pattern = 0.0
     for minute in range(last - walked, last):
         if silence and shut(clock.hours, minute):
             closed += 1
         else:
-            pattern += clock.profile.factor[_slot(clock, minute)]
+            pattern += _pattern(clock, minute)
     missed = (pattern / walked if walked else own) * (local - start) / clock.interval
+    traded = 1 - closed / walked if walked else 1.0
+    clock.missing_bars += max(int(traded * (local - start) / clock.interval + 0.5), 0)
     if 2 * closed * MINUTE < clock.interval:
         return float(own + missed)
     bar_minutes = clock.interval / MINUTE
@@ -198,9 +252,11 @@ def _gap_variance(clock: _Clock, local: int, missing: int, silence: bool, ret: f
 
 
 @kernel
-def _learn(clock: _Clock, slot: int, pattern: float, square: float) -> None:
+def _learn(clock: _Clock, minute: int, square: float) -> None:
     if clock.seasonal:
-        record(clock.profile, slot, square * pattern)
+        slot = _slot(clock, minute)
+        record(clock.profile, slot, square * clock.profile.factor[slot])
+        learn_bar(clock.week, minute // 60, clock.interval / MINUTE, square)
     if clock.level > 0 and clock.level_bars >= 10:
         square = min(square, _LEVEL_CAP * clock.level)
     span = max(_LEVEL_SPAN / clock.interval, _LEAST_LEVEL_BARS)
@@ -210,7 +266,7 @@ def _learn(clock: _Clock, slot: int, pattern: float, square: float) -> None:
 
 @kernel
 def _survey_week(clock: _Clock) -> None:
-    """Scale the pattern to a mean of 1 over trading time, and count a year's variance in bars."""
+    """Scale the pattern to a mean of 1, count a year's variance in bars, and find days' ends."""
     hours, factor = clock.hours, clock.profile.factor
     hours.rests_daily = False
     for minute in range(DAY_MINUTES):
@@ -221,6 +277,7 @@ def _survey_week(clock: _Clock) -> None:
         closed += 1
     bar_minutes = clock.interval / MINUTE
     trading = longest = pattern = reopenings = replaced = 0.0
+    weekend_start = -1
     for midnight in range(0, WEEK_MINUTES, DAY_MINUTES):
         for slot in range(clock.profile.slots):
             start = slot * clock.slot_minutes
@@ -228,10 +285,13 @@ def _survey_week(clock: _Clock) -> None:
                 if usually_shut(hours, midnight + minute):
                     closed += 1
                     continue
-                trading, pattern = trading + 1, pattern + factor[slot]
+                own = factor[slot] * clock.week.factor[(midnight + minute) // 60]
+                trading, pattern = trading + 1, pattern + own
+                if closed >= max(longest, DAY_MINUTES):
+                    weekend_start = (minute - int(closed)) % DAY_MINUTES
                 if 2 * closed >= bar_minutes:
                     reopenings += closure_variance(clock.closures, closed, bar_minutes)
-                    replaced, longest = replaced + factor[slot], max(longest, closed)
+                    replaced, longest = replaced + own, max(longest, closed)
                 closed = 0.0
     if not trading:
         return
@@ -241,3 +301,6 @@ def _survey_week(clock: _Clock) -> None:
     week = trading * MINUTE / clock.interval + reopenings - replaced / mean
     # A market with weekends has holidays too: five days a week make 252 a year.
     clock.periods = week * 252 / 5 if longest >= DAY_MINUTES else week * 365 / 7
+    if clock.finds_shifts:
+        learn_close(clock.day_ends, hours, weekend_start)
+    learn_weekend(clock.day_ends, hours)
