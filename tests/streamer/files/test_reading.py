@@ -167,7 +167,7 @@ def test_an_archive_of_several_files_needs_a_choice(tmp_path):
         (lambda: "Date,Close\n2024-03-11,null\n", {}, "no usable rows.*no price"),
         (lambda: "<!DOCTYPE html><p>Too many requests", {}, "web page"),
         (lambda: bytes(range(256)) * 9, {}, "not a table"),
-        (lambda: b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1", {}, "save it as xlsx"),
+        (lambda: b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1", {}, "as a workbook"),
         (lambda: b"PAR1 and no more", {}, "as Parquet"),
         (lambda: b"PK\x03\x04 and no more", {}, "damaged"),
         (lambda: gzip.compress(LONG.encode())[:-9], {}, "cut short"),
