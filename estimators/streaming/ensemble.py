@@ -93,13 +93,16 @@ class Ensemble:
             self.refit_due = bool(self.fitted)
             self.bars_until_refit = self._schedule.next_refit(self.returns) - self.returns
 
-    def fit(self) -> Refit:
+    def window_rows(self) -> Rows:
+        return self._window.rows()
+
+    def fit(self, window: Rows | None = None) -> Refit:
         """Changes nothing, so it can run on another thread until the next ``take``."""
-        window = self._window.rows()
+        window = self._window.rows() if window is None else window
         return {spec: _attempt(model.fit, window) for spec, model in self.fitted.items()}
 
-    def adopt(self, refit: Refit) -> None:
-        window = self._window.rows()
+    def adopt(self, refit: Refit, window: Rows | None = None) -> None:
+        window = self._window.rows() if window is None else window
         for spec, parameters in refit.items():
             if parameters is not None:
                 self.fitted[spec].adopt(parameters, window)

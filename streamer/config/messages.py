@@ -8,7 +8,19 @@ from streamer.config.section import Seconds, Section
 from streamer.config.symbols import CommaSeparated
 
 FieldName = Literal[
-    "symbol", "time", "price", "id", "bid", "ask", "open", "high", "low", "close", "adj_close"
+    "symbol",
+    "time",
+    "price",
+    "id",
+    "bid",
+    "ask",
+    "open",
+    "high",
+    "low",
+    "close",
+    "adj_close",
+    "volume",
+    "final",
 ]
 
 
@@ -18,10 +30,13 @@ class MessageSettings(Section):
     bars_topic: str = "market/bars"
     estimates_topic: str = "volmon/estimates"
     events_topic: str = "volmon/events"
+    positions_topic: str = "volmon/positions"
     # Our name of a field: the publisher's.
     fields: dict[FieldName, str] = {}
 
-    @field_validator("ticks_topic", "bars_topic", "estimates_topic", "events_topic")
+    @field_validator(
+        "ticks_topic", "bars_topic", "estimates_topic", "events_topic", "positions_topic"
+    )
     @classmethod
     def _plain_prefix(cls, topic: str) -> str:
         prefix = topic.removesuffix("/#").removesuffix("/+").rstrip("/")
@@ -38,4 +53,5 @@ class LimitSettings(Section):
     future: Seconds = Field(default=60, gt=0)  # how far ahead of the clock a time may be
     evict_after: Seconds = Field(default=30 * 86400, gt=0)
     tick_ids: int = Field(default=250_000, ge=1024)  # ids remembered for a symbol's open bars
+    forget: bool = True  # whether a message may make the monitor forget a symbol
     queue_messages: int = Field(default=10_000, gt=0)  # read from the bus and not yet applied

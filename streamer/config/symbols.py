@@ -1,9 +1,9 @@
 """The settings that can differ from symbol to symbol."""
 
-from datetime import date
-from typing import Annotated, Any
+from datetime import date, datetime
+from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field, PositiveFloat, field_validator
+from pydantic import BeforeValidator, Field, FiniteFloat, PositiveFloat, field_validator
 
 from estimators.base.spec import split_specs
 from estimators.registry import build
@@ -17,8 +17,19 @@ def _split(value: Any) -> Any:
     return split_specs(value) if isinstance(value, str) else value
 
 
+def _date_or_time(key: Any) -> Any:
+    if not isinstance(key, str):
+        return key
+    try:
+        return date.fromisoformat(key) if len(key) <= 10 else datetime.fromisoformat(key)
+    except ValueError:
+        raise ValueError("write a date or a time, such as 2024-06-10T22:00:00Z") from None
+
+
 CommaSeparated = BeforeValidator(_split)
 Horizon = Annotated[int, Field(ge=1, le=10_000)]
+Multiple = Annotated[FiniteFloat, Field(gt=1)]
+DateOrTime = Annotated[datetime | date, BeforeValidator(_date_or_time)]
 Confidence = Annotated[float, Field(ge=0.5, lt=1)]
 
 
@@ -38,8 +49,20 @@ class SymbolSettings(Section):
     calendar: str | None = None
     timezone: ZoneName | None = None
     spike: float = Field(default=0.02, gt=0)
-    splits: dict[date, PositiveFloat] = {}
+    splits: dict[DateOrTime, PositiveFloat] = {}
     stale_after: Seconds | None = Field(default=None, gt=0)
+    bar_time: Literal["start", "end"] = "start"
+    price_shift: FiniteFloat = Field(default=0.0, ge=0)
+    daily: bool = True
+    alert_levels: Annotated[tuple[Multiple, Multiple], CommaSeparated] = (2.5, 4.0)
+    alert_events: bool = False
+
+    @field_validator("alert_levels")
+    @classmethod
+    def _rising_levels(cls, levels: tuple[float, float]) -> tuple[float, float]:
+        if levels[0] >= levels[1]:
+            raise ValueError("give the lower multiple first, such as [2.5, 4]")
+        return levels
 
     @field_validator("models")
     @classmethod

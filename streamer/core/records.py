@@ -17,8 +17,9 @@ Record: TypeAlias = tuple[Any, ...]  # the fields of a TICK or of a BAR
 Records: TypeAlias = NDArray[Any]
 Times: TypeAlias = NDArray[np.int64]
 
-# A trade, or a quote at its mid. ``id`` is NO_ID when the source gives none.
-TICK = record_type([("time", "i8"), ("price", "f8"), ("id", "i8")])
+# A trade, or a quote at its mid. ``id`` is NO_ID when the source gives none. ``spread`` is a
+# quote's ask less its bid, and NaN for a trade.
+TICK = record_type([("time", "i8"), ("price", "f8"), ("id", "i8"), ("spread", "f8")])
 
 # ``time`` is the bar's start; a date is its midnight, UTC. What is unknown is NaN.
 BAR = record_type(
@@ -31,10 +32,24 @@ BAR = record_type(
         ("adj_close", "f8"),
         ("ticks", "f8"),  # these two are set only where the core built the bar from ticks
         ("realised", "f8"),
+        ("volume", "f8"),
+        ("flags", "i8"),
+        ("interval", "i8"),  # the bar's length, which the core sets; 0 until it is known
     ]
 )
 
-_pack_tick, _pack_bar = struct.Struct("qdq").pack, struct.Struct("q7d").pack
+# A bar's flags, as its source sets them.
+FORMING = 1  # "final" is false
+DATED = 2  # its time is a bare date
+RETAINED = 4  # the broker repeated it
+# And as the core does.
+BUILT = 8  # made of ticks or of shorter bars
+REPLACES = 16  # it takes the place of the bar before it
+PREVIEW = 32  # shown early: the next bar takes its place, unless that one CONTINUES the preview
+CONTINUES = 64
+DAILY_TRACK = 128  # a daily bar of an intraday symbol
+
+_pack_tick, _pack_bar = struct.Struct("qdqd").pack, struct.Struct("q8d2q").pack
 
 
 class Chunk(NamedTuple):
@@ -75,7 +90,7 @@ def tick_id(value: int | float | str) -> int:
 
 
 def is_tick(record: Record) -> bool:
-    return len(record) == 3
+    return len(record) == 4
 
 
 def as_array(records: list[Record] | Records) -> Records:
@@ -98,5 +113,11 @@ def as_arrays(runs: list[list[Record]]) -> list[Records]:
 
 def blank_bars(count: int) -> Records:
     bars = np.full(count * BAR.itemsize // 8, np.nan).view(BAR)
-    bars["time"] = 0
+    bars["time"] = bars["flags"] = bars["interval"] = 0
     return bars
+
+
+def blank_ticks(count: int) -> Records:
+    ticks = np.full(count * TICK.itemsize // 8, np.nan).view(TICK)
+    ticks["time"], ticks["id"] = 0, NO_ID
+    return ticks

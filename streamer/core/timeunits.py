@@ -13,16 +13,26 @@ FOREVER = 2**63 - 1
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _NAIVE_EPOCH = _EPOCH.replace(tzinfo=None)
 _MICROSECOND = timedelta(microseconds=1)
-# The years 1700 to 2240: any two are a safe distance from the ends of an int64.
-_LIMIT_NS = 8_520_000_000 * SECOND
+# Times in these years are a safe distance from the ends of an int64.
+FIRST_YEAR, LAST_YEAR = 1700, 2239
+_EARLIEST_NS, _LATEST_NS = (
+    (datetime(year, 1, 1) - _NAIVE_EPOCH).days * DAY for year in (FIRST_YEAR, LAST_YEAR + 1)
+)
+# The sizes from which an epoch counts milliseconds, microseconds and nanoseconds.
+EPOCH_UNIT_STEPS = _MILLISECONDS, _MICROSECONDS, NANOSECOND_EPOCHS = 10**11, 10**14, 10**17
 
 
 def parse_time(value: int | float | str) -> int:
     """ISO 8601 (UTC unless it has an offset), or an epoch in s, ms, µs or ns, told by its size."""
     time_ns = _from_text(value) if isinstance(value, str) else _from_epoch(value)
-    if not -_LIMIT_NS < time_ns < _LIMIT_NS:
+    if not _EARLIEST_NS <= time_ns < _LATEST_NS:
         raise ValueError(f"the time {value} is out of range")
     return time_ns
+
+
+def is_date(value: int | float | str) -> bool:
+    """Whether a time that ``parse_time`` has read is a bare date."""
+    return type(value) is str and len(value) <= 10 and (len(value) == 8 or value[4:5] == "-")
 
 
 def _from_text(text: str) -> int:
@@ -35,11 +45,11 @@ def _from_text(text: str) -> int:
 
 def _from_epoch(number: int | float) -> int:
     size = abs(number)
-    if size < 1e11:
+    if size < _MILLISECONDS:
         return round(number * 1_000_000) * 1000
-    if size < 1e14:
+    if size < _MICROSECONDS:
         return round(number * 1000) * 1000
-    if size < 1e17:
+    if size < NANOSECOND_EPOCHS:
         return round(number) * 1000
     if size < 1e19:
         return round(number)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamer.core.records import TICK, Chunk, Records
+from streamer.core.records import Chunk, Records, blank_ticks
 from streamer.core.timeunits import SECOND
 
 SECONDS_A_YEAR = 365 * 86_400
@@ -66,7 +66,7 @@ class Market:
 
         deviation = self.truth[symbol] / math.sqrt(SECONDS_A_YEAR * _TICKS_A_SECOND)
         moves = self._random.normal(0, deviation, _TICKS_A_SECOND)
-        ticks = np.empty(_TICKS_A_SECOND, TICK)
+        ticks = blank_ticks(_TICKS_A_SECOND)
         ticks["time"] = self.now_ns + np.arange(_TICKS_A_SECOND) * (SECOND // _TICKS_A_SECOND)
         ticks["price"] = self._prices[symbol] * np.exp(moves.cumsum())
         ticks["id"] = ticks["time"]

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from streamer.config.files import FileSettings
-from streamer.core.records import NO_ID, TICK, Chunk, Records, blank_bars
+from streamer.core.records import NO_ID, Chunk, Records, blank_bars, blank_ticks
 from streamer.errors import InputError
 from streamer.files.cells.arrow import Floats, Integers, positions
 from streamer.files.detect.layout import find_layout
@@ -188,7 +188,7 @@ def read_values(
 def to_records(rows: Records, kind: str) -> Records:
     fields = rows.dtype.names or ()
     if kind == "ticks":
-        records = np.empty(len(rows), TICK)
+        records = blank_ticks(len(rows))
         records["price"] = _main_price(rows)
         records["id"] = rows["id"] if "id" in fields else NO_ID
     else:

@@ -7,7 +7,7 @@ import numpy as np
 from streamer.config.settings import Settings
 from streamer.core.engine import Engine
 from streamer.core.messages.encode import encode_chunk
-from streamer.core.records import NO_ID, TICK, Chunk, Message, blank_bars
+from streamer.core.records import NO_ID, TICK, Chunk, Message, blank_bars, blank_ticks
 from streamer.core.timeunits import DAY, SECOND, parse_time
 
 START = parse_time("2020-01-06")
@@ -38,7 +38,7 @@ def random_bars(count, seed=0, interval_ns=DAY, start_ns=START):
 
 def random_ticks(count, seed=0, mean_spacing_ns=6 * SECOND, ids=True):
     random = np.random.default_rng([seed, 2])
-    ticks = np.empty(count, TICK)
+    ticks = blank_ticks(count)
     spacings = 1 + random.exponential(mean_spacing_ns / 1e6, count).astype(np.int64)
     ticks["time"] = START + spacings.cumsum() * 1_000_000
     ticks["price"] = 100 * np.exp(garch_returns(count, seed, 2e-4).cumsum())
@@ -47,7 +47,10 @@ def random_ticks(count, seed=0, mean_spacing_ns=6 * SECOND, ids=True):
 
 
 def ticks_at(*seconds_and_prices):
-    rows = [(START + round(second * SECOND), price, NO_ID) for second, price in seconds_and_prices]
+    rows = [
+        (START + round(second * SECOND), price, NO_ID, np.nan)
+        for second, price in seconds_and_prices
+    ]
     return np.array(rows, TICK)
 
 

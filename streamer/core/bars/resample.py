@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from estimators.base.stateful import Stateful
+from estimators.base.stateful import Snapshot, Stateful
 from estimators.kernels.compile import no_alloc_kernel
 from estimators.kernels.types import record_type
 from streamer.config.symbols import SymbolSettings
 from streamer.core.bars.grid import Grid, locate
 from streamer.core.clean.interval import usual_interval
+from streamer.core.migrate import converted
 from streamer.core.problems import BAD_PRICE, DUPLICATE, LATE, note
 from streamer.core.records import BAR, Records, Times
 from streamer.core.timeunits import FOREVER, NEVER
@@ -48,6 +49,9 @@ class Resampler(Stateful):
     def bar_interval_ns(self) -> int:
         """The interval of the bars that come out; 0 while they merely pass through."""
         return self.interval_ns if self.state.item(0)[1] < self.interval_ns else 0
+
+    def restore(self, snapshot: Snapshot) -> None:
+        super().restore(snapshot | {"bar": converted(snapshot["bar"], BAR)})
 
     def push(self, bars: Records, tally: Times) -> Records:
         out = np.empty(len(bars) + 1, BAR)

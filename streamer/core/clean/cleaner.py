@@ -11,6 +11,7 @@ from estimators.base.stateful import Snapshot, copied
 from estimators.kernels.compile import no_alloc_kernel
 from estimators.kernels.types import Floats, Rows, record_type
 from streamer.core.clean import interval
+from streamer.core.migrate import converted
 from streamer.core.problems import (
     BAD_PRICE,
     BAD_RANGE,
@@ -75,7 +76,7 @@ class Cleaner:
         return {"state": copied(self._state)}
 
     def restore(self, snapshot: Snapshot) -> None:
-        self._state = copied(snapshot["state"])
+        self._state = converted(snapshot["state"], _STATE)
 
 
 @no_alloc_kernel

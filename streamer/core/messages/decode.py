@@ -11,6 +11,7 @@ from typing_extensions import TypedDict
 from streamer.config.section import nanoseconds
 from streamer.config.settings import Settings
 from streamer.core.messages.decode_fast import QuickDecoder, SymbolRecords
+from streamer.core.messages.optional_fields import flags_of, volume_of
 from streamer.core.problems import Reporter
 from streamer.core.records import NO_ID, Message, Record, Records, tick_id
 from streamer.core.timeunits import format_time, parse_time
@@ -38,6 +39,8 @@ class BarMessage(TypedDict):
     high: NotRequired[_Number]
     low: NotRequired[_Number]
     adj_close: NotRequired[_Number]
+    volume: NotRequired[Any]
+    final: NotRequired[Any]
 
 
 class _Rejected(Exception):
@@ -157,25 +160,27 @@ def _time(value: int | float | str, latest_ns: int) -> int:
 
 
 def _tick(item: Any, time_ns: int) -> Record:
-    price = item.get("price")
+    price, spread = item.get("price"), math.nan
     if price is None:
         if item.get("bid") is None or item.get("ask") is None:
             raise _Rejected("invalid_message", "a tick needs a price, or a bid and an ask")
-        price = (_price(item["bid"]) + _price(item["ask"])) / 2
-    elif type(price) is not float or not 0 < price < math.inf:
-        price = _price(price)
+        bid, ask = _price(item["bid"]), _price(item["ask"])
+        price, spread = (bid + ask) / 2, ask - bid
     identifier = item.get("id")
-    return time_ns, price, NO_ID if identifier is None else tick_id(identifier)
+    return time_ns, _price(price), NO_ID if identifier is None else tick_id(identifier), spread
 
 
 def _bar(item: Any, time_ns: int) -> Record:
     open_, high, low, adjusted = map(_number, map(item.get, ("open", "high", "low", "adj_close")))
-    return time_ns, open_, high, low, _price(item["close"]), adjusted, math.nan, math.nan
+    volume, flags = volume_of(item.get("volume")), flags_of(item["time"], item.get("final"))
+    prices = open_, high, low, _price(item["close"]), adjusted
+    return time_ns, *prices, math.nan, math.nan, volume, flags, 0
 
 
 def _price(value: float | str | None) -> float:
+    """Whether zero or less is a price depends on the symbol, so that is judged later."""
     price = _number(value)
-    if not 0 < price < math.inf:
+    if not math.isfinite(price):
         raise _Rejected("bad_price", str(price))
     return price
 

@@ -13,6 +13,7 @@ import numpy as np
 from msgspec import DecodeError, Meta, defstruct
 from msgspec.json import Decoder as JsonDecoder
 
+from streamer.core.messages.optional_fields import flags_of, volume_of
 from streamer.core.records import NO_ID, TICK, Record, Records, tick_id
 from streamer.core.timeunits import parse_time
 
@@ -25,15 +26,16 @@ FEWEST_FOR_COLUMNS = 12
 _MOST_NESTING = 100
 _INTEGER, _FLOAT = "n", "d"  # as struct and numpy name them; "n" packs quicker than "q"
 
-_Price: TypeAlias = Annotated[float, Meta(gt=0, lt=1e300)]  # the sum of two cannot overflow
+_Price: TypeAlias = Annotated[float, Meta(gt=-1e300, lt=1e300)]  # the sum of two cannot overflow
 _TIME, _SYMBOL = ("time", int | float | str), ("symbol", str | None, None)
 _BAR_FIELDS = [
     *(_TIME, ("close", _Price), _SYMBOL),
     *((name, float, math.nan) for name in ("open", "high", "low", "adj_close")),
+    *((name, Any, None) for name in ("volume", "final")),
 ]
 _TICK_FIELDS = [
     *(_TIME, _SYMBOL, ("id", int | float | str | None, None)),
-    *(("price", _Price, 0.0), ("bid", _Price, math.nan), ("ask", _Price, math.nan)),
+    *(("price", _Price, math.nan), ("bid", _Price, math.nan), ("ask", _Price, math.nan)),
 ]
 
 
@@ -86,26 +88,36 @@ def _parser(fields: list[Any], names: dict[Any, str]) -> Callable[[bytes], Any] 
 
 
 def _bar(item: Any, latest_ns: int) -> Record:
-    time_ns, nan = parse_time(item.time), math.nan
+    time, nan = item.time, math.nan
+    time_ns = parse_time(time)
     if time_ns > latest_ns:
         raise ValueError
-    return time_ns, item.open, item.high, item.low, item.close, item.adj_close, nan, nan
+    volume = nan if item.volume is None else volume_of(item.volume)
+    flags = flags_of(time, item.final) if type(time) is str or item.final is not None else 0
+    prices = item.open, item.high, item.low, item.close, item.adj_close
+    return time_ns, *prices, nan, nan, volume, flags, 0
 
 
 def _tick(item: Any, latest_ns: int) -> Record:
-    time_ns, price = parse_time(item.time), item.price or (item.bid + item.ask) / 2
+    time_ns, price, spread = parse_time(item.time), item.price, math.nan
+    if math.isnan(price):
+        price, spread = (item.bid + item.ask) / 2, item.ask - item.bid
     if time_ns > latest_ns or math.isnan(price):
         raise ValueError
-    return time_ns, price, NO_ID if item.id is None else tick_id(item.id)
+    return time_ns, price, NO_ID if item.id is None else tick_id(item.id), spread
 
 
 def _tick_columns(items: list[Any], latest_ns: int) -> Records:
-    prices = [item.price or (item.bid + item.ask) / 2 for item in items]
+    ticks, prices = np.empty(len(items), TICK), [item.price for item in items]
+    ticks["time"] = _times([item.time for item in items], latest_ns)
+    ticks["price"], ticks["spread"] = _column(_FLOAT, prices), math.nan
     if math.isnan(sum(prices)):
-        raise ValueError
-    times = _times([item.time for item in items], latest_ns)
-    ticks = np.empty(len(items), TICK)
-    ticks["time"], ticks["price"] = times, _column(_FLOAT, prices)
+        quotes = np.isnan(ticks["price"])
+        bids = _column(_FLOAT, [item.bid for item in items])[quotes]
+        asks = _column(_FLOAT, [item.ask for item in items])[quotes]
+        ticks["price"][quotes], ticks["spread"][quotes] = (bids + asks) / 2, asks - bids
+        if np.isnan(ticks["price"]).any():
+            raise ValueError
     ticks["id"] = _ids([item.id for item in items])
     return ticks
 

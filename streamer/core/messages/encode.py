@@ -2,17 +2,17 @@
 
 import math
 from collections.abc import Iterator
+from decimal import Decimal
 from typing import Any
 
 from pydantic_core import to_json
 
 from streamer.config.messages import MessageSettings
 from streamer.core.messages.topics import topic_for
-from streamer.core.records import NO_ID, TICK, Chunk
-from streamer.core.timeunits import DAY, format_time
+from streamer.core.records import DATED, FORMING, NO_ID, TICK, Chunk
+from streamer.core.timeunits import NANOSECOND_EPOCHS, format_time
 
-# Below this, an epoch in nanoseconds would be read as one in microseconds.
-_PLAINLY_NANOSECONDS = 10**17
+_QUOTE_DIGITS = 12
 
 
 def encode_chunk(
@@ -33,14 +33,26 @@ def encode_chunk(
         yield topic, to_json(items if len(items) > 1 else items[0], inf_nan_mode="null")
 
 
-def _tick(time_ns: int, price: float, identifier: int) -> dict[str, Any]:
-    time = time_ns if time_ns >= _PLAINLY_NANOSECONDS else format_time(time_ns)
-    if identifier == NO_ID:
-        return {"time": time, "price": price}
-    return {"time": time, "price": price, "id": identifier}
+def _tick(time_ns: int, price: float, identifier: int, spread: float) -> dict[str, Any]:
+    time = time_ns if time_ns >= NANOSECOND_EPOCHS else format_time(time_ns)
+    prices = {"price": price} if math.isnan(spread) else _quote(price, spread)
+    return {"time": time} | prices | ({} if identifier == NO_ID else {"id": identifier})
 
 
-def _bar(time_ns: int, *prices: float) -> dict[str, Any]:
-    named = zip(("open", "high", "low", "close", "adj_close"), prices, strict=False)
-    known = {name: price for name, price in named if not math.isnan(price)}
-    return {"time": format_time(time_ns, daily=time_ns % DAY == 0)} | known
+def _quote(mid: float, spread: float) -> dict[str, float]:
+    """Rounding recovers the decimals that the quote was written with."""
+    bid, ask = mid - spread / 2, mid + spread / 2
+    digits = _QUOTE_DIGITS - Decimal(max(abs(bid), abs(ask))).adjusted()
+    rounded_bid, rounded_ask = round(bid, digits), round(ask, digits)
+    if (rounded_bid + rounded_ask) / 2 == mid:
+        bid, ask = rounded_bid, rounded_ask
+    return {"bid": bid, "ask": ask}
+
+
+def _bar(time_ns: int, *values: Any) -> dict[str, Any]:
+    *prices, _ticks, _realised, volume, flags, _interval = values
+    names = ("open", "high", "low", "close", "adj_close", "volume")
+    named = zip(names, (*prices, volume), strict=True)
+    item = {"time": format_time(time_ns, daily=bool(flags & DATED))}
+    item |= {name: value for name, value in named if not math.isnan(value)}
+    return item | {"final": False} if flags & FORMING else item

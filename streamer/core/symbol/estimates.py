@@ -20,6 +20,14 @@ class RegimeChange(NamedTuple):
         return "up" if self.after > self.before else "down"
 
 
+class AlertChange(NamedTuple):
+    time_ns: int  # the bar on which the alert level changed
+    before: int
+    after: int  # 0 normal, 1 high, 2 very high
+    level: float  # annualised, on that bar
+    normal_level: float
+
+
 class Tail(Struct):
     """The next bar's loss at one confidence level, as a positive log return. Not annualised."""
 
@@ -27,6 +35,15 @@ class Tail(Struct):
     expected_shortfall: float
     breaches: int
     trials: int
+
+
+class DailyForecast(Struct):
+    """For the trading day after the last finished one."""
+
+    date_ns: int  # that last finished day, as its midnight in UTC
+    volatility: float  # annualised; for a daily symbol, the headline
+    forecasts: dict[int, float]  # annualised, over 5 and 22 days
+    tails: dict[float, Tail]  # that one day's loss, by confidence
 
 
 class Estimate(Struct):
@@ -44,6 +61,10 @@ class Estimate(Struct):
     forecasts: dict[int, float]  # the headline by horizon in bars
     return_sigmas: float  # the last return over the deviation forecast for it
     tails: dict[float, Tail]  # by confidence level
+    alert_level: int = 0
+    daily: DailyForecast | None = None
+    missing_bars: int = 0  # all that gaps in trading hours have spanned
+    revised: bool = False  # whether an earlier estimate was made on another version of this bar
 
 
 @dataclass(slots=True)

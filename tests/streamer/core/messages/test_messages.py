@@ -47,13 +47,13 @@ def test_a_date_is_its_midnight():
 
 def test_quotes_are_taken_at_the_mid_and_numbers_may_be_text():
     runs, _ = decoded(message({"symbol": "EURUSD", "time": 5, "bid": "1.5", "ask": 2, "id": "981"}))
-    assert runs == [("EURUSD", [(5 * SECOND, 1.75, 981)])]
+    assert runs == [("EURUSD", [(5 * SECOND, 1.75, 981, 0.5)])]
 
 
 def test_topics_and_fields_can_be_remapped():
     remapped = {"ticks_topic": "px/#", "fields": {"time": "T", "price": "p"}}
     runs, _ = decoded(message({"T": 5, "p": 2, "id": 1}, "px/BTC/USD"), messages=remapped)
-    assert runs == [("BTC/USD", [(5 * SECOND, 2.0, 1)])]
+    assert repr(runs) == repr([("BTC/USD", [(5 * SECOND, 2.0, 1, float("nan"))])])
 
 
 @pytest.mark.parametrize(
@@ -68,8 +68,7 @@ def test_topics_and_fields_can_be_remapped():
         (GOOD | {"symbol": ["A"]}, "invalid_message"),
         ([GOOD], "invalid_message"),
         (None, "invalid_message"),
-        *((GOOD | {"price": bad}, "bad_price") for bad in (0, -1, float("nan"), "inf")),
-        ({"time": 1, "bid": -1, "ask": 3}, "bad_price"),
+        *((GOOD | {"price": bad}, "bad_price") for bad in (float("nan"), "inf")),
         *((GOOD | {"time": bad}, "bad_time") for bad in ("noon", 1e30, float("nan"), "0001-01-01")),
         (GOOD | {"time": NOW + 3600 * SECOND}, "future"),
     ],
@@ -145,7 +144,7 @@ def test_any_symbol_survives_the_bus(symbol):
     ticks = random_ticks(3)
     ((topic, payload),) = encode_chunk(Chunk(symbol, ticks), Settings().messages)
     assert not set(topic) & set("#+\0\n ")
-    assert decoded(Message(topic, payload, NOW))[0] == [(symbol, ticks.tolist())]
+    assert repr(decoded(Message(topic, payload, NOW))[0]) == repr([(symbol, ticks.tolist())])
 
 
 def test_topics_keep_what_mqtt_allows():
