@@ -8,7 +8,7 @@ from estimators.errors import ModelError
 
 Option = float | str
 
-_SPEC = re.compile(r"([a-z][a-z0-9-]*)(?:\(([^()]*)\))?")
+_SPEC = re.compile(r"([a-z][a-z0-9_-]*)(?:\(([^()]*)\))?")
 _TOP_LEVEL_COMMA = re.compile(r",(?![^(]*\))")
 
 

@@ -4,12 +4,21 @@ import math
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, NamedTuple
+from numbers import Integral
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from estimators.errors import ModelError
+from estimators.fitting.display.summary import summarise
+from estimators.fitting.inputs import FitData
 from estimators.kernels.types import Floats
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+_MOST_SIMULATED_BARS = 10**8
 
 NOT_CONVERGED = "The search did not converge; these are the best parameters that it found."
 
@@ -32,6 +41,10 @@ class Analysis:
         """For each testable parameter, twice the log-likelihood lost without it."""
         return {}
 
+    def null_values(self) -> Mapping[str, float]:
+        """What a parameter is tested against, where that is not 0; NaN if no test makes sense."""
+        return {}
+
     def statistics(self) -> Mapping[str, Any]:
         """Further figures, such as ``persistence``, ``half_life`` and ``long_run_sigma``."""
         return {}
@@ -49,9 +62,21 @@ class Analysis:
         return None
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class FitResult:
-    """One fit, in the units of the input. What does not exist is NaN, and None in ``to_dict``."""
+    """One fit, in the units of the input. What does not exist is NaN, and None in ``to_dict``.
+
+    >>> import pandas as pd
+    >>> from estimators import fit
+    >>> returns = pd.Series([1.0, -2.0, 1.0], pd.date_range("2024-01-01", periods=3))
+    >>> result = fit("arch(1)", returns, fix={"omega": 2.0, "alpha1": 0.5})
+    >>> float(result.volatility["2024-01-03"])
+    2.0
+    >>> result.table()["value"].to_dict()
+    {'omega': 2.0, 'alpha1': 0.5}
+    >>> result.simulate(horizon=5, paths=100, seed=1).returns.shape
+    (100, 5)
+    """
 
     model: str
     n: int
@@ -62,7 +87,8 @@ class FitResult:
     estimated: int  # the free parameters, which the information criteria count
     fixed: Collection[str] = ()
     notes: tuple[str, ...] = ()  # whole sentences, such as why the fit did not converge
-    analysis: Analysis = field(default=Analysis(), repr=False)
+    analysis: Analysis = field(default=Analysis())
+    data: FitData | None = None  # ``fit`` fills it in
 
     @property
     def aic(self) -> float:
@@ -110,6 +136,55 @@ class FitResult:
         variances = self.analysis.variances(horizon)
         return np.full(horizon, self.next_sigma) if variances is None else np.sqrt(variances)
 
+    def simulate(
+        self, horizon: int, paths: int = 1000, seed: int | np.random.Generator | None = None
+    ) -> Simulation:
+        """Possible futures from the end of the sample. The same ``seed`` gives the same ones."""
+        if not all(isinstance(count, Integral) and count > 0 for count in (horizon, paths)):
+            raise ModelError(f"horizon and paths are whole numbers from 1, not {horizon}, {paths}")
+        if horizon * paths > _MOST_SIMULATED_BARS:
+            raise ModelError(f"horizon × paths may be at most {_MOST_SIMULATED_BARS:,}")
+        rng = np.random.default_rng(seed)
+        if simulation := self.analysis.simulate(horizon, paths, rng):
+            return simulation
+        sigma = np.tile(self.forecast(horizon), (paths, 1))
+        return Simulation(sigma * rng.standard_normal(sigma.shape), sigma)
+
+    @property
+    def volatility(self) -> "pd.Series":
+        """The forecast that met each return, on the input's index; NaN where there was none."""
+        from estimators.fitting.frames import series_of
+
+        return series_of(self._data, self.series["sigma"], "volatility")
+
+    def table(self) -> "pd.DataFrame":
+        """A row for each parameter, with its standard errors and tests."""
+        from estimators.fitting.frames import table_of
+
+        return table_of(self.params, Parameter.FIELDS)
+
+    def summary(self) -> str:
+        """The whole report. It shows as text at a prompt, and as tables in a notebook."""
+        return summarise(self, ratios=True)
+
+    def plot(self, horizon: int = 22) -> "Figure":
+        """The volatility, and its forecast over at least ``horizon`` bars in a simulated band."""
+        from estimators.fitting.display.plot import new_plot
+
+        return new_plot(self, self._data, horizon)
+
+    def __repr__(self) -> str:
+        return str(summarise(self, ratios=False))
+
+    def _repr_html_(self) -> str:
+        return summarise(self, ratios=False).html
+
+    @property
+    def _data(self) -> FitData:
+        if self.data is None:
+            raise ModelError("this result was not made by fit, and so has no sample")
+        return self.data
+
     def to_dict(self) -> dict[str, Any]:
         """Plain data, fit for strict JSON."""
         head = ("model", "n", "converged", "loglik", "aic", "aicc", "bic", "next_sigma", "params")
@@ -128,7 +203,7 @@ class FitResult:
 class Parameter(Mapping[str, float]):
     """One parameter of a fit. Read its fields as attributes or as keys."""
 
-    _FIELDS = ("value", "fixed", "se", "se_opg", "se_robust", "lr", "lr_p")
+    FIELDS = ("value", "fixed", "se", "se_opg", "se_robust", "lr", "lr_p", "p_robust")
 
     def __init__(self, result: FitResult, name: str) -> None:
         self._result = result
@@ -161,20 +236,26 @@ class Parameter(Mapping[str, float]):
         """The p-value of ``lr`` under χ² with one degree of freedom."""
         return math.erfc(math.sqrt(self.lr / 2)) if self.lr >= 0 else math.nan
 
+    @property
+    def p_robust(self) -> float:
+        """The two-sided p-value of the same hypothesis, from ``se_robust`` (a Wald test)."""
+        null = self._result.analysis.null_values().get(self._name, 0.0)
+        return math.erfc(abs(self.value - null) / self.se_robust / math.sqrt(2))
+
     def _error(self, kind: str) -> float:
         return self._result._standard_errors.get(self._name, {}).get(kind, math.nan)
 
     def __getitem__(self, key: str) -> float:
-        if key not in self._FIELDS:
+        if key not in self.FIELDS:
             raise KeyError(key)
         value: float = getattr(self, key)
         return value
 
     def __iter__(self) -> Iterator[str]:
-        return iter(self._FIELDS)
+        return iter(self.FIELDS)
 
     def __len__(self) -> int:
-        return len(self._FIELDS)
+        return len(self.FIELDS)
 
     def __repr__(self) -> str:
         return f"Parameter(value={self.value:.6g}, se={self.se:.3g})"

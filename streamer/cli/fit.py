@@ -5,10 +5,16 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
+from estimators.registry import MODELS
 from streamer.cli import options
 from streamer.cli.file_options import FileOptions
 from streamer.cli.option_groups import spread_options
 from streamer.errors import InputError
+
+_MODEL_HELP = (
+    f"One of {', '.join(MODELS)}; with any orders, as in 'gjr(2,1)'. garch by default. "
+    "With --best, the families to search."
+)
 
 
 def _option(metavar: str, description: str, **more: Any) -> Any:
@@ -19,11 +25,9 @@ def _option(metavar: str, description: str, **more: Any) -> Any:
 def fit(
     file: Annotated[Path, Argument(metavar="FILE", help="Prices or returns; - is stdin.")],
     file_options: FileOptions,
-    model: Annotated[
-        str | None, _option("SPEC", "garch by default. With --best, the families to search.")
-    ] = None,
+    model: Annotated[str | None, _option("SPEC", _MODEL_HELP)] = None,
     mean: Annotated[str | None, _option("zero|constant", "Zero by default.")] = None,
-    dist: Annotated[str | None, _option("normal|t|ged", "Normal by default.")] = None,
+    dist: Annotated[str | None, _option("normal|t|skewt|ged", "Normal by default.")] = None,
     returns: Annotated[
         bool, Option("--returns", help="The file holds returns, used as they are.")
     ] = False,
@@ -41,6 +45,10 @@ def fit(
     max_order: Annotated[int, _option("N", "The highest order that --best tries.", min=1)] = 2,
     horizon: Annotated[int, _option("N", "Bars to forecast.", min=1, max=10_000)] = 22,
     plot: Annotated[Path | None, _option("PATH", "Draw the fit: .png, .svg or .pdf.")] = None,
+    output: Annotated[
+        Path | None,
+        _option("PATH", "Write each bar's volatility: .csv, .parquet, or - for stdout."),
+    ] = None,
     as_json: options.Json = False,
     config: options.Config = None,
     interval: options.Interval = None,
@@ -54,11 +62,16 @@ def fit(
     if best and fix:
         raise InputError("--best searches models with different parameters; leave out --fix")
     fixed = _fixed(fix or [])
+    to_stdout = str(output) == "-"
+    if to_stdout and as_json:
+        raise InputError("--output - and --json both write to stdout; give --output a file")
+    if output and not to_stdout:
+        _check_output(output, file)
 
     from streamer.config.loading import load_settings
     from streamer.offline.fit.command import Request, fit_history
     from streamer.offline.fit.sample import read_sample
-    from streamer.offline.fit.terminal import print_json, print_report
+    from streamer.offline.fit.terminal import log_notes, print_json, print_report
     from streamer.runtime import logging_setup
 
     settings = load_settings(
@@ -72,8 +85,22 @@ def fit(
     if plot:
         from streamer.offline.fit.plot import plot_fit
 
-        plot_fit(plot, sample, outcome.result, horizon)
-    (print_json if as_json else print_report)(sample, outcome)
+        plot_fit(plot, sample, outcome)
+    if output:
+        from streamer.offline.fit.series_file import write_series
+
+        write_series(output, sample, outcome)
+    if to_stdout:
+        log_notes(outcome)
+    else:
+        (print_json if as_json else print_report)(sample, outcome)
+
+
+def _check_output(output: Path, file: Path) -> None:
+    if output.suffix.lower() not in (".csv", ".parquet"):
+        raise InputError(f"cannot write {output}: --output must end in .csv or .parquet, or be -")
+    if output.exists() and file.exists() and output.samefile(file):
+        raise InputError(f"{output} is the input; writing to it would destroy it")
 
 
 def _fixed(flags: list[str]) -> dict[str, float]:

@@ -8,9 +8,9 @@ import numpy as np
 
 from estimators.base.spec import Spec
 from estimators.errors import ModelError
-from estimators.evaluation.losses import mspe
+from estimators.evaluation.losses import return_forecast_errors
 from estimators.fitting.optimise.constraints import LOWER, UPPER, touched
-from estimators.fitting.result import NOT_CONVERGED, Analysis, FitResult
+from estimators.fitting.result import NOT_CONVERGED, Analysis, FitResult, Simulation
 from estimators.fitting.standard_errors import half_life, limited_errors, sample_notes
 from estimators.kernels.types import Floats
 from estimators.models.arima.parameters import Sample, Structure
@@ -22,6 +22,7 @@ from estimators.models.arima.recursion import (
     OMEGA,
     VARIANCE,
     evaluate,
+    simulate,
 )
 
 
@@ -94,16 +95,10 @@ class LevelAnalysis(Analysis):
     def statistics(self) -> dict[str, Any]:
         """The errors are one step ahead but in sample: the parameters have seen every bar."""
         scale, theta = self.sample.scale, self.peak.theta.tolist()
-        ready = np.isfinite(self.path[:, FORECAST])
-        returns, forecasts = self.sample.returns[ready], self.path[ready, FORECAST]
         statistics = {
             "mean": self.structure.mean,
             "next_return": float(self.memory[FORECAST] * scale),
-            "mspe": mspe(returns, forecasts),
-            "mspe_zero_forecast": mspe(returns, np.zeros(len(returns))),
-            "zero_returns": int(np.count_nonzero(returns == 0)),
-            "rmse": scale * math.sqrt(np.mean((returns - forecasts) ** 2)),
-            "rmse_zero_forecast": scale * math.sqrt(np.mean(returns**2)),
+            **return_forecast_errors(self.sample.returns * scale, self.path[:, FORECAST] * scale),
         }
         if self.structure.in_mean:
             level = theta[ALPHA] + theta[BETA]
@@ -123,6 +118,13 @@ class LevelAnalysis(Analysis):
     def variances(self, horizon: int) -> Floats:
         path = self.structure.expected(self.peak.theta, self.memory, 0.0, horizon)
         return path[:, VARIANCE] * self.sample.scale**2
+
+    def simulate(self, horizon: int, paths: int, rng: np.random.Generator) -> Simulation:
+        """As in its forecasts, LAVE stays at its last value."""
+        returns, sigma = rng.standard_normal((paths, horizon)), np.empty((paths, horizon))
+        lave = self.sample.laves[-1:]
+        simulate(self.structure.shape, self.peak.theta, lave, self.memory, returns, sigma)
+        return Simulation(returns * self.sample.scale, sigma * self.sample.scale)
 
     def _scores(self, theta: Floats) -> Floats:
         returns, laves, _ = self.sample

@@ -16,7 +16,7 @@ from estimators.kernels.bind import Step
 from estimators.kernels.types import Floats, Rows
 from estimators.models.arima.fitting import fit_level
 from estimators.models.arima.parameters import Structure
-from estimators.models.arima.recursion import FORECAST, PATH_WIDTH, advance
+from estimators.models.arima.recursion import FORECAST, MEMORY_LENGTH, PATH_WIDTH, advance
 
 
 class OnlineLevel(FittedModel, WholeSampleFit):
@@ -31,7 +31,8 @@ class OnlineLevel(FittedModel, WholeSampleFit):
     def __init__(self, spec: Spec) -> None:
         self.structure = Structure(spec)
         self.lave = self.structure.new_lave()
-        self.scale, self.theta, self.memory = math.nan, np.empty(0), np.empty(0)
+        self.scale = math.nan
+        self.theta, self.memory = np.zeros(self.structure.size), np.zeros(MEMORY_LENGTH)
 
     @classmethod
     def fit_sample(cls, spec: Spec, data: FitData, options: FitOptions) -> FitResult:
@@ -79,15 +80,19 @@ class OnlineLevel(FittedModel, WholeSampleFit):
         return np.append(scale, peak.theta) if peak.converged else None
 
     def adopt(self, parameters: Floats, window: Rows) -> None:
-        self.scale, self.theta = float(parameters[0]), parameters[1:].copy()
+        self.scale, self.theta[:] = float(parameters[0]), parameters[1:]
         sample = self.structure.sample(window["ret"], self.scale)
-        self.memory = self.structure.filtered(self.theta, sample)[1]
+        self.memory[:] = self.structure.filtered(self.theta, sample)[1]
 
     def snapshot(self) -> Snapshot:
         return super().snapshot() | {"lave": self.lave.snapshot()}
 
     def restore(self, snapshot: Snapshot) -> None:
-        # Both are empty until the first fit.
-        self.theta, self.memory = (np.empty(len(snapshot[name])) for name in ("theta", "memory"))
+        if snapshot.keys() >= set(self.STATE) and math.isnan(snapshot["scale"]):
+            # Before the first fit both are unused, and 0.1.0 stored them empty.
+            snapshot = snapshot | {
+                "theta": np.zeros_like(self.theta),
+                "memory": np.zeros(MEMORY_LENGTH),
+            }
         super().restore(snapshot)
         self.lave.restore(snapshot["lave"])

@@ -31,6 +31,7 @@ MU, DELTA, OMEGA, ALPHA, BETA, ARMA = range(6)
 # The memory: the next bar's forecast, h and v, then the last return and its difference, w and e.
 FORECAST, VARIANCE, REGRESSOR, _RETURN, _CHANGE, _PAST = range(6)
 _ERRORS = _PAST + MAX_ORDER
+MEMORY_LENGTH = _ERRORS + MAX_ORDER
 # A path has the first three as its columns, and then these.
 ERROR, _DIFFERENCED = 3, 4
 PATH_WIDTH = 5
@@ -41,7 +42,7 @@ _LARGEST_VARIANCE = 1e10
 @kernel
 def first_memory(shape: Shape, theta: Floats) -> Floats:
     """Before the sample, returns and errors are 0 but h and e² are 1. LAVE is not ready."""
-    memory = np.zeros(_ERRORS + MAX_ORDER)
+    memory = np.zeros(MEMORY_LENGTH)
     memory[VARIANCE] = theta[OMEGA] + theta[ALPHA] + theta[BETA]
     memory[REGRESSOR] = math.sqrt(memory[VARIANCE]) if shape[3] else np.nan
     memory[FORECAST] = theta[MU] + theta[DELTA] * memory[REGRESSOR]
@@ -80,6 +81,20 @@ def advance(
         for lag in range(q):
             forecast += theta[ARMA + p + lag] * memory[_ERRORS + lag]
         memory[FORECAST] = forecast + (d > 0) * ret + (d > 1) * change
+
+
+@kernel
+def simulate(
+    shape: Shape, theta: Floats, lave: Floats, start: Floats, draws: Floats, sigmas: Floats
+) -> None:
+    """Turn each row of standard normal ``draws`` into returns that follow the memory ``start``."""
+    path = np.empty((1, PATH_WIDTH))
+    for row in range(len(draws)):
+        memory = start.copy()
+        for t in range(draws.shape[1]):
+            sigmas[row, t] = math.sqrt(memory[VARIANCE])
+            draws[row, t] = memory[FORECAST] + sigmas[row, t] * draws[row, t]
+            advance(shape, theta, draws[row, t : t + 1], lave, memory, path)
 
 
 @kernel

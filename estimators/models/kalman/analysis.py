@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from estimators.evaluation.moments import describe
-from estimators.fitting.result import Analysis
+from estimators.fitting.result import Analysis, Simulation
 from estimators.fitting.standard_errors import half_life, hessian_of, standard_errors
 from estimators.kernels.types import Floats, Rows
 from estimators.models.kalman.likelihood import evaluate
@@ -66,6 +66,9 @@ class KalmanAnalysis(Analysis):
         ]
         return standard_errors(list(free), hessian, np.column_stack(rises) / (2 * steps))
 
+    def null_values(self) -> dict[str, float]:
+        return {"hbar": np.nan}  # its zero depends on the unit of the returns
+
     def statistics(self) -> dict[str, Any]:
         total = float(self.factor_variances.sum())
         persistence = float(self.rhos[: self.factors].max())
@@ -101,6 +104,16 @@ class KalmanAnalysis(Analysis):
         excess = np.array([p11, p22]) - self.factor_variances
         spreads = self.factor_variances.sum() + decays**2 @ excess + 2 * p12 * decays.prod(axis=1)
         return self._scale * self._unscaled(decays @ [h1, h2], spreads)
+
+    def simulate(self, horizon: int, paths: int, rng: np.random.Generator) -> Simulation:
+        """The factors are never seen, so even the first bar's volatility differs by path."""
+        h1, h2, p11, p12, p22 = self.path.predicted[-1]
+        factors = rng.multivariate_normal([h1, h2], [[p11, p12], [p12, p22]], paths)
+        sigma = np.empty((paths, horizon))
+        for t in range(horizon):
+            sigma[:, t] = np.sqrt(self._scale * self._unscaled(factors.sum(axis=1), 0.0))
+            factors = self.rhos * factors + rng.normal(0, np.sqrt(self.shocks), factors.shape)
+        return Simulation(sigma * rng.standard_normal(sigma.shape), sigma)
 
     def _unscaled(self, means: Floats, variances: Floats | float) -> Floats:
         return np.asarray(np.exp(2 * (self.theta[HBAR] + means + variances)))

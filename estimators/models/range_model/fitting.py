@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 from estimators.base.spec import Spec
 from estimators.errors import ModelError
 from estimators.fitting.flat_runs import moving
-from estimators.fitting.result import Analysis, FitResult
+from estimators.fitting.result import Analysis, FitResult, Simulation
+from estimators.fitting.simulation import resimulate
 from estimators.fitting.standard_errors import half_life
 from estimators.kernels.types import Floats, Rows
 from estimators.models.range_model import recursion
@@ -31,6 +32,7 @@ from estimators.models.range_model.recursion import (
     RHO2,
     C,
 )
+from estimators.registry import build
 
 _LARGEST_LEVEL = 30.0
 
@@ -115,3 +117,9 @@ class RangeAnalysis(Analysis):
         variances = np.empty(horizon)
         recursion.project(self._theta, self._state, variances)
         return variances
+
+    def simulate(self, horizon: int, paths: int, rng: np.random.Generator) -> Simulation:
+        model = build("range")
+        model.restore({"theta": self._theta, "state": self._state})
+        sigmas = self.series()["sigma"]
+        return resimulate(model, self._rows, sigmas, self.variances(horizon), paths, rng)

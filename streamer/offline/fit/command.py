@@ -3,16 +3,16 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from estimators.base.spec import split_specs
 from estimators.evaluation.moments import autocorrelations, describe
 from estimators.evaluation.significance import ljung_box
-from estimators.fitting.fit import fit_rows, resolve_spec
+from estimators.fitting.fit import checked_fix, fit_data, resolve_spec, with_data
+from estimators.fitting.inputs import FitData
 from estimators.fitting.result import FitResult
+from estimators.fitting.whole_sample import FitOptions
 from estimators.kernels.types import Floats
-from estimators.models.garch.parameters import FORMS
-from estimators.models.garch.selection import candidates, rank
+from estimators.models.garch.selection import DEFAULT_FAMILIES, candidates, rank
 from streamer.errors import InputError
 from streamer.offline.fit.sample import FitSample
 from streamer.runtime.terminal import progress_bar
@@ -33,6 +33,8 @@ class Request(NamedTuple):
 
 class Outcome(NamedTuple):
     result: FitResult
+    data: FitData
+    series: dict[str, Floats]  # a value for each row of the sample
     forecast: Floats
     residuals: dict[str, float]
     criterion: str | None
@@ -40,9 +42,13 @@ class Outcome(NamedTuple):
 
 
 def fit_history(sample: FitSample, request: Request, horizon: int) -> Outcome:
-    texts = split_specs(request.model or "") or (list(FORMS) if request.criterion else ["garch"])
+    texts = split_specs(request.model or "") or (
+        DEFAULT_FAMILIES if request.criterion else ["garch"]
+    )
     specs = [resolve_spec(text, request.mean, request.dist) for text in texts]
-    returns = sample.rows["ret"]
+    data = FitData.of_rows(sample.rows)
+    if sample.times is not None:
+        data.labels = data.labels._replace(times=sample.times.astype("datetime64[ns]"))
     ranking = []
     if request.criterion:
         structures = candidates(specs, request.max_order)
@@ -50,34 +56,33 @@ def fit_history(sample: FitSample, request: Request, horizon: int) -> Outcome:
             task = progress.add_task(f"Fitting {len(structures)} models", total=len(structures))
             ranking = rank(
                 structures,
-                returns[~np.isnan(returns)],
+                data.returns,
                 request.criterion,
                 request.presample,
                 request.lr,
                 on_fit=lambda: progress.advance(task),
             )
-        result = ranking[0]
+        result = with_data(ranking[0], data)
     elif len(specs) > 1:
         raise InputError("--model takes one model; add --best to choose among several")
     else:
-        result = fit_rows(
-            specs[0], sample.rows, fix=request.fix, presample=request.presample, lr=request.lr
-        )
-    residuals = _residual_checks(sample, result)
-    return Outcome(result, result.forecast(horizon), residuals, request.criterion, ranking)
+        options = FitOptions(checked_fix(request.fix), request.presample, request.lr)
+        result = fit_data(specs[0], data, options)
+    series = _series(data, result)
+    residuals = _residual_checks(series["z"])
+    return Outcome(
+        result, data, series, result.forecast(horizon), residuals, request.criterion, ranking
+    )
 
 
-def positions_of(sample: FitSample, result: FitResult) -> NDArray[np.intp]:
-    """The row of each value of the result's series: every row, or those with a return."""
-    if len(result.series["sigma"]) == len(sample.rows):
-        return np.arange(len(sample.rows))
-    return np.flatnonzero(~np.isnan(sample.rows["ret"]))
+def _series(data: FitData, result: FitResult) -> dict[str, Floats]:
+    own = {name: data.on_every_row(values) for name, values in result.series.items()}
+    returns, sigma = data.on_every_row(data.returns), own.pop("sigma")
+    return {"return": returns, "volatility": sigma, "z": returns / sigma} | own
 
 
-def _residual_checks(sample: FitSample, result: FitResult) -> dict[str, float]:
+def _residual_checks(z: Floats) -> dict[str, float]:
     """A model that has caught the clustering leaves z and z² without autocorrelation."""
-    returns = sample.rows["ret"][positions_of(sample, result)]
-    z = result.series.get("z", returns / result.series["sigma"])
     z = z[np.isfinite(z)]
     if len(z) <= 2 * LAGS:
         return {}

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from rich.console import Console
 from rich.table import Table
 
+from estimators.fitting.display import summary
 from estimators.fitting.result import FitResult
 from estimators.fitting.result import plain as plain_data
 from streamer.core.timeunits import DAY, format_interval, format_time
@@ -18,17 +19,18 @@ from streamer.runtime.terminal import plain, print_whole
 
 logger = logging.getLogger(__name__)
 
-_RANKING = ("loglik", "aic", "aicc", "bic")
+_RANKING = tuple(summary.CRITERIA)
 _RUNNERS_UP = 10
 _HORIZONS = (1, 5, 22)
-_ACRONYMS = ("mspe", "rmse")
-# Statistics that have a line of their own, or a place in the title.
-_SHOWN_ELSEWHERE = ("mean", "dist", "lr_test", "persistence", "half_life", "long_run_sigma")
+
+
+def log_notes(outcome: Outcome) -> None:
+    for note in outcome.result.notes:
+        logger.warning("%s", note)
 
 
 def print_json(sample: FitSample, outcome: Outcome) -> None:
-    for note in outcome.result.notes:
-        logger.warning("%s", note)
+    log_notes(outcome)
     whole = outcome.result.to_dict() | {
         "symbol": sample.symbol,
         "forecast": outcome.forecast,
@@ -47,7 +49,8 @@ def print_report(sample: FitSample, outcome: Outcome) -> None:
     console, result = Console(highlight=False), outcome.result
     console.print(plain(title_of(sample, result)), style="bold", soft_wrap=True)
     console.print(plain(_sample_line(sample, result)), soft_wrap=True)
-    tables = [_parameters(result), grid(("", ""), _figures(result, outcome.residuals))]
+    header, *parameters = summary.parameters(result)
+    tables = [grid(header, parameters), grid(("", ""), _figures(result, outcome.residuals))]
     for table in [*tables, _volatilities(sample, outcome), _ranking(outcome)]:
         if table.row_count:
             console.print()
@@ -64,10 +67,7 @@ def print_report(sample: FitSample, outcome: Outcome) -> None:
 
 
 def title_of(sample: FitSample, result: FitResult) -> str:
-    words = [f"{sample.symbol}: {result.model}"]
-    for key, noun in (("mean", "mean"), ("dist", "errors")):
-        words += [f"{result.statistics[key]} {noun}"] if key in result.statistics else []
-    return ", ".join(words)
+    return f"{sample.symbol}: {summary.title(result)}"
 
 
 def _sample_line(sample: FitSample, result: FitResult) -> str:
@@ -78,40 +78,11 @@ def _sample_line(sample: FitSample, result: FitResult) -> str:
         daily = not (sample.times % DAY).any()
         first, last = (format_time(int(sample.times[at]), daily) for at in (0, -1))
         line += f", {first} to {last}"
-    if result.estimated:
-        line += "; converged" if result.converged else "; DID NOT CONVERGE"
-    return line
-
-
-def _parameters(result: FitResult) -> Table:
-    rows = [
-        (
-            name,
-            number(each.value, ".6g"),
-            "fixed" if each.fixed else number(each.se, ".3g"),
-            number(each.se_robust, ".3g"),
-            number(each.lr),
-            p_value(each.lr_p),
-        )
-        for name, each in result.params.items()
-    ]
-    header = ("parameter", "value", "std. error", "robust", "LR", "p")
-    known = [at for at in range(len(header)) if any(row[at] != "-" for row in rows)]
-    return grid([header[at] for at in known], ([row[at] for at in known] for row in rows))
+    return line + summary.convergence(result)
 
 
 def _figures(result: FitResult, residuals: dict[str, float]) -> Iterator[tuple[str, str]]:
-    for label, name in zip(("log-likelihood", "AIC", "AICc", "BIC"), _RANKING, strict=True):
-        yield label, number(getattr(result, name))
-    if "persistence" in result.statistics:
-        yield "persistence", number(result.persistence, ".4f")
-        yield "half-life, bars", number(result.half_life, ".1f")
-    for name, value in result.statistics.items():
-        if name not in _SHOWN_ELSEWHERE:
-            label = " ".join(
-                word.upper() if word in _ACRONYMS else word for word in name.split("_")
-            )
-            yield label, value if isinstance(value, str) else number(value, ".5g")
+    yield from summary.figures(result)
     if residuals:
         yield "skewness of z", number(residuals["skewness"], ".2f")
         yield "kurtosis of z", number(residuals["kurtosis"], ".2f")

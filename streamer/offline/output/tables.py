@@ -1,21 +1,13 @@
 """Figures as text, and terminal tables of them, for ``fit`` and ``compare`` alike."""
 
-import math
 from collections.abc import Iterable, Sequence
 
 from rich.table import Table
 
+from estimators.fitting.display.summary import number, p_value
 from streamer.runtime.terminal import plain
 
-
-def number(value: float, layout: str = ".3f") -> str:
-    if not math.isfinite(value):
-        return "-"
-    return format(value, ".1e" if layout.endswith("f") and abs(value) >= 1e6 else layout)
-
-
-def p_value(value: float) -> str:
-    return "<0.001" if value < 0.001 else number(value)
+__all__ = ["grid", "number", "p_value"]
 
 
 def grid(header: Sequence[str], rows: Iterable[Sequence[str]]) -> Table:
