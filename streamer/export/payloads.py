@@ -4,7 +4,7 @@ from typing import Any
 
 from msgspec.json import Encoder
 
-from streamer.core.symbol.estimates import Estimate, RegimeChange
+from streamer.core.symbol.estimates import AlertChange, DailyForecast, Estimate, RegimeChange, Tail
 from streamer.core.timeunits import SECOND, format_time, is_daily
 
 _ENCODER = Encoder(enc_hook=float)  # for numpy's numbers
@@ -27,14 +27,42 @@ def estimate_fields(estimate: Estimate) -> dict[str, Any]:
         "normal_level": estimate.normal_level,
         "forecasts": estimate.forecasts,
         "return_sigmas": estimate.return_sigmas,
-        "risk": {
-            confidence: {
-                "value_at_risk": tail.value_at_risk,
-                "expected_shortfall": tail.expected_shortfall,
-            }
-            for confidence, tail in estimate.tails.items()
-        },
+        "risk": _risk(estimate.tails),
         "return_forecast": estimate.return_forecast,
+        "daily": _daily(estimate.daily) if estimate.daily else None,
+        "alert_level": estimate.alert_level,
+        "revised": estimate.revised,
+    }
+
+
+def _daily(daily: DailyForecast) -> dict[str, Any]:
+    return {
+        "date": format_time(daily.date_ns, daily=True),
+        "volatility": daily.volatility,
+        "forecasts": daily.forecasts,
+        "risk": _risk(daily.tails),
+    }
+
+
+def _risk(tails: dict[float, Tail]) -> dict[float, dict[str, float]]:
+    return {
+        confidence: {
+            "value_at_risk": tail.value_at_risk,
+            "expected_shortfall": tail.expected_shortfall,
+        }
+        for confidence, tail in tails.items()
+    }
+
+
+def alert_fields(symbol: str, change: AlertChange, daily: bool) -> dict[str, Any]:
+    return {
+        "event": "alert_level",
+        "symbol": symbol,
+        "time": format_time(change.time_ns, daily),
+        "alert_level": change.after,
+        "previous": change.before,
+        "level": change.level,
+        "normal_level": change.normal_level,
     }
 
 
@@ -61,3 +89,7 @@ def estimate_payload(estimate: Estimate) -> bytes:
 
 def regime_payload(symbol: str, change: RegimeChange, daily: bool) -> bytes:
     return strict_json(regime_fields(symbol, change, daily))
+
+
+def alert_payload(symbol: str, change: AlertChange, daily: bool) -> bytes:
+    return strict_json(alert_fields(symbol, change, daily))

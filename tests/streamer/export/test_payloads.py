@@ -1,10 +1,12 @@
 import json
+import math
 
 import pytest
+from msgspec.structs import replace
 
-from streamer.core.symbol.estimates import RegimeChange
+from streamer.core.symbol.estimates import AlertChange, DailyForecast, RegimeChange, Tail
 from streamer.core.timeunits import DAY, HOUR, MINUTE
-from streamer.export.payloads import estimate_payload, regime_payload
+from streamer.export.payloads import alert_payload, estimate_payload, regime_payload
 from tests.support.exporting import daily_bars, service_with, simulated_bars
 
 
@@ -20,6 +22,7 @@ def published(symbol, bars, models):
 def test_an_estimate_keeps_every_digit_and_any_symbol():
     estimate, payload = published('a"\n€', daily_bars(400), "garch(1,1),arima-lave")
     tail = estimate.tails[0.99]
+    del payload["daily"]
     assert payload == {
         "symbol": 'a"\n€',
         "time": "2020-05-17",
@@ -38,6 +41,32 @@ def test_an_estimate_keeps_every_digit_and_any_symbol():
             }
         },
         "return_forecast": estimate.return_forecast,
+        "alert_level": 0,
+        "revised": False,
+    }
+
+
+def test_the_daily_forecast():
+    estimate, _ = published("A", daily_bars(3), "ewma")
+    daily = DailyForecast(DAY, 0.2, {5: 0.25, 22: math.nan}, {0.99: Tail(0.03, 0.04, 1, 100)})
+    assert strict(estimate_payload(replace(estimate, daily=daily)))["daily"] == {
+        "date": "1970-01-02",
+        "volatility": 0.2,
+        "forecasts": {"5": 0.25, "22": None},
+        "risk": {"0.99": {"value_at_risk": 0.03, "expected_shortfall": 0.04}},
+    }
+    assert strict(estimate_payload(replace(estimate, daily=None)))["daily"] is None
+
+
+def test_a_change_of_alert_level():
+    assert strict(alert_payload("A", AlertChange(DAY, 0, 2, 0.9, 0.2), daily=True)) == {
+        "event": "alert_level",
+        "symbol": "A",
+        "time": "1970-01-02",
+        "alert_level": 2,
+        "previous": 0,
+        "level": 0.9,
+        "normal_level": 0.2,
     }
 
 
