@@ -131,16 +131,16 @@ def _detail(tracker: Tracker, status: Status) -> Row:
     if estimate is None:
         return detail | {"estimate": None, "diagnostics": None, "recent": None, "regimes": []}
     daily = is_daily(estimate.time_ns, estimate.interval_ns)
-    times, closes, values = tracker.recent()
+    recent = tracker.recent()
     return detail | {
         "estimate": estimate_fields(estimate),
         "diagnostics": asdict(tracker.diagnostics()),
         "recent": {
-            "time": [format_time(time_ns, daily) for time_ns in times.tolist()],
-            "close": closes.tolist(),
+            "time": [format_time(time_ns, daily) for time_ns in recent.times.tolist()],
+            "close": recent.closes.tolist(),
             "volatility": {
                 model: series
-                for model, series in zip(tracker.models, values.tolist(), strict=True)
+                for model, series in zip(tracker.models, recent.values.tolist(), strict=True)
                 if model in estimate.volatility
             },
         },
