@@ -1,12 +1,37 @@
 """The options of every command that reads files."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import BadParameter, Option
+from typer.core import TyperCommand
+
+from streamer.cli.options import as_typed
 
 if TYPE_CHECKING:
     from streamer.files import Selection
+
+
+_RETURN_UNITS = {
+    **dict.fromkeys(("fractions", "fraction"), "fractions"),
+    **dict.fromkeys(("percent", "%"), "percent"),
+    "auto": "auto",
+}
+
+
+class FileCommand(TyperCommand):
+    """Lets --returns stand without its unit, which Typer cannot declare."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        if any(each.name == "returns" and each.type.name != "boolean" for each in self.params):
+            args = [
+                "--returns=auto"
+                if word == "--returns" and after.lower() not in _RETURN_UNITS
+                else word
+                for word, after in pairwise([*args, ""])
+            ]
+        return super().parse_args(ctx, args)
 
 
 def _text(metavar: str, description: str) -> Any:
@@ -30,6 +55,16 @@ class FileOptions:
     ] = None
     encoding: Annotated[str | None, _text("NAME", "The text encoding, such as cp1251.")] = None
     sheet: Annotated[str | None, _text("NAME", "A workbook's sheet, or a zip's member.")] = None
+    series: Annotated[
+        str | None, _text("NAME", "The venue, series or share class to read, if there are several.")
+    ] = None
+    returns: Annotated[
+        str | None,
+        _text(
+            "[fractions|percent]",
+            "The file holds returns. Their size tells the unit if none is given.",
+        ),
+    ] = None
     newest_first: Annotated[
         bool, Option("--newest-first", help="An undated file runs from new to old.")
     ] = False
@@ -43,7 +78,9 @@ class FileOptions:
             "decimal": self.decimal,
             "timezone": self.file_timezone,
             "encoding": self.encoding,
-            "sheet": self.sheet,
+            "sheet": self.sheet and as_typed(self.sheet),
+            "series": self.series and as_typed(self.series),
+            "returns": _RETURN_UNITS.get(str(self.returns).lower(), self.returns),
             "newest_first": self.newest_first or None,
         }
 
@@ -51,11 +88,11 @@ class FileOptions:
     def selection(self) -> "Selection":
         from streamer.files import Selection
 
-        return Selection(self.symbol, self.start, self.end)
+        return Selection(self.symbol and as_typed(self.symbol), self.start, self.end)
 
 
 def _role_and_name(text: str) -> tuple[str, str]:
-    role, equals, name = text.partition("=")
+    role, equals, name = as_typed(text).partition("=")
     if not equals:
         raise BadParameter(f"write {text!r} like close=NAME", param_hint="--column")
     return role.strip().lower(), name

@@ -1,7 +1,9 @@
 """The command table, and the turning of errors into exit codes."""
 
 import atexit
+import codecs
 import gc
+import io
 import os
 import sys
 from importlib import import_module
@@ -11,6 +13,7 @@ import typer
 
 from estimators.errors import ModelError
 from streamer.cli import config
+from streamer.cli.file_options import FileCommand
 from streamer.errors import InputError, ServiceError
 
 # Each is a function of that name in the module of that name.
@@ -43,12 +46,21 @@ def build_app() -> typer.Typer:
     )
     app.callback()(_root)
     for name in _COMMANDS:
-        app.command()(getattr(import_module(f"streamer.cli.{name}"), name))
+        app.command(cls=FileCommand)(getattr(import_module(f"streamer.cli.{name}"), name))
     app.add_typer(config.app, name="config")
     return app
 
 
+def _allow_any_text() -> None:
+    """Symbols come in any alphabet, whatever the locale. ASCII only means that none was set."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            is_ascii = codecs.lookup(stream.encoding).name == "ascii"
+            stream.reconfigure(encoding="utf-8" if is_ascii else None, errors="backslashreplace")
+
+
 def main() -> None:
+    _allow_any_text()
     # The matrices are tiny: a BLAS thread pool would only slow start-up and fight the refits.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Imports make many objects that live to the end: collecting among them is wasted.

@@ -8,12 +8,20 @@ from typing import Any
 
 
 def spread_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Turns each of a command's dataclass parameters into an option for each of its fields."""
+    """Turns each of a command's dataclass parameters into an option for each of its fields.
+
+    A parameter of the command's own takes the place of a field of the same name.
+    """
     own = dict(inspect.signature(command).parameters)
     groups: dict[str, Any] = {
         name: each.annotation for name, each in own.items() if is_dataclass(each.annotation)
     }
-    fields = {name: inspect.signature(group).parameters for name, group in groups.items()}
+    fields = {
+        name: {
+            key: each for key, each in inspect.signature(group).parameters.items() if key not in own
+        }
+        for name, group in groups.items()
+    }
 
     @wraps(command)
     def gathered(**values: Any) -> None:

@@ -32,3 +32,8 @@ class ModelOptions:
     window: Annotated[int | None, Option(metavar="N", help="Returns that each refit uses.")] = None
     refit_every: Annotated[int | None, Option(metavar="N", help="Bars between refits.")] = None
     periods_per_year: PeriodsPerYear = None
+
+
+def as_typed(argument: str) -> str:
+    """In an ASCII locale, Python leaves an argument's other bytes undecoded."""
+    return argument.encode(errors="surrogateescape").decode(errors="replace")

@@ -20,6 +20,9 @@ Role = Literal[
     "bid",
     "ask",
     "id",
+    "volume",
+    "final",
+    "series",
 ]
 
 
@@ -42,6 +45,8 @@ class FileSettings(Section):
     timezone: ZoneName | None = None  # of times that carry no offset
     encoding: str | None = None
     sheet: str | None = None  # or the member of a zip archive
+    series: str | None = None  # the venue, series or share class to read, where there are several
+    returns: Literal["fractions", "percent", "auto"] | None = None  # None: the files hold prices
     newest_first: bool = False  # for undated files; dates speak for themselves
 
     max_line_bytes: int = Field(default=1 << 20, ge=1024, le=1 << 28)

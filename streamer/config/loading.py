@@ -1,6 +1,8 @@
 """Merging flags, variables and the file, with errors that name the key."""
 
+import codecs
 import os
+import re
 import tomllib
 from difflib import get_close_matches
 from pathlib import Path
@@ -40,11 +42,23 @@ def _file(path: Path | None) -> dict[str, Any]:
     if path is None:
         return {}
     try:
-        return tomllib.loads(path.read_text(encoding="utf-8-sig"))
+        return tomllib.loads(re.sub("\r\n?", "\n", _decoded(path.read_bytes())))
     except OSError as error:
         raise InputError(f"cannot read the config file {path}: {error.strerror}") from None
-    except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
+    except UnicodeDecodeError as error:
+        line = error.object.count(b"\n", 0, error.start) + 1
+        raise InputError(f"{path} is not valid TOML: line {line} is not in UTF-8") from None
+    except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path} is not valid TOML: {error}") from None
+
+
+def _decoded(content: bytes) -> str:
+    """TOML is UTF-8, but PowerShell and Notepad write what their byte-order mark says."""
+    if content.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return content.decode("utf-32")
+    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return content.decode("utf-16")
+    return content.decode("utf-8-sig")
 
 
 def _without_unset(flags: dict[str, Any]) -> dict[str, Any]:

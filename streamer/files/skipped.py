@@ -43,6 +43,10 @@ class Report:
         if len(lines):
             self._remarks.setdefault(text, Tally()).add(len(lines), lines[:_LINES_KEPT])
 
+    def forget_rows(self, earlier: "Report") -> None:
+        """Back to what ``earlier``, a copy, knew, since the rows will be read again."""
+        self._skipped, self._remarks = earlier._skipped, earlier._remarks
+
     def skipped(self, symbol: str | None = None) -> dict[str, Tally]:
         """By reason: in the whole file, or of one symbol and of none."""
         totals: dict[str, Tally] = {}

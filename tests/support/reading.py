@@ -39,3 +39,9 @@ def skipped_lines(path, **settings):
     reading = read(path, FileSettings(**settings))
     list(reading)
     return {reason: tally.lines for reason, tally in reading.report.skipped().items()}
+
+
+def notes_of(path, **settings):
+    reading = read(path, FileSettings(**settings))
+    list(reading)
+    return "\n".join(reading.report.remarks())

@@ -29,7 +29,7 @@ _WEEKDAY = (
     "(mon|tue|wed|thu|fri|sat|sun)[a-z]*|mo|di|mi|do|fr|sa|so|[a-z]+tag|mittwoch"
     "|日?(星期|周)?[一二三四五六日月火水木金土](曜日)?"
 )
-_LINKS = "st nd rd th de of at uhr t d m г 年 년 월 일"
+_LINKS = "st nd rd th de of at uhr t d m г 年 民國 년 월 일"
 _FILLER = re.compile("|".join([_WEEKDAY, *map(fold, _LINKS.split())]))
 
 # Only abbreviations with one meaning: CST, IST and BST each have several.
@@ -72,7 +72,7 @@ class Spelling(NamedTuple):
 
     def roles(self, order: str) -> str:
         """A letter of y, m and d for each number. ``order`` decides only where it has to."""
-        long = [stop - start == 4 for start, stop in self.numbers]
+        long = [stop - start >= 3 for start, stop in self.numbers]
         if len(long) == 1:
             return "y"
         if self.month:
@@ -116,13 +116,14 @@ def spelling(shape: str) -> Spelling | None:
     elif len(numbers) == 2:  # a month, unless it is a number with decimals
         fits = widths in ("41", "42", "14", "24") and not re.search(r"[., ']0", date.strip())
     else:
-        fits = bool(re.fullmatch(r"4[12][12]|[12][12][24]", widths)) and "0,0" not in date
+        fits = bool(re.fullmatch(r"[34][12][12]|[12][12][24]", widths)) and "0,0" not in date
+        fits |= "年" in date and bool(re.fullmatch(r"2[12]1", widths))
     return Spelling(tuple(numbers), month, clock, "0.0" in date) if fits else None
 
 
 def _split_compact(numbers: list[Span], date: str) -> list[Span]:
-    """YYYYMMDD and YYMMDD, also where a spreadsheet added a decimal zero."""
-    if not re.fullmatch(r'[\s"]*(0{8}(\.0)?|0{6})[\s"T]*', date):
+    """YYYYMMDD, YYMMDD and Taiwan's YYYMMDD, also where a spreadsheet added a decimal zero."""
+    if not re.fullmatch(r'[\s"]*(0{8}(\.0)?|0{6,7})[\s"T]*', date):
         return numbers
     start, stop = numbers[0]
     return [(start, stop - 4), (stop - 4, stop - 2), (stop - 2, stop)]

@@ -30,6 +30,7 @@ _MONTH_STARTS = (
     np.arange(f"{_FIRST_YEAR}-01", f"{_LAST_YEAR + 1}-02", dtype="M8[M]").astype("M8[D]").view("i8")
 )
 _CENTURY_PIVOT = 50  # a two-digit year from here on is in the 1900s
+_TAIWANESE_YEAR_0, _BUDDHIST_YEAR_0 = 1911, -543
 _SERIAL_OF_1970 = 25_569
 _EPOCH_UNITS = np.array([SECOND, 10**6, 10**3, 1])
 _EPOCH_STEPS = np.array([10**11, 10**14, 10**17])  # from where a number counts the next unit
@@ -45,6 +46,7 @@ class Stamps(NamedTuple):
 class TimeFormat:
     kind: Literal["text", "epoch", "serial", "month", "parts"] = "text"
     order: str = "dmy"
+    taiwanese: bool = False  # years of up to three digits count from 1912
     epoch_unit: int | None = None  # None: each number's size tells, as some files change unit
     serial_grain: int = 10**6  # what a spreadsheet's count of days is rounded to
     clock_digits: int = 0  # of a separate time of day written as a number: 4 is HHMM, 1 a fraction
@@ -107,7 +109,7 @@ def _parse_dates(cells: Cells, form: TimeFormat) -> Stamps:
         return Stamps(_parse_epochs(cells, form.epoch_unit), np.zeros(len(cells), "i8"))
     if form.kind == "text":
         cells = cells if is_text(cells) else pc.cast(cells, pa.string())
-        return _parse_iso(cells) or _parse_text(cells, form.order)
+        return _parse_iso(cells) or _parse_text(cells, form.order, form.taiwanese)
     values = parse_numbers(cells, ".").values
     values = np.where((values > 0) & (values < 1e6), values, 0)
     if form.kind == "serial":
@@ -175,14 +177,14 @@ def _parse_iso(cells: Cells) -> Stamps | None:
     return Stamps(wall, np.zeros(len(wall), "i8")) if zulu else _naive(wall)
 
 
-def _parse_text(cells: Cells, order: str | None) -> Stamps:
+def _parse_text(cells: Cells, order: str | None, taiwanese: bool = False) -> Stamps:
     """Without an order, only the time of day is read."""
     stamps = _naive(np.full(len(cells), NEVER))
     for shape, rows, text in by_shape(cells):
         spelt = spelling(shape)
         if not spelt or not (spelt.numbers if order else spelt.clock):
             continue
-        wall = _dates(text, spelt, order) if order else np.zeros(len(rows), "i8")
+        wall = _dates(text, spelt, order, taiwanese) if order else np.zeros(len(rows), "i8")
         if spelt.clock:
             clock = _times_of_day(text, spelt.clock)
             wall = np.where((wall == NEVER) | (clock.wall == NEVER), NEVER, wall + clock.wall)
@@ -191,10 +193,13 @@ def _parse_text(cells: Cells, order: str | None) -> Stamps:
     return stamps
 
 
-def _dates(text: Bytes, spelt: Spelling, order: str) -> Integers:
+def _dates(text: Bytes, spelt: Spelling, order: str, taiwanese: bool) -> Integers:
     spans = dict(zip(spelt.roles(order), spelt.numbers, strict=True))
     year = _digits(text, spans["y"])
-    if spans["y"][1] - spans["y"][0] <= 2:
+    width = spans["y"][1] - spans["y"][0]
+    if taiwanese and width <= 3:
+        year += _TAIWANESE_YEAR_0
+    elif width <= 2:
         year += np.where(year < _CENTURY_PIVOT, 2000, 1900)
     day = _digits(text, spans["d"]) if "d" in spans else np.ones_like(year)
     month = np.full(len(text), spelt.month) if spelt.month else _digits(text, spans["m"])
@@ -205,6 +210,7 @@ def _dates(text: Bytes, spelt: Spelling, order: str) -> Integers:
 
 
 def _midnights(year: Integers, month: Integers | int, day: Integers | int) -> Integers:
+    year = np.where((year >= 2450) & (year < 2600), year + _BUDDHIST_YEAR_0, year)
     valid = (year >= _FIRST_YEAR) & (year <= _LAST_YEAR) & (month >= 1) & (month <= 12) & (day >= 1)
     index = np.where(valid, (year - _FIRST_YEAR) * 12 + month - 1, 0)
     days = _MONTH_STARTS[index] + day - 1

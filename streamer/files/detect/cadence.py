@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from streamer.core.timeunits import DAY, HOUR, MINUTE, NEVER, SECOND
-from streamer.files.cells.arrow import Floats, Integers
+from streamer.files.cells.arrow import Integers
 from streamer.files.cells.timestamps import is_weekend, weekday
 
 
@@ -21,11 +21,11 @@ class Dating(NamedTuple):
 
 
 class Cadence:
-    def __init__(self, wall: Integers, symbols: Integers, prices: Floats) -> None:
+    def __init__(self, wall: Integers, symbols: Integers) -> None:
         order = np.argsort(symbols, kind="stable")
         order = order[wall[order] != NEVER]
-        self._wall, self._symbols, self._prices = wall[order], symbols[order], prices[order]
-        self._steps = np.diff(self._wall)[np.diff(self._symbols) == 0]
+        self._wall = wall[order]
+        self._steps = np.diff(self._wall)[np.diff(symbols[order]) == 0]
         self._spacings = np.abs(self._steps[self._steps != 0])
 
     @property
@@ -70,12 +70,10 @@ class Cadence:
         return self.has_grid and len(self._spacings) > 1 and np.median(self._spacings) >= MINUTE
 
     @property
-    def has_clashes(self) -> bool:
-        """Whether one symbol often has several prices at one time."""
-        known = np.isfinite(self._prices)
-        keys = list(zip(self._symbols[known].tolist(), self._wall[known].tolist(), strict=True))
-        priced = set(zip(keys, self._prices[known].tolist(), strict=True))
-        return len(priced) - len(set(keys)) > max(3, len(priced) / 3)
+    def usual_spacing(self) -> int:
+        """0 if there is none."""
+        spacings = np.diff(np.unique(self._wall))
+        return int(np.sort(spacings)[(len(spacings) - 1) // 2]) if len(spacings) else 0
 
     @property
     def dating(self) -> Dating | None:

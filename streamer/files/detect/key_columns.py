@@ -28,10 +28,10 @@ def find_symbol_column(
     for column in columns:
         if column.kind is not Kind.TEXT or column.role not in ("", "id"):
             continue
-        if {text.lower() for text in column.texts} - {""} <= _FLAGS:
+        if holds_sides(column):
             continue
         leads_unheaded = column.index == 0 and not any(each.name for each in columns)
-        if (leads_unheaded and _repeats(column)) or _separates(column, times, prices):
+        if (leads_unheaded and repeats(column)) or _separates(column, times, prices):
             return column
     return None
 
@@ -70,14 +70,18 @@ def _is_code(column: Column) -> bool:
     )
 
 
-def _repeats(column: Column) -> bool:
+def holds_sides(column: Column) -> bool:
+    return {text.lower() for text in column.texts} - {""} <= _FLAGS
+
+
+def repeats(column: Column) -> bool:
     return len(set(column.texts)) <= max(2, len(column.texts) / 2)
 
 
 def _separates(column: Column, times: Integers | None, prices: Floats) -> bool:
     """Whether it tells apart the bars of one time, or makes prices smooth that jump about."""
     known = prices > 0
-    if times is None or known.sum() < 4 or not _repeats(column):
+    if times is None or known.sum() < 4 or not repeats(column):
         return False
     codes, levels = codes_of(column)[known], np.log(prices[known])
     order = np.argsort(codes, kind="stable")

@@ -54,11 +54,6 @@ def find_prices(
     return _without_names(numeric, chosen, newest_first, has_symbols)
 
 
-def find_returns(columns: list[Column]) -> Roles:
-    named = best([column for column in columns if column.kind is Kind.NUMBER], "return")
-    return {"close": named} if named else {}
-
-
 def _by_name(columns: list[Column]) -> Roles:
     """Empty unless there is something to take as the price."""
     roles = {role: column for role in PRICE_ROLES if (column := best(columns, role))}
@@ -157,7 +152,11 @@ def _grouped(owned: list[tuple[str, Column]]) -> dict[str | None, Roles]:
     for symbol, column in owned:
         groups[symbol].append(column)
     found = {symbol: _finished(_by_name(group)) for symbol, group in groups.items() if symbol}
-    return {symbol: roles for symbol, roles in found.items() if roles}
+    return {
+        symbol: roles | ({"volume": volume} if (volume := best(groups[symbol], "volume")) else {})
+        for symbol, roles in found.items()
+        if roles
+    }
 
 
 def _split_names(columns: list[Column]) -> list[tuple[str, Column]]:
@@ -195,6 +194,7 @@ def _without_names(
         return {None: find_unnamed_prices(uncounted or unknown)}
     # Every other column of numbers is a symbol, even if its first rows are empty.
     wide = list(filter(_heads_a_symbol, columns))
+    wide = wide or [column for column in columns if fold(column.name) == "spread"]
     wide = [column for column in wide if not denies_a_price(column.name)] or wide
     wide = wide[len(wide) > 1 and wide[0].index == 0 and wide[0].is_counter :]
     if not any(column.kind is Kind.NUMBER for column in wide):

@@ -16,10 +16,12 @@ from streamer.files.cells.folding import fold
 from streamer.files.cells.kinds import Kind
 from streamer.files.cells.shapes import by_shape
 from streamer.files.cells.timestamps import Stamps, TimeFormat, parse_parts, parse_stamps
+from streamer.files.detect.calendars import has_buddhist_years, has_taiwanese_years
 from streamer.files.detect.date_order import settle_date_order
 from streamer.files.detect.sample import Column
 from streamer.files.detect.time_format import (
     check_not_rounded,
+    claims_dates,
     clock_digits,
     date_format,
     holds_clocks,
@@ -99,6 +101,8 @@ def find_times(
         candidates = [_with_clock(TimeColumns(date, form), columns, clock)]
     else:
         candidates = _candidates(columns)
+        if not any(each.date.role or each.date.kind is Kind.DATE for each in candidates):
+            _check_none_is_unreadable(columns, candidates)
     refusals = []
     for times in candidates:
         try:
@@ -110,9 +114,16 @@ def find_times(
     for column in columns:
         if column.kind is Kind.CLOCK:
             raise InputError(f"{column.label!r} has times of day, but no column has their dates")
-        if column.role == "time" and column.kind is Kind.TEXT:
-            raise _unreadable(column)
     return None
+
+
+def _check_none_is_unreadable(columns: list[Column], guesses: list[TimeColumns]) -> None:
+    """Read as undated, a file that runs from new to old would be fitted backwards."""
+    for column in columns:
+        if guesses and (column.role != "time" or column in guesses[0].columns):
+            continue
+        if column.kind is not Kind.CLOCK and claims_dates(column):
+            raise _unreadable(column)
 
 
 def _candidates(columns: list[Column]) -> list[TimeColumns]:
@@ -180,6 +191,12 @@ def _settled(times: TimeColumns, table: Table, given: str | None, report: Report
     if times.form.kind != "text" or (date.kind is Kind.DATE and not is_text(date.cells)):
         return times
     column = partial(table.skim, date.index)
+    if has_taiwanese_years(date, column, table.names):
+        times = replace(times, form=replace(times.form, order="ymd", taiwanese=True))
+        report.notes.append(f"its years are Taiwan's, counted from 1912: {times.describe()}")
+        return times
+    if has_buddhist_years(date):
+        report.notes.append("its years are Buddhist ones, 543 ahead")
     intraday = len(times.times_of_day()) > 1
     return times.in_order(settle_date_order(date.cells, column, given, intraday, report))
 
@@ -188,5 +205,6 @@ def _unreadable(column: Column) -> InputError:
     example = next(filter(None, column.texts), "")[:60]
     return InputError(
         f"cannot read {example!r} in {column.label!r} as a date or time; "
-        "write it like 2024-03-28 14:30:00, or name another column with --column time=NAME"
+        "write it like 2024-03-28 14:30:00, or name another column with --column time=NAME "
+        "(to fit the rows undated, leave NAME empty)"
     )

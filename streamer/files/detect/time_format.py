@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from streamer.core.timeunits import MINUTE, NEVER, SECOND
+from streamer.core.timeunits import DAY, MINUTE, NEVER, SECOND
 from streamer.errors import InputError
 from streamer.files.cells.arrow import Floats, Integers
 from streamer.files.cells.folding import fold
@@ -19,7 +19,15 @@ _COMPACT = re.compile(
     (\.0 | [0-2]\d [0-5]\d (\d\d (\.?\d+)?)?)?""",
     re.VERBOSE,
 )
+_SHORT_COMPACT = re.compile(r"\d{6}|[01]\d\d(0[1-9]|1[0-2])[0-3]\d")  # the second is Taiwan's
 _ROUNDED_EPOCH = re.compile(r"\d([.,]\d{1,5})?[eE]\+?(09|9|1\d)")
+_DATE_LIKE = re.compile(
+    r"""\D{0,12} \d{1,4} [^\d,]{1,12} \d\d? [^\d,]{1,3} \d{1,4} (\D.*)?  # three parts
+    | (1[89]|20)\d\d \W? [QMWH] \d\d? | [QH] \d \W? (\d\d){1,2}  # a quarter or a week
+    | [0-3]?\d [.,/-]? (0[1-9]|1[0-2]) (19|20)\d\d | (0[1-9]|1[0-2]) [0-3]\d (19|20)\d\d""",
+    re.VERBOSE,
+)
+_DATE_WORD = re.compile(r"(?<![a-z])(date|datum|fecha|timestamp|dt)(?![a-z])|日期|日付|дата")
 _MAY_COUNT_ROWS = ("time", "t", "day", "period")
 
 
@@ -28,18 +36,31 @@ def date_format(column: Column, named: bool) -> TimeFormat | None:
     if column.kind is Kind.DATE:
         return TimeFormat()
     numbers = column.numbers
-    if not len(numbers) or not (named or _is_ordered(numbers)):
+    if not len(numbers):
         return None
+    if not (named or _is_ordered(numbers)):
+        return _unnamed_six_digits(column)
     if _mostly(_COMPACT.fullmatch(text) for text in column.texts if text[:1].isdigit()):
         return TimeFormat()
     sizes = np.abs(numbers[np.abs(numbers) < 9e18]).astype("i8")
     if len(sizes) and np.median(sizes) >= 10**7:
         return _epoch_format(column, sizes, named)
     if not named:
-        return TimeFormat("serial") if _counts_weekdays(column) else None
+        return TimeFormat("serial") if _counts_weekdays(column) else _unnamed_six_digits(column)
     if column.is_counter and numbers.min() <= 1:
         return None
     return _small_number_format(column)
+
+
+def claims_dates(column: Column) -> bool:
+    """Whether its name or its shape says so. A count of the rows does not."""
+    if column.kind is Kind.MISSING:
+        return False
+    if column.role == "time" or (not column.role and _DATE_WORD.search(column.name.lower())):
+        counts = column.is_whole and fold(column.name) in _MAY_COUNT_ROWS
+        return not (counts or (column.is_counter and column.numbers.min() <= 1))
+    texts = set(filter(None, column.texts))
+    return not column.role and len(texts) > 1 and _mostly(map(_DATE_LIKE.fullmatch, texts))
 
 
 def check_not_rounded(epochs: Column) -> None:
@@ -101,10 +122,29 @@ def _small_number_format(column: Column) -> TimeFormat | None:
         months = (numbers > 180_000) & (numbers < 210_000) & (numbers % 100 <= 12)
         if _mostly(months) and (len(numbers) > 12 or name == "month"):
             return TimeFormat("month")
-        if _mostly(len(text) == 6 and text.isdigit() for text in column.texts if text):
+        if _mostly(_SHORT_COMPACT.fullmatch(text) for text in column.texts if text):
             return TimeFormat()
     least = 20_000 if name in _MAY_COUNT_ROWS else 3000
     return _serial_format(numbers) if _mostly((numbers > least) & (numbers < 70_000)) else None
+
+
+def _unnamed_six_digits(column: Column) -> TimeFormat | None:
+    """YYYYMM, YYMMDD or DDMMYY. No price or volume makes a run of dates that all exist."""
+    if column.numbers.max() >= 10**6 or not column.is_whole:
+        return None
+    if not _mostly(len(text) == 6 for text in column.texts if text):
+        return None
+    forms = [TimeFormat("month"), *(TimeFormat(order=order) for order in ("ymd", "dmy", "mdy"))]
+    for form in forms:
+        wall = parse_stamps(column.cells, form).wall[np.isfinite(column.values)]
+        days = wall[wall != NEVER] // DAY
+        steps = np.abs(np.diff(days)[np.diff(days) != 0])
+        is_month = form.kind == "month"
+        if len(days) < (0.8 if is_month else 0.98) * len(wall) or not _is_ordered(days):
+            continue
+        if len(steps) >= (12 if is_month else 2) and np.quantile(steps, 0.95) <= 35:
+            return form if is_month else TimeFormat()
+    return None
 
 
 def _serial_format(days: Floats) -> TimeFormat:
@@ -123,7 +163,7 @@ def _counts_weekdays(column: Column) -> bool:
     return bool(np.median(np.abs(np.diff(days))) == 1 and (days % 7 > 1).all())
 
 
-def _is_ordered(numbers: Floats) -> bool:
+def _is_ordered(numbers: Floats | Integers) -> bool:
     steps = np.diff(numbers)
     return bool(min(np.sum(steps > 0), np.sum(steps < 0)) <= 0.3 * len(steps))
 

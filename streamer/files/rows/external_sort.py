@@ -1,6 +1,7 @@
 """Putting rows in time order without holding them in memory."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from tempfile import SpooledTemporaryFile
 from typing import IO, NamedTuple
 
@@ -21,21 +22,38 @@ class _Piece(NamedTuple):
     last: int
 
 
+class SortedRows:
+    """Can be gone through any number of times."""
+
+    def __init__(self, file: IO[bytes], runs: list[list[_Piece]], dtype: np.dtype[np.void]) -> None:
+        self._file, self._runs, self._dtype = file, runs, dtype
+
+    def __iter__(self) -> Iterator[Records]:
+        step = max(256, _ROWS_IN_MEMORY // max(len(self._runs), 1))
+        return merge([_read_run(self._file, run, self._dtype, step) for run in self._runs], "time")
+
+
 def in_time_order(batches: Iterable[Records], newest_first: bool) -> Iterator[Records]:
+    with sorted_rows(batches, newest_first) as rows:
+        yield from rows
+
+
+@contextmanager
+def sorted_rows(batches: Iterable[Records], newest_first: bool) -> Iterator[SortedRows]:
     """An external merge sort. Rows of one time keep their order from the file's old end."""
     with SpooledTemporaryFile(_BYTES_IN_MEMORY) as file:
-        pieces = []
+        pieces, dtype = [], np.dtype(np.void)
         for rows in batches:
             rows = _sorted(rows[::-1] if newest_first else rows, "time")
             pieces.append(_Piece(file.tell(), len(rows), rows["time"][0], rows["time"][-1]))
             file.write(rows.tobytes())
+            dtype = rows.dtype
         runs: list[list[_Piece]] = []
         for piece in reversed(pieces) if newest_first else pieces:
             if not runs or piece.first < runs[-1][-1].last:
                 runs.append([])
             runs[-1].append(piece)
-        step = max(256, _ROWS_IN_MEMORY // max(len(runs), 1))
-        yield from merge([_read_run(file, run, rows.dtype, step) for run in runs], "time")
+        yield SortedRows(file, runs, dtype)
 
 
 def merge(streams: Sequence[Iterator[Records]], key: str) -> Iterator[Records]:

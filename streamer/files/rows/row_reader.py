@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -17,12 +16,14 @@ from streamer.files.cells.arrow import (
     Mask,
     as_text,
     blank,
+    distinct,
     holds_any,
     positions,
     strings,
     to_numpy,
     try_cast,
 )
+from streamer.files.cells.booleans import says_no
 from streamer.files.cells.numbers import parse_numbers
 from streamer.files.cells.timestamps import NO_OFFSET, Stamps
 from streamer.files.detect.layout import PriceColumns, TableLayout
@@ -35,7 +36,7 @@ from streamer.files.skipped import Report
 from streamer.files.table import CellBatch, Table
 
 _DIGIT_GROUPING = re.compile(r"[.,]0$|(?<=\d)[.,\s](?=\d{3})")
-_KEY_TYPES = {"id": "i8", "venue": "i8", "volume": "f8"}
+_KEY_FIELDS = {"id": ("id", "i8"), "series": ("series", "i8"), "final": ("forming", "?")}
 
 
 class RowReader:
@@ -55,10 +56,14 @@ class RowReader:
         roles = {_field(role, layout) for series in self._series for role in series.prices}
         self._prices = [role for role in PRICE_ROLES if role in roles]
         self._needed = [role for role in self._prices if role in ("close", "price", "bid", "ask")]
+        self._extras = sorted({role for series in self._series for role in series.extras})
+        derived = ["adj_close"] if {"return", "split_factor"} & set(self._extras) else []
+        self._labels: dict[str, int] = {}
+        self._wanted_label = settings.series
         self.dtype = np.dtype(
             [(name, "i8") for name in ("time", "wall", "offset", "line", "code")]
-            + [(role, "f8") for role in self._prices]
-            + [(role, _KEY_TYPES[role]) for role in layout.keys if role in _KEY_TYPES]
+            + [(role, "f8") for role in self._prices + self._extras + derived]
+            + [field for role, field in _KEY_FIELDS.items() if role in layout.keys]
         )
         self._last_quote = {"bid": np.nan, "ask": np.nan}
         self._zone: LocalTimes | None = None
@@ -67,10 +72,16 @@ class RowReader:
         if times and not layout.dating:
             written = times.written_zone()
             zone = "UTC" if written == "UTC" else settings.timezone or written
-            if zone is None and not layout.shuffled and "venue" not in layout.keys:
+            repeats = layout.kind == "bars" and layout.keys.keys() & {"series", "final"}
+            if zone is None and not layout.shuffled and not repeats:
                 self._watch = ClockChangeWatch(layout.newest_first)
             elif zone and zone != "UTC":
                 self._zone = LocalTimes(zone, layout.newest_first, layout.kind == "bars")
+
+    @property
+    def labels(self) -> list[str]:
+        """Of the series, by their codes."""
+        return list(self._labels)
 
     def __iter__(self) -> Iterator[Records]:
         columns = (self._layout.columns(series).values() for series in self._series)
@@ -84,12 +95,14 @@ class RowReader:
             self._report.skip(reason, malformed)
         rows = np.empty(len(batch.lines) * len(self._series), self.dtype)
         rows["line"] = np.tile(batch.lines, len(self._series))
-        rows["code"] = codes = self._symbols.codes(batch)
+        rows["code"] = self._symbols.codes(batch)
         rows["wall"], rows["offset"] = wall, offset = self._stamps(batch)
         garbled = {}
         for role in self._prices:
             rows[role], garbled[role] = self._layout.decimal.parse(self._stacked(batch, role))
         self._read_keys(batch, rows)
+        self._read_extras(batch, rows)
+        codes = rows["code"]
 
         untimed = (wall == NEVER) & self._layout.is_dated
         unreadable = np.logical_or.reduce([garbled[role] for role in self._needed])
@@ -120,7 +133,7 @@ class RowReader:
 
     def _stacked(self, batch: CellBatch, field: str) -> Cells:
         def cells(series: PriceColumns) -> Cells:
-            for role, column in series.prices.items():
+            for role, column in (series.prices | series.extras).items():
                 if _field(role, self._layout) == field:
                     return batch.columns[column.index]
             return strings([""] * len(batch.lines))
@@ -128,19 +141,42 @@ class RowReader:
         return concatenate([cells(series) for series in self._series])
 
     def _read_keys(self, batch: CellBatch, rows: Records) -> None:
-        for role in self._layout.keys.keys() & _KEY_TYPES:
-            cells = batch.columns[self._layout.keys[role].index]
-            if role == "volume":
-                values: Any = parse_numbers(cells, self._layout.decimal.mark or ".").values
-            else:
-                values = _ids(cells)
-            rows[role] = np.tile(values, len(self._series))
+        parsers = {"id": _ids, "series": self._series_codes, "final": says_no}
+        for role in self._layout.keys.keys() & _KEY_FIELDS:
+            values = parsers[role](batch.columns[self._layout.keys[role].index])
+            rows[_KEY_FIELDS[role][0]] = np.tile(values, len(self._series))
+        if self._wanted_label is not None and "series" in self._layout.keys:
+            others = rows["series"] != self._labels.get(self._wanted_label, -1)
+            rows["code"][others] = Symbols.UNWANTED
+
+    def _series_codes(self, cells: Cells) -> Integers:
+        texts, places = distinct(as_text(cells))
+        codes = [self._labels.setdefault(text.strip(), len(self._labels)) for text in texts]
+        return np.array(codes, "i8")[places]
+
+    def _read_extras(self, batch: CellBatch, rows: Records) -> None:
+        """What cannot be read is unknown, and no reason to skip a row."""
+        for role in self._extras:
+            cells = self._stacked(batch, role)
+            values = parse_numbers(cells, self._layout.decimal.mark or ".").values
+            rows[role] = values if role == "return" else np.where(values < 0, np.nan, values)
+        if self._layout.signs_midpoints:
+            midpoints = rows["line"][(rows["close"] < 0) & (rows["code"] >= 0)]
+            self._report.remark("a negative price was read as CRSP's mark of a midpoint", midpoints)
+            for role in self._prices:
+                rows[role] = np.where(rows[role] == 0, np.nan, np.abs(rows[role]))
+        if "split_factor" in self._extras:
+            factors = rows["split_factor"]
+            rows["adj_close"] = rows["close"] / np.where(factors > 0, factors, np.nan)
 
     def _carry_quotes(self, rows: Records, readable: Mask) -> None:
         """Quote files may leave out the side that did not change."""
         layout = self._layout
         if layout.kind == "bars" or layout.newest_first or self._symbols.may_be_many:
             return
+        if len(self._labels) > 1 and self._wanted_label is None:  # the last may be another venue's
+            return
+        readable &= rows["code"] != Symbols.UNWANTED
         quoted = readable & ~(np.isnan(rows["bid"]) & np.isnan(rows["ask"]))
         for side, last in self._last_quote.items():
             values = np.concatenate([[last], rows[side][quoted]])

@@ -1,0 +1,1 @@
+"""What is done across rows: choosing among series, and deriving prices from returns."""
