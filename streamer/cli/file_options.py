@@ -5,7 +5,7 @@ from itertools import pairwise
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import BadParameter, Option
-from typer.core import TyperCommand
+from typer.core import TyperCommand, TyperOption
 
 from streamer.cli.options import as_typed
 
@@ -24,7 +24,8 @@ class FileCommand(TyperCommand):
     """Lets --returns stand without its unit, which Typer cannot declare."""
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
-        if any(each.name == "returns" and each.type.name != "boolean" for each in self.params):
+        options = [each for each in self.params if isinstance(each, TyperOption)]
+        if any(each.name == "returns" and not each.is_flag for each in options):
             args = [
                 "--returns=auto"
                 if word == "--returns" and after.lower() not in _RETURN_UNITS

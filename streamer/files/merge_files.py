@@ -9,7 +9,7 @@ import numpy as np
 from streamer.config.files import FileSettings
 from streamer.core.records import BAR, TICK, Chunk, Records
 from streamer.core.timeunits import NEVER
-from streamer.files.reader import Reading, read, to_records
+from streamer.files.reader import Reading, read
 from streamer.files.rows.external_sort import merge
 from streamer.files.selection import EVERYTHING, Selection
 
@@ -40,7 +40,7 @@ def _entries(file: int, reading: Reading) -> Iterator[Records]:
         entries = np.zeros(len(rows), _ENTRY)
         entries["due"] = np.maximum(np.maximum.accumulate(rows["time"]), latest)
         entries["file"], entries["code"] = file, rows["code"]
-        entries[reading.layout.kind] = to_records(rows, reading.layout.kind)
+        entries[reading.layout.kind] = reading.records(rows)
         latest = entries["due"][-1]
         yield entries
     reading.log()

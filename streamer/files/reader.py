@@ -1,9 +1,8 @@
 """One file's way from bytes to the core's records."""
 
 import logging
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from copy import deepcopy
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -11,24 +10,19 @@ from typing import Any
 import numpy as np
 
 from streamer.config.files import FileSettings
-from streamer.core.records import NO_ID, Chunk, Records, blank_bars, blank_ticks
+from streamer.core.records import Chunk, Records
 from streamer.errors import InputError
-from streamer.files.cells.arrow import Floats, Integers, positions
+from streamer.files.cells.arrow import Integers, positions
 from streamer.files.detect.find_layout import find_layout
 from streamer.files.detect.returns import check_not_returns
-from streamer.files.detect.series_column import telling_apart
 from streamer.files.formats.open import open_frame, open_table, stem_of
-from streamer.files.rows.external_sort import in_time_order, joined, sorted_rows
-from streamer.files.rows.row_reader import RowReader
+from streamer.files.row_stream import RowStream
+from streamer.files.rows.external_sort import joined
 from streamer.files.rows.symbols import Symbols
 from streamer.files.selection import EVERYTHING, Selection
-from streamer.files.series.compounding import adjusted_by_returns, price_index
-from streamer.files.series.notes import describe_series
-from streamer.files.series.of_bars import BarSeries
-from streamer.files.series.of_ticks import TickSeries
-from streamer.files.series.repeated_times import Clashes, RepeatWatch, find_clashes
 from streamer.files.skipped import Report, listing
 from streamer.files.table import Table
+from streamer.files.to_records import to_bars, to_ticks
 from streamer.runtime.problem_log import printable
 
 logger = logging.getLogger(__name__)
@@ -49,34 +43,31 @@ class Reading:
         returns: bool = False,
     ) -> None:
         self.report = Report(name)
-        self._stem, self._settings, self._selection = stem, settings, selection
         with self._named_errors():
             self.table = opener(self.report)
             self.layout = find_layout(self.table, settings, self.report, returns)
-            self._start()
+            self._stream = RowStream(
+                self.table, self.layout, stem, settings, selection, self.report
+            )
             if self.layout.may_be_returns:
                 closes = [each.main for each in self.symbols.series if len(each.prices) == 1]
                 check_not_returns(closes, self.layout.sample_symbols(), self.report.notes)
             if selection.is_timed and not self.layout.is_dated:
                 raise InputError("it has no dates, so --start and --end cannot apply")
-        self._sorts = self.layout.kind == "bars" or self.layout.newest_first or self.layout.shuffled
 
-    def _start(self) -> None:
-        self.symbols = Symbols(self.table, self.layout, self._stem, self._selection.symbol)
-        self._reader = RowReader(self.table, self.layout, self.symbols, self._settings, self.report)
-        self._repeats = RepeatWatch(self.layout.newest_first)
-        self._usable = self._selected = self._given = 0  # rows so far
+    @property
+    def symbols(self) -> Symbols:
+        return self._stream.symbols
 
     @property
     def progress(self) -> float:
         """From 0 to 1. Rows that wait to be sorted are half done."""
-        waiting = 1 - self._given / self._selected if self._selected else 0
-        return self.table.progress * (1 - waiting / 2)
+        return self.table.progress * (1 - self._stream.waiting / 2)
 
     def __iter__(self) -> Iterator[Chunk]:
         self.require_dates()
         for rows in self._gathered():
-            yield from self.by_symbol(rows["code"], to_records(rows, self.layout.kind))
+            yield from self.by_symbol(rows["code"], self.records(rows))
         self.log()
 
     def _gathered(self) -> Iterator[Records]:
@@ -102,19 +93,13 @@ class Reading:
     def rows(self, across_symbols: bool = False) -> Iterator[Records]:
         """RowReader's rows. ``across_symbols`` wants time order between symbols too."""
         with self._named_errors():
-            batches = self._bars() if self.layout.kind == "bars" else self._ticks(across_symbols)
-            for rows in filter(len, batches):
-                self._given = min(self._given + len(rows), self._selected)
-                yield rows
-            wanted, labels = self._settings.series, self._reader.labels
-            if wanted is not None and wanted not in labels:
-                raise InputError(f"it has no series {wanted!r}, only {listing(labels)}")
-            if not self._usable:
-                raise InputError("; ".join(["it has no usable rows", *self.report.messages()]))
-            self._given = self._selected
-            self._note_guessed_encoding()
-            if not self._selected:
-                self.report.notes.append("no rows between --start and --end")
+            yield from self._stream.batches(across_symbols)
+        self._note_guessed_encoding()
+
+    def records(self, rows: Records) -> Records:
+        if self.layout.kind == "ticks":
+            return to_ticks(rows)
+        return to_bars(rows, self._stream.are_dates(rows["time"]))
 
     def by_symbol(self, codes: Integers, records: Records) -> Iterator[Chunk]:
         names = self.symbols.names
@@ -128,78 +113,6 @@ class Reading:
         for message in self.report.messages():
             logger.warning("%s", printable(f"{self.report.name}: {message}"))
 
-    def _bars(self, may_read_again: bool = True) -> Iterator[Records]:
-        """All are read before the first is given, so the whole file decides what they are."""
-        layout, before = self.layout, deepcopy(self.report)
-        with sorted_rows(self._within_bounds(), layout.newest_first) as stored:
-            series = BarSeries(stored, layout.has_venues) if "series" in layout.keys else None
-            clashes = Clashes()
-            if self._repeats.is_possible and layout.is_dated:
-                clashes = find_clashes(series.kept() if series else stored)
-            if not (may_read_again and self._takes_column_for(clashes)):
-                self._judge(clashes)
-                yield from self._priced(self._of_leading_series(series) if series else stored)
-                return
-        self.report.forget_rows(before)
-        self._start()
-        yield from self._bars(may_read_again=False)
-
-    def _takes_column_for(self, clashes: Clashes) -> bool:
-        """Whether a column that was not read tells the clashing bars apart. It will be now."""
-        layout = self.layout
-        if not len(clashes.pairs) or self._settings.series is not None:
-            return False
-        if column := telling_apart(self.table, layout.labels, clashes.pairs):
-            is_symbol = (
-                clashes.are_the_rule and "symbol" not in layout.keys | self._settings.columns
-            )
-            layout.keys["symbol" if is_symbol else "series"] = column
-        return column is not None
-
-    def _judge(self, clashes: Clashes) -> None:
-        if clashes.are_the_rule:
-            raise InputError(
-                f"many rows share a time and differ in price ({clashes.later}); name the column "
-                "that tells them apart with --column symbol=NAME, or that has the time of day "
-                "with --column time=NAME"
-            )
-        if clashes.later.count:
-            self.report.notes.append(
-                f"a bar that comes again with another price is read as revised ({clashes.later})"
-            )
-
-    def _of_leading_series(self, series: BarSeries) -> Iterator[Records]:
-        self._note_series(series.several)
-        venues = self.layout.has_venues
-        reason = "another venue's bar for the same time" if venues else "a less traded series"
-        for rows, kept in series:
-            self._reader.skip(reason, np.sort(rows[~kept], order="line"))
-            if kept.any():
-                yield rows[kept]
-
-    def _priced(self, batches: Iterable[Records]) -> Iterable[Records]:
-        layout = self.layout
-        if layout.returns and layout.is_dated:
-            return price_index(batches, layout.returns, layout.spacing_ns, self._reader.skip)
-        return adjusted_by_returns(batches) if "return" in layout.series[0].extras else batches
-
-    def _ticks(self, across_symbols: bool) -> Iterator[Records]:
-        batches = self._within_bounds()
-        if self._sorts or (across_symbols and self.symbols.may_be_many):
-            batches = in_time_order(batches, self.layout.newest_first)
-        if "series" not in self.layout.keys:
-            yield from batches
-            return
-        series = TickSeries(self.layout.merging)
-        for rows in batches:
-            yield series.merged(rows, self._reader.skip)
-        self._note_series(series.several)
-
-    def _note_series(self, several: dict[int, list[int]]) -> None:
-        if several:
-            names, labels = self.symbols.names, self._reader.labels
-            self.report.notes.append(describe_series(several, self.layout, names, labels))
-
     def _note_guessed_encoding(self) -> None:
         foreign = [name for name in self.symbols.written if not name.isascii()]
         if foreign and self.table.guessed_encoding:
@@ -207,22 +120,6 @@ class Reading:
                 f"the encoding {self.table.guessed_encoding} is a guess; "
                 f"if {listing(foreign[:3])} looks wrong, name it with --encoding"
             )
-
-    def _within_bounds(self) -> Iterator[Records]:
-        first, last = self._selection.bounds
-        for rows in self._reader:
-            self._usable += len(rows)
-            if self._sorts and self.layout.is_dated and not self.symbols.may_be_many:
-                steps = np.diff(rows["time"])
-                strays = rows["line"][1:][steps > 0 if self.layout.newest_first else steps < 0]
-                self.report.remark("rows out of order were sorted by time", strays)
-            if self._selection.is_timed:
-                rows = rows[(rows["time"] >= first) & (rows["time"] <= last)]
-            self._selected += len(rows)
-            if len(rows):
-                if self.layout.kind == "bars":
-                    self._repeats.see(rows)
-                yield rows
 
     @contextmanager
     def _named_errors(self) -> Iterator[None]:
@@ -269,29 +166,6 @@ def read_values(
             f"{reading.report.name}: it holds {listing(list(found))}; choose one with --symbol"
         )
     ((symbol, rows),) = found.items()
-    return Chunk(symbol, to_records(rows, "bars" if returns else reading.layout.kind))
-
-
-def to_records(rows: Records, kind: str) -> Records:
-    fields = rows.dtype.names or ()
-    if kind == "ticks":
-        records = blank_ticks(len(rows))
-        records["price"] = _main_price(rows)
-        records["id"] = rows["id"] if "id" in fields else NO_ID
-    else:
-        records = blank_bars(len(rows))
-        records["close"] = _main_price(rows)
-        for role in {"open", "high", "low", "adj_close"}.intersection(fields):
-            records[role] = rows[role]
-    records["time"] = rows["time"]
-    return records
-
-
-def _main_price(rows: Records) -> Floats:
-    fields = rows.dtype.names or ()
-    if "bid" not in fields:
-        return rows["close" if "close" in fields else "price"]
-    bid, ask = rows["bid"], rows["ask"]
-    # A side of zero means that there is none. Its mid would be half the price; the core rejects 0.
-    lower = np.minimum(bid, ask)
-    return np.asarray(np.where(lower > 0, (bid + ask) / 2, lower))
+    if returns and reading.layout.kind == "ticks":
+        return Chunk(symbol, to_bars(rows, np.zeros(len(rows), bool)))
+    return Chunk(symbol, reading.records(rows))

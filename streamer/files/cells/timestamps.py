@@ -8,7 +8,16 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from streamer.core.timeunits import DAY, HOUR, MINUTE, NEVER, SECOND
+from streamer.core.timeunits import (
+    DAY,
+    EPOCH_UNIT_STEPS,
+    FIRST_YEAR,
+    HOUR,
+    LAST_YEAR,
+    MINUTE,
+    NEVER,
+    SECOND,
+)
 from streamer.files.cells.arrow import (
     Bytes,
     Cells,
@@ -25,16 +34,14 @@ from streamer.files.cells.shapes import by_shape
 
 NO_OFFSET = NEVER
 
-_FIRST_YEAR, _LAST_YEAR = 1700, 2250  # within what 64 bits of nanoseconds hold
 _MONTH_STARTS = (
-    np.arange(f"{_FIRST_YEAR}-01", f"{_LAST_YEAR + 1}-02", dtype="M8[M]").astype("M8[D]").view("i8")
+    np.arange(f"{FIRST_YEAR}-01", f"{LAST_YEAR + 1}-02", dtype="M8[M]").astype("M8[D]").view("i8")
 )
 _CENTURY_PIVOT = 50  # a two-digit year from here on is in the 1900s
 _TAIWANESE_YEAR_0, _BUDDHIST_YEAR_0 = 1911, -543
 _SERIAL_OF_1970 = 25_569
 _EPOCH_UNITS = np.array([SECOND, 10**6, 10**3, 1])
-_EPOCH_STEPS = np.array([10**11, 10**14, 10**17])  # from where a number counts the next unit
-_EPOCH_LIMIT = 7 * 10**18
+_EPOCH_LIMIT = int(min(-_MONTH_STARTS[0], _MONTH_STARTS[-1])) * DAY
 
 
 class Stamps(NamedTuple):
@@ -99,7 +106,7 @@ def is_weekend(days: Integers) -> Mask:
 
 
 def epoch_units(sizes: Integers) -> Integers:
-    return _EPOCH_UNITS[np.searchsorted(_EPOCH_STEPS, sizes, side="right")]
+    return _EPOCH_UNITS[np.searchsorted(EPOCH_UNIT_STEPS, sizes, side="right")]
 
 
 def _parse_dates(cells: Cells, form: TimeFormat) -> Stamps:
@@ -211,8 +218,8 @@ def _dates(text: Bytes, spelt: Spelling, order: str, taiwanese: bool) -> Integer
 
 def _midnights(year: Integers, month: Integers | int, day: Integers | int) -> Integers:
     year = np.where((year >= 2450) & (year < 2600), year + _BUDDHIST_YEAR_0, year)
-    valid = (year >= _FIRST_YEAR) & (year <= _LAST_YEAR) & (month >= 1) & (month <= 12) & (day >= 1)
-    index = np.where(valid, (year - _FIRST_YEAR) * 12 + month - 1, 0)
+    valid = (year >= FIRST_YEAR) & (year <= LAST_YEAR) & (month >= 1) & (month <= 12) & (day >= 1)
+    index = np.where(valid, (year - FIRST_YEAR) * 12 + month - 1, 0)
     days = _MONTH_STARTS[index] + day - 1
     return np.where(valid & (days < _MONTH_STARTS[index + 1]), days * DAY, NEVER)
 

@@ -8,7 +8,7 @@ from itertools import takewhile
 
 import numpy as np
 
-from streamer.core.timeunits import DAY, NEVER, format_time
+from streamer.core.timeunits import DAY, EPOCH_UNIT_STEPS, NEVER, format_time
 from streamer.errors import InputError
 from streamer.files.cells.arrow import Cells, is_text
 from streamer.files.cells.date_patterns import spelling
@@ -30,7 +30,7 @@ from streamer.files.skipped import Report
 from streamer.files.table import Table
 
 _PARTS = ("month", "day", "hour", "minute", "second")
-_FINER_THAN_SECONDS = 10**11
+_FINER_THAN_SECONDS = EPOCH_UNIT_STEPS[0]
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from streamer.core.timeunits import DAY, MINUTE, NEVER, SECOND
+from streamer.core.timeunits import DAY, FIRST_YEAR, LAST_YEAR, MINUTE, NEVER, SECOND
 from streamer.errors import InputError
 from streamer.files.cells.arrow import Floats, Integers
 from streamer.files.cells.folding import fold
@@ -116,7 +116,7 @@ def _epoch_format(column: Column, sizes: Integers, named: bool) -> TimeFormat | 
 def _small_number_format(column: Column) -> TimeFormat | None:
     """Years, YYYYMM, YYMMDD, or a spreadsheet's count of days."""
     numbers, name = column.numbers, fold(column.name)
-    if column.is_whole and _mostly((numbers >= 1700) & (numbers <= 2200)):
+    if column.is_whole and _mostly((numbers >= FIRST_YEAR) & (numbers <= LAST_YEAR)):
         return TimeFormat("parts")
     if name not in _MAY_COUNT_ROWS:
         months = (numbers > 180_000) & (numbers < 210_000) & (numbers % 100 <= 12)

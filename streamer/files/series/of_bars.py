@@ -90,4 +90,4 @@ def _sums(keys: Integers, values: Floats) -> dict[Key, float]:
 def _first_by(starts: Mask, *orders: Integers | Floats | Mask) -> Integers:
     """For each row, the first of its group, with the last of ``orders`` counting most."""
     groups = np.cumsum(starts) - 1
-    return np.lexsort((*orders, groups))[starts][groups]
+    return np.asarray(np.lexsort((*orders, groups))[starts][groups])

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from streamer.config.files import FileSettings
+from streamer.core.records import DATED, FORMING
 from streamer.core.timeunits import NEVER
 from streamer.errors import InputError
 from streamer.files import Selection, read, read_merged, read_values
@@ -61,7 +62,42 @@ def test_json_lines_are_numbered_as_in_the_file(tmp_path):
 
 def test_quotes(tmp_path):
     text = "time,bid,ask\n1710000001,10,12\n1710000002,11,\n1710000003,0,12\n"
-    assert prices_of(records_of(saved(tmp_path, text))) == [11, 11.5, 0]
+    ticks = records_of(saved(tmp_path, text + "1710000004,13,12\n1710000005,-3,-2\n"))
+    assert prices_of(ticks) == [11, 11.5, 6, 12.5, -2.5]
+    assert ticks["spread"].tolist() == [2, 1, 12, -1, 1]
+
+
+def test_volume_and_final_are_ignored_where_unreadable(tmp_path):
+    rows = ["11,1,5,true", "12,2,0,?", "13,3,many,False", "13,4,-1,0", "13,5,,1"]
+    text = "".join(f"2024-03-{row}\n" for row in rows)
+    for header, columns in (("volume,final", {}), ("n,done", {"volume": "n", "final": "done"})):
+        bars = records_of(saved(tmp_path, f"date,close,{header}\n{text}"), columns=columns)
+        assert prices_of(bars) == [1, 2, 3, 4, 5]
+        assert str(bars["volume"].tolist()) == "[5.0, 0.0, nan, nan, nan]"
+        assert (bars["flags"] == DATED | FORMING).tolist() == [False, False, True, True, False]
+
+
+def test_forming_versions_of_every_bar_are_no_ambiguity(tmp_path):
+    rows = [
+        f'{{"time": {1710000000 + 60 * (n // 3)}, "close": {n + 1}, "final": {final}}}\n'
+        for n, final in enumerate(["false", "false", "true"] * 6)
+    ]
+    assert records_of(saved(tmp_path, "".join(rows)))["flags"].tolist() == [FORMING, FORMING, 0] * 6
+
+
+def test_each_symbol_of_a_wide_table_has_its_own_volume(tmp_path):
+    path = saved(tmp_path, "Date,Close_A,Close_B,Volume_A,Volume_B\n2024-03-11,1.5,2.5,70,0\n")
+    found = by_symbol(read(path, DEFAULTS))
+    assert {name: bars["volume"][0] for name, bars in found.items()} == {"A": 70, "B": 0}
+
+
+@pytest.mark.parametrize("days", [0, 1100])
+def test_a_midnight_among_shorter_bars_is_no_date(tmp_path, days):
+    dates = np.datetime64("2024-03-15") - np.arange(days, 0, -1)
+    hours = np.datetime64("2024-03-15T00:00") + 60 * np.arange(30)
+    path = saved(tmp_path, "time,close\n" + "".join(f"{time},1\n" for time in [*dates, *hours]))
+    expected = [DATED] * days + [0] * len(hours)
+    assert records_of(path)["flags"].tolist() == expected
 
 
 def test_late_ticks_are_left_to_the_core(tmp_path):

@@ -66,14 +66,14 @@ class ArrowFile(_RecordBatches):
                 raise InputError(f"cannot be read as Arrow or Feather: {error}") from None
 
 
-def _record_batches(stream: IO[bytes]) -> Iterable[Any]:
+def _record_batches(stream: IO[bytes]) -> Any:
     signature = stream.read(4)
     stream.seek(0)
     if signature == b"FEA1":
         from pyarrow import feather
 
-        return iter(feather.read_table(stream).to_batches())
+        return feather.read_table(stream).to_batches()
     if signature == b"ARRO":
         file = pa.ipc.open_file(stream)
         return map(file.get_batch, range(file.num_record_batches))
-    return iter(pa.ipc.open_stream(stream))
+    return pa.ipc.open_stream(stream)
