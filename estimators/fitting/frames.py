@@ -1,5 +1,6 @@
 """Series and tables in and out of a fit. Imported late, since it loads pandas."""
 
+import contextlib
 from collections.abc import Mapping
 from typing import Any
 
@@ -28,7 +29,7 @@ def oldest_first(given: Mapping[str, Any]) -> tuple[dict[str, Any], Labels | Non
     columns, labels = {}, {}
     for name, values in given.items():
         if isinstance(values, pd.Series):
-            found, own = {name: values.to_numpy()}, _labels(values.index, _times(values.index))
+            found, own = {name: values.to_numpy()}, _labels(values.index, as_times(values.index))
         elif hasattr(type(values), "columns") or isinstance(values, Mapping):
             found, own = _read_table(name, values)
         else:
@@ -69,22 +70,24 @@ def table_of(rows: Mapping[str, Mapping[str, Any]], columns: tuple[str, ...]) ->
     return pd.DataFrame(cells, pd.Index(list(rows), name="parameter"), list(columns))
 
 
-def _times(values: Any) -> pd.DatetimeIndex | None:
+def as_times(values: Any) -> pd.DatetimeIndex | None:
     """None unless these are dates or times, or their ISO text."""
     index = values if isinstance(values, pd.Index) else pd.Index(values)
     if isinstance(index, pd.DatetimeIndex):
         return index
     if isinstance(index, pd.MultiIndex):
-        levels = (_times(index.get_level_values(at)) for at in range(index.nlevels))
+        levels = (as_times(index.get_level_values(at)) for at in range(index.nlevels))
         return next((times for times in levels if times is not None), None)
     if isinstance(index, pd.PeriodIndex):
         return index.to_timestamp()
     if index.inferred_type not in ("date", "datetime", "datetime64", "string"):
         return None
-    try:
-        return pd.to_datetime(index, format="ISO8601", utc=True)
-    except (TypeError, ValueError):
-        return None
+    for utc in (False, True):  # only times with several offsets need converting
+        with contextlib.suppress(TypeError, ValueError):
+            times = pd.to_datetime(index, format="ISO8601", utc=utc)
+            if isinstance(times, pd.DatetimeIndex) and not times.isna().all():
+                return times
+    return None
 
 
 def _labels(index: pd.Index, times: pd.DatetimeIndex | None) -> Labels:
@@ -110,10 +113,10 @@ def _refuse_repeats(times: pd.DatetimeIndex) -> None:
 
 
 def _read_table(role: str, table: Any) -> tuple[dict[str, Any], Labels]:
-    frame = _as_pandas(table)
+    frame = as_pandas(table)
     names = [_plain_name(name) for name in frame.columns]
     columns = [frame.iloc[:, at] for at in range(len(names))]
-    times, index = _times(frame.index), frame.index
+    times, index = as_times(frame.index), frame.index
     if times is None:
         times = _time_column(names, columns)
         if times is not None and frame is not table:
@@ -130,7 +133,7 @@ def _read_table(role: str, table: Any) -> tuple[dict[str, Any], Labels]:
     return _by_role(role, numbers, list(frame.columns)), _labels(index, times)
 
 
-def _as_pandas(table: Any) -> pd.DataFrame:
+def as_pandas(table: Any) -> pd.DataFrame:
     if isinstance(table, pd.DataFrame):
         return table
     if hasattr(table, "collect"):  # a lazy frame
@@ -151,7 +154,7 @@ def _plain_name(name: object) -> str:
 
 def _time_column(names: list[str], columns: list[pd.Series]) -> pd.DatetimeIndex | None:
     """Of several, such as a date and a timestamp, the one that tells most rows apart."""
-    found = [times for times in map(_times, columns) if times is not None]
+    found = [times for times in map(as_times, columns) if times is not None]
     if found:
         return max(found, key=lambda times: times.nunique())
     for name, column in zip(names, columns, strict=True):

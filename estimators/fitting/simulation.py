@@ -13,6 +13,8 @@ from estimators.kernels.types import Floats, Rows
 _FEWEST_PATHS = 200  # enough to find their mean
 # A past bar that met a forecast of next to nothing would rule every draw.
 _LARGEST_REACH = 10.0
+# A model fed its own draws can run away, and one such path would rule the mean of all.
+_HIGHEST_RATIO = 4.0**2
 _PRICES = ("ret", "open", "high", "low")
 
 
@@ -61,9 +63,11 @@ def resimulate(
     drawn = rng.integers(len(pool), size=(max(paths, _FEWEST_PATHS), len(variances)))
     stepper, sigma = _Stepper(model), np.empty(drawn.shape)
     prices, realised = stepper.row.view(np.float64)[: len(_PRICES)], stepper.row["realised"]
+    ceilings = (_HIGHEST_RATIO * variances).tolist()
     for path, bars in zip(sigma, drawn.tolist(), strict=True):
         variance = stepper.restart()
         for t, bar in enumerate(bars):
+            variance = min(variance, ceilings[t])
             path[t] = deviation = math.sqrt(variance)
             np.multiply(pool[bar, :-1], deviation, out=prices)
             realised[0] = pool[bar, -1] * variance

@@ -18,7 +18,7 @@ Step: TypeAlias = Callable[[], object]
 
 
 def bind_kernel(kernel: Callable[..., Result], *arguments: object) -> Callable[[], Result]:
-    """Like ``partial``, but the arguments' types are looked up once: that is half a short call."""
+    """Like ``partial``, but the arguments' types are looked up once, not on every call."""
     if IS_TESTED_NUMBA and is_jitted(kernel):
         return numba_private.bind(kernel, arguments)
     return partial(kernel, *arguments)

@@ -38,6 +38,12 @@ class Blend(Combination):
 
     The weights start from fixed shares and follow the gradient of the blend's own QLIKE
     (the exponentiated gradient rule of Kivinen and Warmuth, 1997), slowly forgetting.
+
+    >>> import numpy as np
+    >>> from estimators import fit
+    >>> returns = np.random.default_rng(0).normal(0, 0.01, 500)
+    >>> round(fit("blend", returns).next_sigma, 2)
+    0.01
     """
 
     MEMBERS = tuple(_PRIOR_SHARES)

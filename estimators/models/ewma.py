@@ -18,6 +18,13 @@ class Ewma(Model):
     """h ← λh + (1 − λ)r², started from the mean square of the first 10 returns.
 
     λ = 0.94 is the daily decay of RiskMetrics (J.P. Morgan, 1996); set it with ``ewma(lam=0.97)``.
+
+    >>> from estimators import online
+    >>> model = online("ewma(lam=0.9)")
+    >>> for close in [100, 101] * 6:
+    ...     sigma = model.update(close)
+    >>> round(sigma, 5)
+    0.00995
     """
 
     STATE = ("state",)
@@ -32,7 +39,7 @@ class Ewma(Model):
         return bind_kernel(_run, self.state, self.decay, rows, out)
 
     def forecast(self, horizon: int) -> float:
-        count, variance = self.state.tolist()
+        count, variance = self.state.item(_COUNT), self.state.item(_VARIANCE)
         return float(max(variance, VARIANCE_FLOOR)) if count >= _WARM_UP else np.nan
 
 

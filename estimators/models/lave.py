@@ -31,6 +31,13 @@ class Lave(Model):
     in place of the root mean square.
 
     Mercurio and Spokoiny (2004), as set out in Lotrič Dolinar, "How useful is the LAVE method?".
+
+    >>> from estimators import online
+    >>> model = online("lave")
+    >>> for close in [100, 101] * 50 + [101] + [110, 101] * 10:
+    ...     sigma = model.update(close)
+    >>> model.details, round(sigma, 3)
+    ({'interval': 20.0}, 0.085)
     """
 
     STATE = ("state",)

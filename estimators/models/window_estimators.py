@@ -52,19 +52,43 @@ class _WindowEstimator(Model):
 
 
 class Parkinson(_WindowEstimator):
-    """(H − L)² / (4 ln 2), in log prices (Parkinson, 1980). It misses the move between bars."""
+    """(H − L)² / (4 ln 2), in log prices (Parkinson, 1980). It misses the move between bars.
+
+    >>> from estimators import Bar, online
+    >>> model = online("parkinson(5)")
+    >>> for _ in range(6):
+    ...     sigma = model.update(Bar(close=100, open=100, high=102, low=98))
+    >>> round(sigma, 4)
+    0.024
+    """
 
     FORMULA = _PARKINSON
 
 
 class GarmanKlass(_WindowEstimator):
-    """(H − L)²/2 − (2 ln 2 − 1)(C − O)² (Garman and Klass, 1980)."""
+    """(H − L)²/2 − (2 ln 2 − 1)(C − O)² (Garman and Klass, 1980).
+
+    >>> from estimators import Bar, online
+    >>> model = online("garman-klass(5)")
+    >>> for _ in range(6):
+    ...     sigma = model.update(Bar(close=100, open=100, high=102, low=98))
+    >>> round(sigma, 4)
+    0.0283
+    """
 
     FORMULA = _GARMAN_KLASS
 
 
 class RogersSatchell(_WindowEstimator):
-    """(H − O)(H − C) + (L − O)(L − C), unbiased under drift (Rogers and Satchell, 1991)."""
+    """(H − O)(H − C) + (L − O)(L − C), unbiased under drift (Rogers and Satchell, 1991).
+
+    >>> from estimators import Bar, online
+    >>> model = online("rogers-satchell(5)")
+    >>> for _ in range(6):
+    ...     sigma = model.update(Bar(close=100, open=100, high=102, low=98))
+    >>> round(sigma, 4)
+    0.0283
+    """
 
     FORMULA = _ROGERS_SATCHELL
 
@@ -73,13 +97,30 @@ class YangZhang(_WindowEstimator):
     """Var(overnight) + k Var(C − O) + (1 − k) Rogers-Satchell (Yang and Zhang, 2000).
 
     k = 0.34 / (1.34 + (n + 1)/(n − 1)). It includes the move between bars.
+
+    >>> from estimators import Bar, online
+    >>> model = online("yang-zhang(5)")
+    >>> for _ in range(6):
+    ...     sigma = model.update(Bar(close=100, open=100, high=102, low=98))
+    >>> round(sigma, 4)
+    0.0265
     """
 
     FORMULA = _YANG_ZHANG
 
 
 class RealisedVariance(_WindowEstimator):
-    """The sum of squared returns within each bar that was built from ticks."""
+    """The sum of squared returns within each bar that was built from ticks.
+
+    Without ticks, it is the mean square of the returns:
+
+    >>> from estimators import online
+    >>> model = online("realised(4)")
+    >>> for close in [100, 101] * 3:
+    ...     sigma = model.update(close)
+    >>> round(sigma, 5)
+    0.00995
+    """
 
     FORMULA = _REALISED
 

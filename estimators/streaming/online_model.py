@@ -17,7 +17,11 @@ from estimators.streaming.ensemble import Ensemble, Schedule
 
 
 class Bar(NamedTuple):
-    """``time`` is optional; a daily bar's date lets the blend learn the days of the week."""
+    """``time`` is optional; a daily bar's date lets the blend learn the days of the week.
+
+    >>> Bar(101.5, high=102.0, low=99.0, time=date(2024, 1, 2)).close
+    101.5
+    """
 
     close: float
     open: float | None = None
@@ -27,7 +31,14 @@ class Bar(NamedTuple):
 
 
 class OnlineModel:
-    """What ``online`` returns. It refits itself, inside ``update``, on the monitor's schedule."""
+    """What ``online`` returns. It refits itself, inside ``update``, on the monitor's schedule.
+
+    >>> model, twin = online("ewma"), online("ewma")
+    >>> sigmas = [model.update(close) for close in [100, 101] * 6]
+    >>> twin.restore(model.snapshot())
+    >>> twin.update(103) == model.update(103)
+    True
+    """
 
     def __init__(self, spec: str, schedule: Schedule) -> None:
         self.spec = spec
@@ -116,6 +127,8 @@ def online(
     >>> round(sigma, 5)
     0.00995
     """
+    if not isinstance(spec, str):
+        raise ModelError(f"online takes a spec, as in online('garch'), not a {type(spec).__name__}")
     if min(window, refit_every, first_fit) < 1:
         raise ModelError("window, refit_every and first_fit must be at least 1")
     return OnlineModel(spec, Schedule(window, refit_every, first_fit))

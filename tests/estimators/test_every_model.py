@@ -13,13 +13,20 @@ from estimators.base.model import Model
 from estimators.base.observation import from_prices
 from estimators.registry import MODELS, build
 from estimators.streaming.ensemble import Ensemble, Schedule
+from tests.support import toy_models
 from tests.support.core import random_bars
 
-SPECS = [*MODELS, "kalman(1)", "garch(2,2)", "gjr(1,1,dist=t)"]
+SPECS = [*MODELS, *toy_models.TOYS, "kalman(1)", "garch(2,2)", "gjr(1,1,dist=t)"]
 SCHEDULE = Schedule(window=300, refit_every=70, first_fit=250)
 BARS = random_bars(501)
 
 pytestmark = [pytest.mark.parametrize("spec", SPECS), pytest.mark.filterwarnings("error")]
+
+
+@pytest.fixture(autouse=True)
+def _toys():
+    with toy_models.registered():
+        yield
 
 
 def observations(scale=1.0):
@@ -67,9 +74,16 @@ def test_does_not_look_ahead(spec):
     assert_array_equal(forecasts(spec, rows)[:400], expected(spec)[:400])
 
 
-@pytest.mark.parametrize("scale", [2.0**-20, 2.0**20])
+@pytest.mark.parametrize("scale", [3e-7, 7e6])
 def test_price_scale_does_not_matter(spec, scale):
-    assert_array_equal(forecasts(spec, observations(scale)), expected(spec))
+    # Unlike a power of two, these scales round differently, so the model sees other bits.
+    assert (observations(scale)["ret"] != observations()["ret"]).any()
+    model = estimators.online(spec, window=300, refit_every=70)
+    bars = BARS[["close", "open", "high", "low"]].tolist()
+    streamed = [model.update(estimators.Bar(*np.multiply(bar, scale))) for bar in bars][1:]
+    plain = forecasts(spec, from_prices(*zip(*bars, strict=True))[1:])
+    plain = plain if build(spec).forecasts_return else np.sqrt(plain)
+    assert_allclose(np.array(streamed, float), plain, rtol=1e-4, atol=1e-4 * np.nanmean(abs(plain)))
 
 
 def test_forecast_follows_the_scale_of_returns(spec):

@@ -23,6 +23,13 @@ class OnlineLevel(FittedModel, WholeSampleFit):
     """ARIMA for the next return, with LAVE or GARCH(1,1)'s σ as a regressor; see ``recursion``.
 
     Lotrič Dolinar, "How useful is the LAVE method?", section 3, but with the previous bar's LAVE.
+
+    >>> import numpy as np
+    >>> from estimators import fit
+    >>> returns = np.random.default_rng(0).normal(0, 0.01, 500)
+    >>> result = fit("arima-lave(0,0,1)", returns[1:] + 0.5 * returns[:-1])
+    >>> round(result.values["ma1"], 1)
+    0.5
     """
 
     forecasts_return = True

@@ -44,6 +44,12 @@ class Har(Model):
     add leverage and, for daily bars, the calendar. The pooled coefficients come with the package,
     so the model needs no fit and is ready after 10 bars. The symbol's departure from them is
     tracked bar by bar with a Kalman filter on the score of QLIKE.
+
+    >>> import numpy as np
+    >>> from estimators import fit
+    >>> returns = np.random.default_rng(0).normal(0, 0.01, 500)
+    >>> round(fit("har", returns).next_sigma, 2)
+    0.01
     """
 
     STATE = ("state", "calendar", "belief")

@@ -48,6 +48,13 @@ class OnlineKalman(FittedModel, WholeSampleFit):
     close-to-close scale. A window with few ranges is read from ln|r| instead.
 
     Kuchynka, "An empirical application of a two-factor model of stochastic volatility".
+
+    >>> import numpy as np
+    >>> from estimators import fit
+    >>> returns = np.random.default_rng(0).normal(0, 0.01, 500)
+    >>> result = fit("kalman(1)", returns)
+    >>> list(result.values), round(result.next_sigma, 2)
+    (['rho1', 'hbar', 'var_eta1'], 0.01)
     """
 
     STATE = ("state",)

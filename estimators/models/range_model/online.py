@@ -15,7 +15,7 @@ from estimators.kernels.types import Floats, Rows
 from estimators.models.range_model import recursion
 from estimators.models.range_model.fitting import fit_range
 from estimators.models.range_model.likelihood import maximise
-from estimators.models.range_model.recursion import ESTIMATED, LENGTH, NAMES
+from estimators.models.range_model.recursion import ESTIMATED, FAST, LENGTH, NAMES, SLOW, C
 
 _ALL_FREE = np.ones(ESTIMATED)
 
@@ -30,6 +30,13 @@ class RangeModel(FittedModel, WholeSampleFit):
     Here z = r/σ, and u = true range/σ − k with the range scaled to mean σ; both ratios are capped
     at 4. The true range reaches to the previous close, so it holds the overnight move and needs no
     open. A bar without a range stands in its absolute return, scaled likewise.
+
+    >>> import numpy as np
+    >>> from estimators import fit
+    >>> returns = np.random.default_rng(0).normal(0, 0.01, 500)
+    >>> result = fit("range", returns, fix={"delta": 0})
+    >>> result.estimated, round(result.next_sigma, 2)
+    (6, 0.01)
     """
 
     STATE = ("theta", "state")
@@ -67,7 +74,7 @@ class RangeModel(FittedModel, WholeSampleFit):
     def details(self) -> dict[str, float]:
         if not self._is_fitted():
             return {}
-        return dict(zip(("slow", "fast"), self.state.tolist(), strict=True))
+        return {"slow": self.state.item(SLOW), "fast": self.state.item(FAST)}
 
     def _is_fitted(self) -> bool:
-        return not math.isnan(self.theta[0])
+        return not math.isnan(self.theta[C])

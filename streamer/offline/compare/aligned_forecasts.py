@@ -32,6 +32,12 @@ class Track:
     levels: dict[str, Floats]  # by level model
     confidences: tuple[float, ...]
 
+    @property
+    def ranges(self) -> Floats:
+        """ln(high/low) of the bars that have one."""
+        ranges = self.block.column("range")
+        return ranges[ranges > 0]
+
 
 @dataclass(frozen=True)
 class HoldOut:

@@ -127,7 +127,7 @@ def _volatility_score(
     sizes = np.abs(returns) / np.sqrt(own)
     correlations = autocorrelations(sizes, LAGS)
     clustering = ljung_box(correlations, len(sizes))
-    breached = _breached(track.returns, track.variances[spec], track.confidences)[scored]
+    breached = value_at_risk(track, spec)[1][scored]
     return VolatilityScore(
         qlike=_loss(qlike(returns, own), qlike(returns, rival)),
         qfc_half=_loss(qfc(returns, own, 0.5), qfc(returns, rival, 0.5)),
@@ -143,14 +143,18 @@ def _volatility_score(
     )
 
 
-def _breached(
-    returns: Floats, variances: Floats, confidences: tuple[float, ...]
-) -> NDArray[np.bool_]:
-    """By return and confidence: whether the monitor's value at risk, on this model, was passed."""
-    risk, rows = TailRisk(confidences), from_returns(returns)
+def value_at_risk(track: Track, spec: str) -> tuple[Floats, NDArray[np.bool_]]:
+    """By return and confidence: the monitor's value at risk on this model, and if it was passed."""
+    risk, rows, variances = (
+        TailRisk(track.confidences),
+        from_returns(track.returns),
+        track.variances[spec],
+    )
     made_after = np.append(variances[1:], np.nan)
-    totals = []
+    limits, totals = [[math.nan] * len(track.confidences)], []
     for t in range(len(rows)):
         risk.bind(rows[t : t + 1], made_after[t : t + 1])()
-        totals.append([breaches for _, _, breaches, _ in risk.tails()])
-    return np.diff(totals, axis=0, prepend=0) > 0
+        tails = risk.tails()
+        limits.append([deviations for deviations, *_ in tails])
+        totals.append([breaches for _, _, breaches, _ in tails])
+    return limits[:-1] * np.sqrt(variances)[:, None], np.diff(totals, axis=0, prepend=0) > 0

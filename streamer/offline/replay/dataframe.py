@@ -5,15 +5,19 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from estimators.fitting.frames import as_pandas, as_times
 from streamer.config.loading import load_settings
+from streamer.core.records import Times
+from streamer.errors import InputError
 from streamer.files import Selection, read, read_frame
-from streamer.offline.replay.runner import output_columns, replay_by_symbol
+from streamer.offline.replay.runner import EstimateBlock, output_columns, replay_by_symbol
 
 
 def replay(
-    frame_or_path: "pd.DataFrame | pd.Series | str | os.PathLike[str]",
+    frame_or_path: "pd.DataFrame | pd.Series | str | os.PathLike[str] | Any",
     *,
     models: str | Sequence[str] | None = None,
     symbol: str | None = None,
@@ -21,27 +25,82 @@ def replay(
     end: object = None,
     details: bool = False,
     config: str | os.PathLike[str] | None = None,
+    aligned: bool = False,
     **settings: Any,
 ) -> pd.DataFrame:
     """The rows of ``volmon replay --output``, with ``time`` as UTC timestamps.
 
+    The input is a file, or a pandas, polars or Arrow table. With ``aligned``, the result has only
+    the estimates, and a row for each of the table's, on its index. A row's estimate is made after
+    its bar, for the next one.
+
     Other keywords are keys of the config file, such as ``window=500`` or ``interval="5m"``.
     Bad input raises ``InputError``; what is skipped is logged as a warning.
+
+    >>> days = pd.date_range("2024-01-01", periods=12)
+    >>> prices = pd.DataFrame({"close": [100.0, 101.0] * 6}, days)
+    >>> both = prices.join(replay(prices, models="ewma", periods_per_year=100, aligned=True))
+    >>> both.tail(1).round(4)
+                close    ewma
+    2024-01-12  101.0  0.0995
     """
     loaded = load_settings(Path(config) if config else None, models=models, **settings)
     selection = Selection(
         symbol, *(None if bound is None else str(bound) for bound in (start, end))
     )
     if isinstance(frame_or_path, str | os.PathLike):
+        if aligned:
+            raise InputError("aligned=True needs a table to align with, not a file")
         reading = read(Path(frame_or_path), loaded.files, selection)
     else:
         reading = read_frame(frame_or_path, loaded.files, selection)
     names = output_columns(loaded, details)
+    blocks = list(replay_by_symbol(reading, loaded, details).values())
+    if aligned:
+        return _aligned(frame_or_path, blocks, names[1:], loaded.files.timezone)
     frames = [
         pd.DataFrame(
             {"time": pd.to_datetime(block.times, unit="ns", utc=True), "symbol": block.symbol}
             | {name: block.column(name) for name in names}
         )
-        for block in replay_by_symbol(reading, loaded, details).values()
+        for block in blocks
     ]
     return pd.concat(frames, ignore_index=True)
+
+
+def _aligned(
+    table: Any, blocks: list[EstimateBlock], names: list[str], zone: str | None
+) -> pd.DataFrame:
+    """A row that was skipped gets NaN."""
+    if len(blocks) > 1:
+        raise InputError(
+            f"aligned=True takes one symbol, not {len(blocks)}; merge on time and symbol"
+        )
+    (block,) = blocks
+    frame = table if isinstance(table, pd.DataFrame | pd.Series) else as_pandas(table)
+    columns = [each for _, each in frame.items()] if frame.ndim == 2 else []
+    for stamps in (as_times(each) for each in (frame.index, *columns)):
+        if stamps is None:
+            continue
+        keys = _as_the_core_writes(stamps, block.daily, zone)
+        rows = pd.DataFrame({name: block.column(name) for name in names}, block.times)
+        if rows.index.is_unique and rows.index.isin(keys).all() and not _merges_rows(stamps, block):
+            return rows.reindex(keys).set_axis(frame.index)
+    raise InputError(
+        "aligned=True needs a row for each bar, with dates or times that are parsed and mark the "
+        "bars' starts; for ticks or merged bars, leave it out and use pandas.merge_asof"
+    )
+
+
+def _as_the_core_writes(stamps: pd.DatetimeIndex, daily: bool, zone: str | None) -> Times:
+    if daily:
+        stamps = stamps.tz_localize(None).normalize()
+    elif stamps.tz is None and zone:
+        stamps = stamps.tz_localize(zone, ambiguous="NaT", nonexistent="NaT")
+    return np.asarray(stamps.as_unit("ns").asi8)
+
+
+def _merges_rows(stamps: pd.DatetimeIndex, block: EstimateBlock) -> bool:
+    """A bar of several rows is stamped like its first, which must not see the later ones."""
+    steps = np.diff(np.unique(stamps.dropna().as_unit("ns").asi8))
+    return bool(len(steps) and np.median(steps) < 0.75 * block.interval_ns)

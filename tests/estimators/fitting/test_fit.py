@@ -70,10 +70,7 @@ def test_a_model_without_parameters_is_scored_by_its_forecasts():
     assert result.loglik == pytest.approx(-terms.sum() / 2, rel=1e-6)
 
 
-def test_prices_given_as_returns_draw_a_note():
-    assert any("prices" in note for note in fit("garch", PRICES["close"]).notes)
-
-
+@pytest.mark.filterwarnings("ignore:These look like prices")
 @pytest.mark.parametrize(
     ("spec", "arguments", "cause"),
     [

@@ -14,13 +14,16 @@ from matplotlib.ticker import PercentFormatter
 from estimators.evaluation.moments import autocorrelations
 from estimators.kernels.types import Floats
 from streamer.offline.compare.comparison import Judged
-from streamer.offline.compare.scores import LAGS
-from streamer.offline.output.plot_style import GREY, colour, draw_line, styled_figure
+from streamer.offline.compare.scores import LAGS, value_at_risk
+from streamer.offline.output.plot_style import GREY, colour, draw_line, styled_figure, time_axis
 
 _WIDTH = 10.0
 _COLUMNS = 4
 _MOST_QUANTILES = 1_500
 _WILDEST = 30.0
+_RANGE_LAGS = 250
+_FEWEST_RANGES = 30
+_MOST_BINS = 120
 
 
 class Picture(NamedTuple):
@@ -42,6 +45,13 @@ def pictures(judged: Judged) -> Iterator[Picture]:
             "Returns and each model's volatility",
             "The lines are two forecast deviations either side of zero, drawn before each return.",
             _png(0.4 + 1.5 * models, lambda figure: _bands(figure, judged)),
+        )
+    if models and track.confidences:
+        yield Picture(
+            "Breaches of the value at risk",
+            f"The line is the {100 * max(track.confidences):g}% value at risk, and each mark a "
+            "scored loss beyond it. A good model spreads its breaches evenly over time.",
+            _png(0.4 + 1.3 * models, lambda figure: _breaches(figure, judged)),
         )
     if intervals:
         yield Picture(
@@ -67,6 +77,18 @@ def pictures(judged: Judged) -> Iterator[Picture]:
         "line are heavy tails.",
         _png(1.15 * grid_height, lambda figure: _quantiles(figure, judged)),
     )
+    yield Picture(
+        "Histogram of returns",
+        "The line is the normal curve of the same mean and deviation. A log scale shows the tails.",
+        _png(2.8, lambda figure: _histograms(figure, track.returns)),
+    )
+    if len(track.ranges) >= _FEWEST_RANGES and np.ptp(track.ranges):
+        yield Picture(
+            "The log range",
+            "ln ln(high/low), which kalman reads as ln σ plus noise. A quick drop and then a slow "
+            "decay speak for two factors, and a straight Q-Q plot for a normal likelihood.",
+            _png(2.8, lambda figure: _log_range(figure, np.log(track.ranges))),
+        )
 
 
 def _png(height: float, draw: Callable[[Figure], None]) -> bytes:
@@ -93,6 +115,24 @@ def _bands(figure: Figure, judged: Judged) -> None:
             draw_line(axes, track.times, side * np.sqrt(variances), color=colour(index))
         axes.set(title=spec, ylim=(-reach, reach))
         axes.yaxis.set_major_formatter(PercentFormatter(1))
+
+
+def _breaches(figure: Figure, judged: Judged) -> None:
+    track, scored = judged.track, judged.scored
+    level = int(np.argmax(track.confidences))
+    expected = (1 - track.confidences[level]) * judged.scores.n
+    stack = _stack(figure, len(track.variances))
+    for index, (axes, spec) in enumerate(zip(stack, track.variances, strict=True)):
+        limits, breached = (each[:, level] for each in value_at_risk(track, spec))
+        hits = breached & scored
+        draw_line(axes, track.times, track.returns.clip(max=0), color=GREY, linewidth=0.5)
+        draw_line(axes, track.times, -limits, color=colour(index))
+        places = time_axis(axes, track.times)[hits]
+        axes.plot(places, track.returns[hits], "x", color="#c1121f", markersize=4)
+        axes.set_title(f"{spec}: {hits.sum():,} breaches, {expected:,.1f} expected")
+        axes.yaxis.set_major_formatter(PercentFormatter(1))
+    if track.returns.min() < 0:
+        stack[0].set_ylim(1.15 * track.returns.min(), 0)
 
 
 def _workings(figure: Figure, judged: Judged, names: list[str]) -> None:
@@ -131,19 +171,42 @@ def _correlograms(figure: Figure, judged: Judged) -> None:
 
 
 def _quantiles(figure: Figure, judged: Judged) -> None:
-    count = judged.scores.n
+    for axes, standardised, shade in _panels(figure, judged):
+        _against_normal(axes, standardised, shade)
+
+
+def _against_normal(axes: Axes, standardised: Floats, shade: str) -> None:
+    count = len(standardised)
     # Ranks thin out towards the middle, where the points overlap anyway.
     lower = np.unique(np.geomspace(1, count / 2, _MOST_QUANTILES // 2).astype(int)) - 1
     ranks = np.union1d(lower, count - 1 - lower)
     normal = [NormalDist().inv_cdf((rank + 0.5) / count) for rank in ranks]
-    for axes, standardised, shade in _panels(figure, judged):
-        axes.axline((0, 0), slope=1, color=GREY)
-        # Clipped, since one forecast of no movement at all would flatten every panel.
-        axes.plot(
-            normal,
-            np.sort(standardised)[ranks].clip(-_WILDEST, _WILDEST),
-            ".",
-            color=shade,
-            markersize=3,
-        )
-        axes.margins(x=0.05)
+    # Clipped, since one forecast of no movement at all would flatten every panel.
+    seen = np.sort(standardised)[ranks].clip(-_WILDEST, _WILDEST)
+    axes.axline((0, 0), slope=1, color=GREY)
+    axes.plot(normal, seen, ".", color=shade, markersize=3)
+    axes.margins(x=0.05)
+
+
+def _histograms(figure: Figure, returns: Floats) -> None:
+    counts, edges = np.histogram(returns, min(2 * math.isqrt(len(returns)), _MOST_BINS))
+    normal = NormalDist(returns.mean(), returns.std() or 1.0)
+    x = np.linspace(edges[0], edges[-1], 400)
+    curve = len(returns) * (edges[1] - edges[0]) * np.array([*map(normal.pdf, x)])
+    linear, logarithmic = figure.subplots(1, 2)
+    for axes in (linear, logarithmic):
+        axes.stairs(counts, edges, fill=True, color=colour(4))
+        axes.plot(x, curve, color=colour(6))
+        axes.xaxis.set_major_formatter(PercentFormatter(1))
+    linear.set_title("bars")
+    logarithmic.set(title="bars, log scale", yscale="log", ylim=(0.5, 2 * counts.max()))
+
+
+def _log_range(figure: Figure, values: Floats) -> None:
+    by_lag, quantiles = figure.subplots(1, 2, width_ratios=[2, 1])
+    lags, band = min(_RANGE_LAGS, len(values) // 4), 1.96 / math.sqrt(len(values))
+    by_lag.axhspan(-band, band, color=GREY, alpha=0.3, linewidth=0)
+    by_lag.plot(np.arange(1, lags + 1), autocorrelations(values, lags), color=colour(0))
+    by_lag.set(title="autocorrelation", xlabel="lag, bars")
+    _against_normal(quantiles, (values - values.mean()) / values.std(), colour(0))
+    quantiles.set(title="Q-Q plot", xlabel="normal quantile")

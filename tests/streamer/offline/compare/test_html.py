@@ -1,22 +1,17 @@
 from base64 import b64decode
 from html.parser import HTMLParser
 from io import BytesIO
-from xml.etree import ElementTree
 
 import numpy as np
 import pandas as pd
-import pytest
 from matplotlib.image import imread
 
 from streamer.config.loading import load_settings
-from streamer.core.symbol.estimates import EstimateSeries
 from streamer.core.timeunits import DAY, HOUR
-from streamer.errors import InputError
 from streamer.files import Selection, read
 from streamer.offline.compare.comparison import Method, compare
 from streamer.offline.compare.html.page import write_report
 from streamer.offline.output.plot_style import draw_line, styled_figure
-from streamer.offline.replay.plot import plot_estimates
 from tests.support.markets import daily_bars
 
 AWKWARD = r"<b>A&B</b> $\nosuch$"
@@ -54,10 +49,12 @@ def test_one_file_holds_every_picture(tmp_path):
     page = report(tmp_path, "lave,kalman", {"A": path})
     assert page.attributes("alt") == [
         "Returns and each model's volatility",
+        "Breaches of the value at risk",
         "LAVE's interval of homogeneity",
         "Stochastic volatility factors",
         "Autocorrelation of absolute returns",
         "Q-Q plots",
+        "Histogram of returns",
     ]
     for source in page.attributes("src"):
         pixels = imread(BytesIO(b64decode(source.removeprefix("data:image/png;base64,"))))
@@ -73,35 +70,6 @@ def test_symbols_stay_text_and_links_stay_inside(tmp_path):
     assert page.texts.count(AWKWARD) == 3  # in the menu, the pooled table and its own heading
     assert not {"b", "script", "link"} & {tag for tag, _ in page.tags}
     assert page.attributes("href") == [f"#{name}" for name in page.attributes("id")]
-
-
-SERIES = EstimateSeries(DAY * np.arange(50), np.linspace(1, 2, 50), np.full((2, 50), 0.2))
-
-
-@pytest.mark.filterwarnings("error")
-def test_a_replay_picture_takes_any_symbol(tmp_path):
-    symbols = dict.fromkeys([AWKWARD, "日経\x00"], SERIES)
-    plot_estimates(tmp_path / "plot.svg", symbols, ["ewma", "arima-lave"])
-    ids = [each.get("id", "") for each in ElementTree.parse(tmp_path / "plot.svg").iter()]
-    assert sum(name.startswith("axes_") for name in ids) == 6
-
-
-@pytest.mark.parametrize("name", ["plot.docx", "missing/plot.png"])
-def test_a_picture_that_cannot_be_written_is_explained(tmp_path, name):
-    with pytest.raises(InputError, match="cannot"):
-        plot_estimates(tmp_path / name, {"A": SERIES}, ["ewma", "lave"])
-
-
-def test_volatilities_of_a_wide_span_get_a_log_axis_that_ignores_a_standstill(monkeypatch):
-    figures = []
-    monkeypatch.setattr(
-        "streamer.offline.output.plot_style.save_figure", lambda *drawn: figures.append(drawn)
-    )
-    values = np.array([np.geomspace(0.1, 2, 50), np.full(50, 1e-14)])
-    plot_estimates(None, {"A": SERIES._replace(values=values), "B": SERIES}, ["ewma", "lave"])
-    _, wide, _, narrow = figures[0][0].axes
-    assert (wide.get_yscale(), narrow.get_yscale()) == ("log", "linear")
-    assert wide.get_ylim() == pytest.approx((0.09, 2.2))
 
 
 def test_a_long_line_keeps_its_extremes():
