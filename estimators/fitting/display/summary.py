@@ -47,7 +47,7 @@ def summarise(result: "FitResult", ratios: bool) -> Summary:
     summary = Summary("\n\n".join(filter(None, paragraphs)))
     summary.html = "".join(
         [
-            "<div><p><b>{}</b><br>{}</p>".format(*map(escape, heading)),
+            "<div><p><b>{}</b><br/>{}</p>".format(*map(escape, heading)),
             '<div style="display: flex; flex-wrap: wrap; gap: 0 3em; align-items: start">',
             *map(_as_html, tables),
             "</div>",

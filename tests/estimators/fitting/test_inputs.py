@@ -105,7 +105,7 @@ def test_a_polars_table_gets_its_volatility_back_in_its_own_order():
     assert joined["volatility"][0] == fit("ewma", TABLE).volatility.iloc[-1]
 
 
-@pytest.mark.parametrize("spec", [name for name in MODELS if not name.startswith("arima")])
+@pytest.mark.parametrize("spec", MODELS)
 def test_prices_given_as_returns_are_named(spec):
     with pytest.warns(UserWarning, match="look like prices"):
         assert "look like prices" in fit(spec, CLOSES[:100]).notes[0]

@@ -177,3 +177,30 @@ def test_the_two_factor_papers_estimates_for_ge(market_data):
     values = [each["value"] for each in whole["params"].values()]
     assert whole["n"] == 544
     assert values == pytest.approx([0.9551, 0.1602, -4.8295, 0.0039, 0.0299], abs=2e-4)
+
+
+@pytest.mark.parametrize("name", ["out.csv", "out.parquet"])
+def test_output_holds_the_dated_series(prices, tmp_path, name):
+    run(prices, "--model", "gjr", "--output", tmp_path / name)
+    written = (pd.read_csv if name.endswith("csv") else pd.read_parquet)(tmp_path / name)
+    expected = fit("gjr", pd.read_csv(prices, index_col=0, parse_dates=True)).volatility
+    assert list(written) == ["time", "return", "volatility", "z", "annualised"]
+    assert (pd.to_datetime(written["time"]).dt.date == expected.index.date).all()
+    np.testing.assert_allclose(written["volatility"], expected, rtol=1e-6)
+    np.testing.assert_allclose(written["z"] * written["volatility"], written["return"])
+
+
+def test_output_of_an_undated_file_counts_its_bars(tmp_path):
+    np.savetxt(tmp_path / "r.csv", np.random.default_rng(0).normal(size=50))
+    lines = run(tmp_path / "r.csv", "--returns", "--model", "lave", "--output", "-").stdout.split()
+    assert lines[0] == "bar,return,volatility,z,interval"
+    assert [line.split(",")[0] for line in lines[1:]] == [str(bar) for bar in range(1, 51)]
+
+
+def test_output_never_replaces_the_input(prices):
+    with pytest.raises(InputError, match="is the input"):
+        run(prices, "--output", prices)
+
+
+def test_help_lists_the_models():
+    assert all(name in run("--help").stdout for name in ("egarch", "kalman", "parkinson"))
