@@ -25,7 +25,7 @@ def inspect(
 
     settings = load_settings(config, files=file_options.flags)
     reading = read(file, settings.files, file_options.selection)
-    summaries = summarise(reading)
+    summaries = summarise(reading, settings)
     if as_json:
         print(json.dumps(summaries, indent=2))
         reading.log()

@@ -12,12 +12,12 @@ from typing import Annotated
 import typer
 
 from estimators.errors import ModelError
-from streamer.cli import config
+from streamer.cli import config, state
 from streamer.cli.file_options import FileCommand
 from streamer.errors import InputError, ServiceError
 
 # Each is a function of that name in the module of that name.
-_COMMANDS = ("demo", "run", "replay", "fit", "compare", "inspect", "feed", "compile")
+_COMMANDS = ("demo", "run", "replay", "fit", "compare", "inspect", "feed", "forget", "compile")
 
 
 def _show_version(wanted: bool) -> None:
@@ -48,6 +48,7 @@ def build_app() -> typer.Typer:
     for name in _COMMANDS:
         app.command(cls=FileCommand)(getattr(import_module(f"streamer.cli.{name}"), name))
     app.add_typer(config.app, name="config")
+    app.add_typer(state.app, name="state")
     return app
 
 

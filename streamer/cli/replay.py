@@ -33,6 +33,9 @@ def replay(
     speed: Annotated[
         float | None, Option(metavar="X", help="Publish at X times the market's pace.")
     ] = None,
+    replace: Annotated[
+        bool, Option("--replace", help="Make the monitor on --bus forget these symbols first.")
+    ] = False,
     config: options.Config = None,
 ) -> None:
     """Run files through the models, or publish them to a bus."""
@@ -40,6 +43,8 @@ def replay(
         raise InputError("--bus only publishes; leave out --output, --plot and --openmetrics")
     if speed is not None and not (bus and speed > 0):
         raise InputError("--speed needs --bus, and a number above 0")
+    if replace and not bus:
+        raise InputError("--replace needs --bus: it replaces what a running monitor holds")
 
     from streamer.config.loading import load_settings
     from streamer.runtime import logging_setup
@@ -51,7 +56,7 @@ def replay(
 
         from streamer.offline.replay.to_bus import publish_files
 
-        asyncio.run(publish_files(files, bus, settings, file_options.selection, speed))
+        asyncio.run(publish_files(files, bus, settings, file_options.selection, speed, replace))
     else:
         from streamer.offline.replay.command import Outputs, replay_files
         from streamer.runtime.compile_helper import shared_compiling

@@ -9,10 +9,12 @@ import numpy as np
 from rich.console import Console
 from rich.table import Table
 
+from streamer.config.settings import Settings
 from streamer.core.clean.interval import usual_interval
 from streamer.core.records import Records
 from streamer.core.timeunits import DAY, SECOND, format_interval
 from streamer.files.reader import Reading
+from streamer.offline.year_guess import year_guess
 from streamer.runtime.terminal import plain, print_whole
 
 _TIMES_KEPT = 200  # to judge the interval by
@@ -36,13 +38,16 @@ class _Seen:
         return format_interval(usual[0][0]) if usual else None
 
 
-def summarise(reading: Reading) -> list[dict[str, Any]]:
+def summarise(reading: Reading, settings: Settings | None = None) -> list[dict[str, Any]]:
     seen: dict[str, _Seen] = {}
     for rows in reading.rows():
         for symbol, own in reading.by_symbol(rows["code"], rows):
             if symbol not in seen:
                 seen[symbol] = _Seen(own)
             seen[symbol].add(own)
+    if settings and reading.layout.is_dated and not reading.layout.dating:
+        spans = {name: (own.first["time"][0], own.last["time"][0]) for name, own in seen.items()}
+        reading.report.notes += filter(None, [year_guess(spans, settings)])
     names = [name for name in reading.symbols.names if name in seen]
     return [_summary(reading, name, seen[name]) for name in names]
 

@@ -11,15 +11,26 @@ from streamer.bus.address import parse_bus
 from streamer.bus.publish import open_publisher
 from streamer.config.settings import Settings
 from streamer.core.messages.encode import encode_chunk
-from streamer.core.records import Chunk
+from streamer.core.records import TICK, Chunk
 from streamer.core.timeunits import SECOND
 from streamer.files import Selection, read_merged
+from streamer.offline.forget import check_forgetting_is_allowed, forget_message
 from streamer.runtime.terminal import progress_bar
 
 
 async def publish_files(
-    paths: Sequence[Path], url: str, settings: Settings, selection: Selection, speed: float | None
+    paths: Sequence[Path],
+    url: str,
+    settings: Settings,
+    selection: Selection,
+    speed: float | None,
+    replace: bool = False,
 ) -> None:
+    """With ``replace``, a symbol is forgotten just before its first record: a file that is refused
+    then costs the monitor nothing."""
+    if replace:
+        check_forgetting_is_allowed(settings)
+    topics = settings.messages
     address = parse_bus(url, settings.security)
     records = 0
     symbols: set[str] = set()
@@ -27,12 +38,18 @@ async def publish_files(
         task = progress.add_task(f"publishing to {address}", total=None)
         async with open_publisher(address, settings) as publisher:
             async for chunk in _paced(read_merged(paths, settings.files, selection), speed):
-                for topic, payload in encode_chunk(chunk, settings.messages):
+                if replace and chunk.symbol not in symbols:
+                    prefix = (
+                        topics.ticks_topic if chunk.records.dtype == TICK else topics.bars_topic
+                    )
+                    await publisher.send(*forget_message(prefix, chunk.symbol, settings))
+                for topic, payload in encode_chunk(chunk, topics):
                     await publisher.send(topic, payload)
                 records += len(chunk.records)
                 symbols.add(chunk.symbol)
                 progress.update(task, description=f"{records:,} published")
-    print(f"Published {records:,} records of {len(symbols):,} symbol(s) to {address}.")
+    forgetting = ", each after a request to forget it" if replace and symbols else ""
+    print(f"Published {records:,} records of {len(symbols):,} symbol(s) to {address}{forgetting}.")
 
 
 async def _paced(chunks: Iterable[Chunk], speed: float | None) -> AsyncIterator[Chunk]:

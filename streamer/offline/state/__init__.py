@@ -1,0 +1,1 @@
+"""Looking into a state folder without changing it."""

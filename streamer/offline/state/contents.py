@@ -1,0 +1,76 @@
+"""What a state folder holds, whichever way it is stored."""
+
+import math
+from dataclasses import dataclass, field
+
+from estimators.base.stateful import Snapshot
+from streamer.config.settings import Settings
+from streamer.core.messages.decode import Decoder
+from streamer.core.problems import Reporter
+from streamer.core.records import TICK, Entry, Message, as_array
+from streamer.core.timeunits import NEVER
+
+
+@dataclass
+class StoredSymbol:
+    # As of the snapshot.
+    interval_ns: int = 0
+    bars: int = 0
+    last_bar_ns: int = NEVER
+    last_close: float = math.nan
+    size: int = 0
+    # What the log adds, before any of it is cleaned or rejected.
+    logged: int = 0
+    logged_ns: int = NEVER
+    logged_price: float = math.nan
+    is_forgotten: bool = False  # by a message in the log
+
+
+@dataclass
+class Contents:
+    symbols: dict[str, StoredSymbol] = field(default_factory=dict)
+    snapshot_ns: int | None = None
+    messages: int = 0  # in the log, after the snapshot
+    damage: list[str] = field(default_factory=list)
+    is_recoverable: bool = True
+
+    def lose(self, fault: str) -> None:
+        """Damage that no other copy makes up for."""
+        self.damage.append(fault)
+        self.is_recoverable = False
+
+
+def stored_symbol(state: Snapshot, size: int) -> StoredSymbol:
+    """From the stored arrays, since restoring them would take the monitor's settings."""
+    tracker = state["tracker"]
+    (last,) = tracker["cleaner"]["state"]["last"]
+    pipeline = tracker["pipeline"]
+    return StoredSymbol(
+        pipeline["interval_ns"],
+        pipeline["recent"]["bars"],
+        int(last["time"]),
+        float(last["close"]),
+        size,
+    )
+
+
+class LogTally:
+    """Adds the log's messages to the symbols that they are for."""
+
+    def __init__(self, contents: Contents, settings: Settings) -> None:
+        self._contents = contents
+        self._decoder = Decoder(settings, Reporter(None))
+
+    def add(self, entry: Entry, position: int = 0, saved_at: dict[str, int] | None = None) -> None:
+        """A symbol that was saved at ``position`` or later already has this entry."""
+        if not isinstance(entry, Message):
+            return
+        self._contents.messages += 1
+        for name, run in self._decoder.decode(entry):
+            if saved_at and saved_at.get(name, -1) >= position:
+                continue
+            symbol = self._contents.symbols.setdefault(name, StoredSymbol())
+            records = as_array(run)
+            symbol.logged += len(records)
+            symbol.logged_ns = int(records["time"][-1])
+            symbol.logged_price = float(records["price" if records.dtype == TICK else "close"][-1])

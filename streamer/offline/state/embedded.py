@@ -1,0 +1,169 @@
+"""The folder of a monitor with the embedded broker.
+
+Only nats-server can read its store, and it mends what it opens. So a server of our own is
+started on a copy.
+"""
+
+import asyncio
+import contextlib
+import json
+import os
+import re
+import secrets
+import shutil
+from collections.abc import AsyncIterator
+from pathlib import Path
+
+import nats
+from nats.aio.client import Client
+from nats.js.errors import NotFoundError
+
+from streamer.bus.embedded.server import find_binary
+from streamer.bus.nats.reader import open_reader
+from streamer.bus.nats.snapshots import _unpacked as unpacked
+from streamer.bus.nats.store import Store, open_store
+from streamer.bus.nats.subjects import SubjectLayout
+from streamer.config.settings import Settings
+from streamer.errors import InputError, ServiceError
+from streamer.offline.state.contents import Contents, LogTally, stored_symbol
+from streamer.state.codec import DamagedError, decode, encode, require_known_version
+from streamer.state.folder import BROKER_FOLDER
+
+_STREAMS = Path("jetstream/$G/streams")
+_PORT = re.compile(r"Listening for client connections on \S+:(\d+)")
+_COMPLAINT = re.compile(r"\[(?:WRN|ERR)\] +(Filestore .*|Error .*)")
+# The index is only written now and then, so a running or killed broker's is always behind.
+_STALE_INDEX = re.compile(r"(?i)stream state|rebuild")
+_BATCH = 1000
+
+
+def read_embedded(folder: Path, scratch: Path, settings: Settings) -> Contents:
+    streams = folder / BROKER_FOLDER / _STREAMS
+    name = _stream_name(streams, settings.nats.stream)
+    contents = Contents()
+    if name is None:
+        return contents
+    # The pointers first: what they name is then already in the objects, and the log reaches it.
+    for part in (f"KV_{name}_POINTERS", f"OBJ_{name}_SNAPSHOTS", name):
+        _copy(streams / part, scratch / _STREAMS / part)
+    asyncio.run(_read(scratch, SubjectLayout(name, settings.messages, 1), contents, settings))
+    return contents
+
+
+def _stream_name(streams: Path, configured: str) -> str | None:
+    names = sorted(
+        path.name[3:].removesuffix("_POINTERS") for path in streams.glob("KV_*_POINTERS")
+    )
+    if (streams / configured).exists() or configured in names:
+        return configured
+    if len(names) > 1:
+        raise InputError(f"it holds the streams {', '.join(names)}; name one in nats.stream")
+    return names[0] if names else None
+
+
+def _copy(source: Path, target: Path) -> None:
+    """Without the consumers. A running broker may delete a file meanwhile."""
+    for path in (*source.glob("meta.*"), *sorted(source.glob("msgs/*"), reverse=True)):
+        copy = target / path.relative_to(source)
+        copy.parent.mkdir(parents=True, exist_ok=True)
+        with contextlib.suppress(FileNotFoundError):
+            shutil.copyfile(path, copy)
+
+
+async def _read(
+    scratch: Path, layout: SubjectLayout, contents: Contents, settings: Settings
+) -> None:
+    async with _private_server(scratch, settings, contents) as client:
+        try:
+            log = (await client.jetstream().stream_info(layout.stream)).state
+        except NotFoundError:
+            contents.lose(f"the stream {layout.stream}, which is the log, is missing")
+            return
+        store = await open_store(client, layout)
+        after = await _read_snapshots(store, contents)
+        if log.last_seq < after or log.first_seq > after + 1:
+            contents.lose("the log does not join up with the snapshot")
+        tally = LogTally(contents, settings)
+        async with open_reader(client, layout, 0, after, _BATCH) as reader:
+            while reader.backlog:
+                for entry in batch.entries if (batch := await reader.take(1)) else ():
+                    tally.add(entry)
+
+
+async def _read_snapshots(store: Store, contents: Contents) -> int:
+    """Returns the place in the log of the newest one that is whole."""
+    try:
+        pointer = json.loads((await store.pointers.get("snapshot.0")).value or b"")
+    except (NotFoundError, ValueError):
+        if await store.names():
+            contents.lose("the key that names the snapshots is missing or unreadable")
+        return 0
+    require_known_version(pointer["version"])
+    after = None
+    for name in pointer["manifests"]:
+        try:
+            found, position = await _read_snapshot(store, name)
+        except DamagedError as fault:
+            contents.damage.append(f"snapshot {name}: {fault}")
+            continue
+        if after is None:
+            contents.symbols, contents.snapshot_ns, after = (
+                found.symbols,
+                found.snapshot_ns,
+                position,
+            )
+    if after is None and pointer["manifests"]:
+        contents.lose("no snapshot is whole")
+    return after or 0
+
+
+async def _read_snapshot(store: Store, name: str) -> tuple[Contents, int]:
+    manifest = decode(await store.get(name))
+    sequence, time_ns = manifest["position"]
+    contents = Contents(snapshot_ns=time_ns or None)
+    for segment, part in manifest["segments"].items():
+        live = set(part["live"])
+        for record in unpacked(await store.get(segment)):
+            if record["symbol"] in live:
+                state = record["state"]
+                contents.symbols[record["symbol"]] = stored_symbol(state, len(encode(state)))
+        if lost := live - contents.symbols.keys():
+            raise DamagedError(f"it lacks {len(lost)} of its symbols")
+    return contents, sequence
+
+
+@contextlib.asynccontextmanager
+async def _private_server(
+    scratch: Path, settings: Settings, contents: Contents
+) -> AsyncIterator[Client]:
+    token = "t" + secrets.token_hex(16)
+    config = {
+        "host": "127.0.0.1",
+        "port": -1,
+        "max_payload": 32 << 20,  # the most that the embedded broker takes
+        "authorization": {"token": token},
+        "jetstream": {"store_dir": ".", "max_file_store": 1 << 50},
+    }
+    (scratch / "nats.conf").write_text(json.dumps(config))
+    server = await asyncio.create_subprocess_exec(
+        *(find_binary(settings), "-c", "nats.conf"),
+        cwd=scratch,
+        stdin=asyncio.subprocess.DEVNULL,
+        stderr=asyncio.subprocess.PIPE,
+    )
+    try:
+        assert server.stderr
+        log = ""
+        while "Server is ready" not in log:
+            if not (line := await server.stderr.readline()):
+                raise ServiceError(f"nats-server cannot open a copy of the store: {log[-200:]}")
+            log += line.decode(errors="replace")
+        complaints = (each for each in _COMPLAINT.findall(log) if not _STALE_INDEX.search(each))
+        contents.damage += [each.replace(f"{scratch}{os.sep}", "") for each in complaints]
+        url = f"nats://127.0.0.1:{_PORT.findall(log)[0]}"
+        async with await nats.connect(url, token=token, allow_reconnect=False) as client:
+            yield client
+    finally:
+        with contextlib.suppress(ProcessLookupError):
+            server.kill()
+        await server.wait()
