@@ -7,6 +7,7 @@ from typing import Annotated
 from typer import Option
 
 from streamer.cli import options
+from streamer.cli.feed_options import FeedOptions, split_feed
 from streamer.cli.option_groups import spread_options
 from streamer.cli.signals import exit_quietly_on_signals
 
@@ -14,6 +15,11 @@ from streamer.cli.signals import exit_quietly_on_signals
 @spread_options
 def run(
     model_options: options.ModelOptions,
+    feed_options: FeedOptions,
+    feed: Annotated[
+        list[str] | None,
+        Option(metavar="VENUE:A,B", help="Follow these symbols of an exchange. Repeatable."),
+    ] = None,
     bus: options.Bus = None,
     state: Annotated[
         Path | None, Option(metavar="DIR", help="Keep state here, so that a restart loses nothing.")
@@ -28,17 +34,18 @@ def run(
 ) -> None:
     """Run the monitor. Without --bus it starts a broker of its own."""
     exit_quietly_on_signals()
+    feeds = feed_options.tables([split_feed(text) for text in feed or ()])
 
     from streamer.config.loading import load_settings
     from streamer.service.process import run_process
 
-    run_process(
-        load_settings(
-            config,
-            bus=bus,
-            state=state,
-            listen=listen,
-            history=history or None,
-            **asdict(model_options),
-        )
+    settings = load_settings(
+        config,
+        bus=bus,
+        state=state,
+        listen=listen,
+        history=history or None,
+        feeds=feeds,
+        **asdict(model_options),
     )
+    run_process(feed_options.applied(settings))

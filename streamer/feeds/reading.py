@@ -5,22 +5,20 @@ from collections.abc import Iterator
 from pydantic_core import from_json
 
 from streamer.feeds.feed import Feed
-from streamer.feeds.venue import Reply, Trade
-
-_MISSHAPEN = (ValueError, LookupError, TypeError, AttributeError, OverflowError)
+from streamer.feeds.records import MISSHAPEN, Reading, misshapen
 
 
-def read_frame(feed: Feed, frame: bytes) -> Iterator[Trade | Reply]:
+def read_frame(feed: Feed, frame: bytes) -> Iterator[Reading]:
     """What cannot be read is logged and skipped. The venue's own errors are raised."""
     try:
         events = feed.venue.events(from_json(frame))
-    except _MISSHAPEN as error:
+    except MISSHAPEN as error:
         _skip(feed, error)
         return
     for event in events:
         try:
             result = feed.venue.read(event)
-        except _MISSHAPEN as error:
+        except MISSHAPEN as error:
             _skip(feed, error)
         else:
             if result:
@@ -28,5 +26,4 @@ def read_frame(feed: Feed, frame: bytes) -> Iterator[Trade | Reply]:
 
 
 def _skip(feed: Feed, error: Exception) -> None:
-    detail = f"it has no field {error}" if isinstance(error, KeyError) else str(error)
-    feed.warn_sparingly("skipped an unreadable message", detail)
+    feed.warn_sparingly("skipped an unreadable message", misshapen(error))

@@ -2,23 +2,10 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
-from typing import Any, ClassVar, NamedTuple, TypeAlias
+from typing import ClassVar
 
-from streamer.core.records import tick_id
-from streamer.core.timeunits import parse_time
-
-Json: TypeAlias = Any
-
-
-class Trade(NamedTuple):
-    symbol: str
-    time_ns: int
-    price: float
-    id: int  # unique within the symbol
-
-
-class Reply(NamedTuple):
-    message: Json
+from streamer.feeds.history.source import History
+from streamer.feeds.records import Json, Reading
 
 
 class Refused(Exception):
@@ -31,12 +18,21 @@ class Interrupted(Exception):
 
 class Venue(ABC):
     URL: ClassVar[str]
+    REST_URL: ClassVar[str]
     # The environment variables that hold its keys.
     KEYS: ClassVar[tuple[str, ...]] = ()
     # Seconds without a frame that mean a dead connection. With None, only pings can tell.
     silence: float | None
     # Seconds between two messages to the venue.
     SEND_GAP: ClassVar[float] = 0.0
+    # Seconds after which a connection is replaced, ahead of the venue's own cut.
+    LIFETIME: ClassVar[float | None] = None
+    # Whether a symbol's trade ids rise by one, so that a skipped id is a missed trade.
+    CONSECUTIVE_IDS: ClassVar[bool] = False
+    # Whether it answers a subscription.
+    ACKNOWLEDGES: ClassVar[bool] = True
+    # Whether one refused symbol fails the subscription of all.
+    ALL_OR_NOTHING: ClassVar[bool] = False
 
     def __init__(self, symbols: Sequence[str], keys: Sequence[str]) -> None:
         """Raises Refused for symbols that the venue would not take."""
@@ -52,6 +48,9 @@ class Venue(ABC):
         return override or self.URL
 
     @abstractmethod
+    def history(self, rest_url: str, stream_url: str) -> History: ...
+
+    @abstractmethod
     def begin(self) -> list[Json]:
         """Called for each new connection. Returns the messages that open it."""
 
@@ -60,17 +59,8 @@ class Venue(ABC):
         return (frame,)
 
     @abstractmethod
-    def read(self, event: Json) -> Trade | Reply | None:
-        """A new trade, an answer to send, or nothing. May raise Refused or Interrupted."""
-
-
-def trade(symbol: Json, time: Json, price: Json, identifier: Json) -> Trade:
-    """Prices are left for the core to judge, which counts what it rejects."""
-    if not (isinstance(symbol, str) and symbol and isinstance(identifier, int | str)):
-        raise ValueError("a trade needs a symbol and an id")
-    if isinstance(price, bool) or isinstance(time, bool):
-        raise ValueError("a trade needs a time and a price")
-    return Trade(symbol, parse_time(time), float(price), tick_id(identifier))
+    def read(self, event: Json) -> Reading | None:
+        """May raise Refused or Interrupted."""
 
 
 def failure(text: str, *, final_if: Iterable[str]) -> Refused | Interrupted:

@@ -15,10 +15,11 @@ from streamer.bus.tasks import background_tasks, end
 from streamer.config.settings import Settings
 from streamer.errors import InputError, ServiceError
 from streamer.export.http import http_server
-from streamer.feeds import prepare_feeds, run_feeds
+from streamer.feeds import prepare_feeds, run_in_monitor
+from streamer.feeds.feed import Feed
 from streamer.runtime.compile_ahead import compile_kernels
 from streamer.runtime.service_state import ServiceState
-from streamer.service.host import EngineHost
+from streamer.service.answers import AnsweringHost
 from streamer.service.threads import in_abandonable_thread
 from streamer.state.folder import BROKER_FOLDER, StateFolder, locked_folder
 
@@ -75,7 +76,10 @@ async def _serve(
 ) -> None:
     settings = service.settings
     given = parse_bus(settings.bus.get_secret_value(), settings.security) if settings.bus else None
-    _check_inputs(settings)
+    # Before the slow steps, so that a mistake shows at once.
+    _check_history(settings)
+    feeds = prepare_feeds(settings.feeds)
+    service.feeds += [feed.health for feed in feeds]
     async with contextlib.AsyncExitStack() as stack:
         folder = _open_folder(stack, settings, given)
         # So that a second worker starts on the same machine with no further option.
@@ -84,13 +88,13 @@ async def _serve(
         http_url = await stack.enter_async_context(http_server(service, any_port))
         address, mqtt_url, nats_url = await _open_bus(stack, settings, given, folder, free_ports)
         await in_abandonable_thread(partial(compile_kernels, settings))
-        host = stack.enter_context(contextlib.closing(EngineHost(service)))
+        host = stack.enter_context(contextlib.closing(AnsweringHost(service)))
         running = Running(
             service, http_url, mqtt_url, nats_url, is_forgetful=not (folder or is_worker)
         )
         fed = asyncio.Event()
         async with background_tasks(
-            _once_ready(running, on_ready), _feed(service, address, stop, fed)
+            _once_ready(running, on_ready), _feed(feeds, service, address, stop, fed)
         ):
             if address.is_nats:
                 await nats.consume(address, host, stop, embedded=not given)
@@ -99,12 +103,10 @@ async def _serve(
             await fed.wait()
 
 
-def _check_inputs(settings: Settings) -> None:
-    """Before the slow steps, so that a mistake shows at once."""
+def _check_history(settings: Settings) -> None:
     for path in settings.history:
         if not path.exists():
             raise InputError(f"the history file {path} does not exist")
-    prepare_feeds(settings.feeds)
 
 
 def _open_folder(
@@ -130,7 +132,7 @@ async def _open_bus(
         return (given, None, str(given)) if given.is_nats else (given, str(given), None)
     home = folder.path / BROKER_FOLDER if folder else None
     broker = await stack.enter_async_context(embedded_broker(settings, home, free_ports))
-    return parse_bus(broker.nats_url, settings.security), broker.mqtt_url, broker.nats_url
+    return parse_bus(broker.direct_url, settings.security), broker.mqtt_url, broker.nats_url
 
 
 async def _once_ready(running: Running, on_ready: Callable[[Running], None] | None) -> None:
@@ -143,11 +145,15 @@ async def _once_ready(running: Running, on_ready: Callable[[Running], None] | No
 
 
 async def _feed(
-    service: ServiceState, address: BusAddress, stop: asyncio.Event, done: asyncio.Event
+    feeds: list[Feed],
+    service: ServiceState,
+    address: BusAddress,
+    stop: asyncio.Event,
+    done: asyncio.Event,
 ) -> None:
     """Feeds start once we are subscribed. At a stop they hand the bus what they hold."""
-    if feeds := service.settings.feeds:
+    if feeds:
         while not service.ready:
             await asyncio.sleep(_POLL_SECONDS)
-        await run_feeds(feeds, address, service.settings, stop)
+        await run_in_monitor(feeds, address, service, stop)
     done.set()

@@ -60,7 +60,7 @@ class Client:
 class Binance:
     name, symbol = "binance", "BTCUSDT"
     refusal: ClassVar = {"error": {"code": 2, "msg": "Invalid request"}, "id": 1}
-    hiccup: ClassVar = {"stream": "!serverShutdown", "data": {"e": "serverShutdown"}}
+    hiccup: ClassVar = {"error": {"code": -1001, "msg": "Internal error"}}
 
     def welcome(self, client):
         request = client.receive()

@@ -1,13 +1,21 @@
-"""Finnhub's trade stream."""
+"""Finnhub's trade stream and candles."""
 
 from collections import OrderedDict
 from collections.abc import Iterable
+from typing import ClassVar
 from urllib.parse import urlencode, urlsplit
 
-from streamer.feeds.venue import Json, Trade, Venue, failure, trade
+from streamer.core.timeunits import DAY, MINUTE, SECOND
+from streamer.feeds.history.source import Get, History
+from streamer.feeds.records import Candle, Json, Trade, candle, trade
+from streamer.feeds.venue import Venue, failure
 
 _FINAL = ("too many symbols", "invalid", "not authorized", "access")
 _REMEMBERED = 20_000
+# Finnhub's numbers for the sale conditions that are left out of Alpaca's trades too.
+_OFF_MARKET = frozenset(map(str, (3, 5, 9, 10, 16, 17, 20, 21, 22, 25, 26, 27, 30, 32, 37, 39)))
+_CURRENCY_BROKERS = ("OANDA", "FXCM", "FOREX", "FXPRO", "FXPIG", "IC MARKETS", "ICMTRADER", "FHFX")
+_INTRADAY_PAGE = 28 * DAY
 
 
 class Finnhub(Venue):
@@ -18,6 +26,8 @@ class Finnhub(Venue):
     """
 
     URL = "wss://ws.finnhub.io"
+    REST_URL = "https://finnhub.io/api/v1"
+    ACKNOWLEDGES = False
     KEYS = ("FINNHUB_API_KEY",)
     SEND_GAP = 0.04  # a message for each symbol would otherwise be one burst
     silence = 180.0  # it pings about once a minute
@@ -31,6 +41,9 @@ class Finnhub(Venue):
         query = "&".join(filter(None, (parts.query, urlencode({"token": self.keys[0]}))))
         return parts._replace(path=parts.path or "/", query=query).geturl()
 
+    def history(self, rest_url: str, stream_url: str) -> History:
+        return FinnhubHistory(rest_url, self.keys[0])
+
     def begin(self) -> list[Json]:
         self._counts: OrderedDict[str, int] = OrderedDict()
         return [{"type": "subscribe", "symbol": symbol} for symbol in self.symbols]
@@ -40,9 +53,42 @@ class Finnhub(Venue):
             raise failure(str(frame.get("msg")), final_if=_FINAL)
         return list(frame["data"]) if frame["type"] == "trade" else ()
 
-    def read(self, event: Json) -> Trade:
+    def read(self, event: Json) -> Trade | None:
+        if not _OFF_MARKET.isdisjoint(map(str, event.get("c") or ())):
+            return None
         fields = f"{event['s']} {event['t']} {float(event['p'])} {float(event.get('v') or 0)}"
         count = self._counts[fields] = self._counts.get(fields, 0) + 1
         if len(self._counts) > _REMEMBERED:
             self._counts.popitem(last=False)
         return trade(event["s"], event["t"], event["p"], f"{fields} {count}")
+
+
+class FinnhubHistory(History):
+    LENGTHS: ClassVar = {DAY: "D", **{count * MINUTE: str(count) for count in (1, 5, 15, 30, 60)}}
+    HAS_TRADES = False
+    weight_per_second = 0.9  # the free plan has 60 a minute
+
+    def __init__(self, url: str, key: str) -> None:
+        super().__init__(url)
+        self._key = key
+
+    def closes(self, symbol: str) -> bool:
+        return _market(symbol) != "crypto"
+
+    async def candles(
+        self, get: Get, symbol: str, length_ns: int, start_ns: int, end_ns: int
+    ) -> list[Candle]:
+        query = {"symbol": symbol, "resolution": self.LENGTHS[length_ns], "token": self._key}
+        page_ns = _INTRADAY_PAGE if length_ns < DAY else end_ns - start_ns + 1
+        found: list[Candle] = []
+        for first_ns in range(start_ns, end_ns + 1, page_ns):
+            span = {"from": first_ns // SECOND, "to": min(first_ns + page_ns, end_ns) // SECOND}
+            body = await get(f"/{_market(symbol)}/candle", query | span)
+            if body["s"] != "no_data":
+                found += map(candle, *(body[key] for key in "tohlcv"))
+        return found
+
+
+def _market(symbol: str) -> str:
+    exchange, colon, _ = symbol.upper().partition(":")
+    return "stock" if not colon else "forex" if exchange in _CURRENCY_BROKERS else "crypto"

@@ -2,7 +2,6 @@
 
 import asyncio
 import json
-import logging
 import ssl
 import uuid
 
@@ -13,7 +12,7 @@ from streamer.bus.address import parse_bus
 from streamer.config.feeds import FeedSettings
 from streamer.config.settings import Settings
 from streamer.errors import InputError, ServiceError
-from streamer.feeds import connection, run_feeds, running
+from streamer.feeds import run_feeds, running
 from tests.support.exchanges import (
     KEYS,
     PROTOCOLS,
@@ -28,18 +27,6 @@ from tests.support.exchanges import (
 from tests.support.mosquitto import Mosquitto, subscribed
 
 every_venue = pytest.mark.parametrize("protocol", PROTOCOLS, ids=lambda each: each.name)
-
-
-@pytest.fixture(scope="module")
-def broker(tmp_path_factory):
-    with Mosquitto(tmp_path_factory.mktemp("feeds")) as broker:
-        yield broker
-
-
-@pytest.fixture(autouse=True)
-def quick_and_talkative(monkeypatch, caplog):
-    monkeypatch.setattr(connection, "FIRST_PAUSE", 0.01)
-    caplog.set_level(logging.DEBUG, "streamer")
 
 
 class Trial:

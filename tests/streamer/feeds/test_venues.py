@@ -12,7 +12,8 @@ from streamer.config.loading import load_settings
 from streamer.errors import InputError
 from streamer.feeds.feed import Feed
 from streamer.feeds.reading import read_frame
-from streamer.feeds.venue import Interrupted, Refused, Trade
+from streamer.feeds.records import Trade
+from streamer.feeds.venue import Interrupted, Refused
 from tests.support.exchanges import PROTOCOLS, Alpaca, Finnhub, trades
 
 
@@ -24,7 +25,9 @@ def feed_of(venue, *symbols, **settings):
 
 def read(feed, *frames):
     texts = [frame if isinstance(frame, bytes) else json.dumps(frame).encode() for frame in frames]
-    return [result for text in texts for result in read_frame(feed, text)]
+    return [
+        result for text in texts for result in read_frame(feed, text) if isinstance(result, Trade)
+    ]
 
 
 @pytest.mark.parametrize("capture", ["aggtrade", "futures_aggtrade", "us_aggtrade"])
@@ -60,10 +63,56 @@ def test_binance_single_trades_in_microseconds():
     ]
 
 
-def test_binance_subscribes_in_parts():
-    requests = feed_of("binance", *(f"S{n}" for n in range(450))).venue.begin()
-    assert [len(request["params"]) for request in requests] == [200, 200, 50]
-    assert len({request["id"] for request in requests}) == 3
+@pytest.mark.parametrize("name", ["S{}", "1000000MOG{}FDUSD", "币安人生{}USDT"])
+def test_binance_subscribes_in_parts_of_under_4000_bytes(name):
+    symbols = [name.format(number) for number in range(1024)]
+    requests = feed_of("binance", *symbols).venue.begin()
+    assert max(len(json.dumps(request)) for request in requests) < 4000
+    streams = [stream for request in requests for stream in request["params"]]
+    assert streams == [f"{symbol.lower()}@aggTrade" for symbol in symbols]
+    assert len({request["id"] for request in requests}) == len(requests)
+
+
+@pytest.mark.parametrize(
+    ("rest_url", "root", "weight_a_minute"),
+    [
+        (None, "https://data-api.binance.vision/api/v3", 6000),
+        ("https://api.binance.us/", "https://api.binance.us/api/v3", 1200),
+        ("https://fapi.binance.com", "https://fapi.binance.com/fapi/v1", 2400),
+        ("http://127.0.0.1:1/dapi/v1", "http://127.0.0.1:1/dapi/v1", 2400),
+    ],
+)
+def test_binance_markets_have_their_own_paths_and_limits(rest_url, root, weight_a_minute):
+    history = feed_of("binance", "BTCUSDT", rest_url=rest_url).history
+    assert history.url == root
+    assert 0.5 * weight_a_minute < 60 * history.weight_per_second < weight_a_minute
+
+
+def test_a_feed_with_its_own_url_has_no_rest_address_unless_given():
+    assert feed_of("coinbase", "BTC-USD", url="ws://127.0.0.1:1").history is None
+
+
+def test_kraken_keeps_the_case_of_tokenised_shares():
+    (request,) = feed_of("kraken", "AAPLx/USD", "Vx/usd", "btc/usd", "Eth/Eur").venue.begin()
+    assert request["params"]["symbol"] == ["AAPLx/USD", "Vx/USD", "BTC/USD", "ETH/EUR"]
+
+
+def test_alpaca_condition_b_is_an_average_price_but_on_tape_c():
+    ((event,),) = trades(Alpaca(), [1])
+    frame = [event | {"c": [" ", "B"], "z": tape, "p": n} for n, tape in enumerate("ABC", 1)]
+    assert [trade.price for trade in read(feed_of("alpaca", "AAPL"), frame)] == [3]
+
+
+def test_alpaca_error_411_is_final():
+    with pytest.raises(Refused, match="411"):
+        read(feed_of("alpaca", "AAPL"), [{"T": "error", "code": 411, "msg": "insufficient scope"}])
+
+
+def test_finnhub_leaves_out_reports_that_are_not_at_the_present_price():
+    (frame,) = trades(Finnhub(), [1])
+    conditions = [None, ["1", "12"], ["1", "3"], ["24"], ["32", "12"], [30]]
+    frame["data"] = [frame["data"][0] | {"c": c, "p": n} for n, c in enumerate(conditions, 1)]
+    assert [trade.price for trade in read(feed_of("finnhub", Finnhub.symbol), frame)] == [1, 2, 4]
 
 
 def test_alpaca_ids_differ_by_exchange_and_by_day():
@@ -146,6 +195,7 @@ def test_a_damaged_frame_gives_sound_trades_or_none(protocol, data):
         ("binance", [f"S{n}" for n in range(1025)], {}, "1024 symbols"),
         ("alpaca", ["AAPL", "BTC/USD"], {}, "different streams"),
         ("finnhub", ["AAPL"], {"url": "ws://relay.invalid"}, "in the clear"),
+        ("alpaca", ["AAPL"], {"rest_url": "http://relay.invalid"}, "in the clear"),
     ],
 )
 def test_a_feed_that_cannot_work_is_refused_before_connecting(venue, symbols, settings, cause):
@@ -167,6 +217,8 @@ def test_a_missing_key_is_named(monkeypatch):
         ({"symbols": [" "]}, "empty"),
         ({"url": "https://127.0.0.1/?token=hidden"}, "wss://"),
         ({"url": "ws://127.0.0.1:hidden"}, "wss://"),
+        ({"rest_url": "wss://127.0.0.1/hidden"}, "https://"),
+        ({"rest_url": "https://127.0.0.1/?token=hidden"}, "https://"),
     ],
 )
 def test_bad_settings_name_the_cause_and_not_the_url(change, cause):

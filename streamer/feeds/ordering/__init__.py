@@ -1,0 +1,1 @@
+"""Live trades and the venue's past, put in one order."""
