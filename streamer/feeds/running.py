@@ -9,11 +9,11 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 
-from streamer.bus.address import BusAddress, parse_bus
+from streamer.bus.address import BusAddress
+from streamer.bus.default_address import default_address
 from streamer.bus.publish import open_publisher
 from streamer.bus.tasks import background_tasks, end
 from streamer.config.feeds import FeedSettings
-from streamer.config.hosts import local_url
 from streamer.config.settings import Settings
 from streamer.errors import InputError, ServiceError
 from streamer.export.http import feed_http_server
@@ -78,20 +78,10 @@ async def run_in_monitor(
 
 
 async def run_until_signalled(settings: Settings, listen: bool) -> None:
-    address, stop = _bus_for(settings), asyncio.Event()
+    address, stop = default_address(settings), asyncio.Event()
     for number in (signal.SIGINT, signal.SIGTERM):
         asyncio.get_running_loop().add_signal_handler(number, stop.set)
     await run_feeds(settings.feeds, address, settings, stop, listen)
-
-
-def _bus_for(settings: Settings) -> BusAddress:
-    """By default, the broker that `volmon run` embeds when it has the same settings."""
-    if settings.bus:
-        return parse_bus(settings.bus.get_secret_value(), settings.security)
-    if not settings.nats.mqtt_port:
-        raise InputError("nats.mqtt_port is 0, so the monitor's port is unknown; give --bus")
-    url = local_url("mqtt", settings.nats.host, settings.nats.mqtt_port)
-    return parse_bus(url, settings.security)
 
 
 def prepare_feeds(feeds: Sequence[FeedSettings]) -> list[Feed]:

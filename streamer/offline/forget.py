@@ -3,9 +3,8 @@
 import json
 from collections.abc import Sequence
 
-from streamer.bus.address import BusAddress, parse_bus
+from streamer.bus.default_address import default_address
 from streamer.bus.publish import open_publisher
-from streamer.config.hosts import local_url
 from streamer.config.settings import Settings
 from streamer.core.messages.topics import topic_for
 from streamer.errors import InputError
@@ -18,7 +17,7 @@ async def forget_symbols(symbols: Sequence[str], settings: Settings) -> None:
     longest = settings.limits.symbol_length
     if unfit := [symbol for symbol in symbols if not 0 < len(symbol) <= longest]:
         raise InputError(f"a symbol has 1 to {longest} characters, unlike {listing(unfit)}")
-    address = _address(settings)
+    address = default_address(settings)
     async with open_publisher(address, settings) as publisher:
         for symbol in symbols:
             await publisher.send(*forget_message(settings.messages.bars_topic, symbol, settings))
@@ -38,13 +37,3 @@ def forget_message(prefix: str, symbol: str, settings: Settings) -> tuple[str, b
     if topic != f"{prefix}/{symbol}":
         request[settings.messages.fields.get("symbol", "symbol")] = symbol
     return topic, json.dumps(request).encode()
-
-
-def _address(settings: Settings) -> BusAddress:
-    """By default, the broker that `volmon run` embeds when it has the same settings."""
-    if settings.bus:
-        return parse_bus(settings.bus.get_secret_value(), settings.security)
-    if not settings.nats.mqtt_port:
-        raise InputError("nats.mqtt_port is 0, so the monitor's port is unknown; give --bus")
-    url = local_url("mqtt", settings.nats.host, settings.nats.mqtt_port)
-    return parse_bus(url, settings.security)
