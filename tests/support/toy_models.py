@@ -112,7 +112,8 @@ class Average(Combination):
         return lambda: np.add(self.SHARES[0] * forecasts[0], self.SHARES[1] * forecasts[1], out)
 
     def forecast(self, horizon):
-        return float(np.dot(self.SHARES, [member.forecast(horizon) for member in self.members]))
+        forecasts = [member.forecast(horizon) for member in self.members]
+        return float(np.dot(self.SHARES, forecasts)) if forecasts else np.nan
 
     def weights(self):
         return dict(zip(self.MEMBERS, self.SHARES, strict=True))
