@@ -29,6 +29,7 @@ from streamer.errors import ServiceError
 QUESTION = b"[]"
 # A monitor that is starting may not hear the first time.
 ASKINGS, ANSWER_SECONDS = 5, 2.0
+_BACKLOG_SECONDS = 20.0
 
 
 class Answer(msgspec.Struct, frozen=True):
@@ -55,33 +56,58 @@ def symbol_topic(prefix: str, symbol: str) -> str:
     return topic_for(prefix, symbol.replace(" ", "%20"))
 
 
-async def find_positions(
-    symbols: Sequence[str],
-    ask: Callable[[Sequence[str]], Awaitable[None]],
-    address: BusAddress,
-    settings: Settings,
-) -> dict[str, Answer]:
-    """The answers that came. There are none with no monitor, or where the broker denies them."""
-    answers: dict[str, Answer] = {}
-    unanswered = {unquote(symbol): symbol for symbol in symbols}
-    complete = asyncio.Event()
+class Positions:
+    """The feed's side. No answer comes with no monitor, or where the broker denies the topic."""
 
-    def hear(payload: bytes) -> None:
-        with contextlib.suppress(msgspec.DecodeError, KeyError):
+    def __init__(self, ask: Callable[[Sequence[str]], Awaitable[None]]) -> None:
+        self._ask = ask
+        self._answers: dict[str, Answer] = {}
+        self._answered = asyncio.Event()
+        self._listening = asyncio.Event()
+
+    async def listen(self, address: BusAddress, settings: Settings, until: asyncio.Event) -> None:
+        await self._ask(())  # waits for the bus
+        listening = _on_nats if address.is_nats else _on_mqtt
+        while not until.is_set():
+            with contextlib.suppress(aiomqtt.MqttError, ServiceError, *BUS_ERRORS):
+                async with listening(address, settings, self._hear):
+                    self._listening.set()
+                    await until.wait()
+            self._listening.set()
+            await pause(ANSWER_SECONDS, until)
+
+    async def find(self, symbols: Sequence[str]) -> dict[str, Answer]:
+        def unanswered() -> list[str]:
+            return [symbol for symbol in symbols if self._answer(symbol) is None]
+
+        await self._listening.wait()
+        for _ in range(ASKINGS):
+            if unanswered():
+                await self._ask(unanswered())
+                await self._wait(lambda: not unanswered(), ANSWER_SECONDS)
+        return {symbol: answer for symbol in symbols if (answer := self._answer(symbol))}
+
+    async def wait_for_change(self, before: Answer) -> None:
+        """Until the monitor has worked through what was sent of the symbol since that answer."""
+        await self._ask([before.symbol])
+        await self._wait(lambda: self._answer(before.symbol) != before, _BACKLOG_SECONDS)
+
+    def _answer(self, symbol: str) -> Answer | None:
+        # The monitor has the name from the topic, where some characters are percent-encoded.
+        return self._answers.get(unquote(symbol))
+
+    def _hear(self, payload: bytes) -> None:
+        with contextlib.suppress(msgspec.DecodeError):
             answer = msgspec.json.decode(payload, type=Answer)
-            answers[unanswered.pop(unquote(answer.symbol))] = answer
-        if not unanswered:
-            complete.set()
+            self._answers[unquote(answer.symbol)] = answer
+            self._answered.set()
 
-    await ask(())  # waits for the bus
-    listening = _on_nats if address.is_nats else _on_mqtt
-    with contextlib.suppress(aiomqtt.MqttError, ServiceError, *BUS_ERRORS):
-        async with listening(address, settings, hear):
-            for _ in range(ASKINGS):
-                if unanswered:
-                    await ask(list(unanswered.values()))
-                    await pause(ANSWER_SECONDS, complete)
-    return answers
+    async def _wait(self, condition: Callable[[], bool], seconds: float) -> None:
+        with contextlib.suppress(TimeoutError):
+            async with asyncio.timeout(seconds):
+                while not condition():
+                    self._answered.clear()
+                    await self._answered.wait()
 
 
 @contextlib.asynccontextmanager

@@ -37,10 +37,14 @@ class Relay:
         self._closed = False
         self.confirmed = self.received = 0
 
+    @property
+    def is_full(self) -> bool:
+        return len(self._waiting) == self._waiting.maxlen
+
     def put(self, trade: Trade) -> None:
         if not self.is_new(trade):
             return
-        if len(self._waiting) == self._waiting.maxlen:
+        if self.is_full:
             self._feed.health.dropped_trades += 1
             self._feed.warn_sparingly("dropped the oldest trade", "the bus is away or behind")
         self._waiting.append(trade)

@@ -14,7 +14,7 @@ from streamer.feeds.history.publishing import CandlePublisher
 from streamer.feeds.history.rest import Rest
 from streamer.feeds.history.warm_up import WarmUp
 from streamer.feeds.ordering.symbol import Shared, SymbolOrder
-from streamer.feeds.positions import Answer, find_positions
+from streamer.feeds.positions import Answer, Positions
 from streamer.feeds.records import LatestId, Trade
 from streamer.feeds.relay import Relay
 
@@ -34,6 +34,7 @@ class FeedOrder:
         self._subscribed = asyncio.Event()
         self._subscribed_ns = 0
         self._starts = asyncio.Semaphore(_STARTS_AT_ONCE)
+        self._all_started = asyncio.Event()
         self._starting = set(self._symbols) if rest else set()
         self._show_progress()
 
@@ -75,30 +76,34 @@ class FeedOrder:
         feed, relay, rest = self._feed, self._shared.relay, self._shared.rest
         if rest is None:
             return
-        # Only now, so that the past reaches to the first live trade.
-        await self._subscribed.wait()
-        names = {symbol: feed.settings.prefix + symbol for symbol in self._symbols}
-        answers = await find_positions(list(names.values()), relay.ask_positions, address, settings)
-        if len(answers) < len(names):
-            topic = settings.messages.positions_topic
-            logger.info("%s: no monitor has said on %s what it already has", feed.name, topic)
+        positions = Positions(relay.ask_positions)
         publisher = CandlePublisher(relay, address, settings)
 
-        async def follow(order: SymbolOrder) -> None:
-            name, warm_up = names[order.symbol], None
+        async def start(order: SymbolOrder) -> None:
+            name, warm_up = feed.settings.prefix + order.symbol, None
             answer = answers.get(name) or assume(name)
             if feed.settings.warm_up:
                 candles = Candles(rest, order.symbol, settings.for_symbol(name))
                 warm_up = WarmUp(feed, name, candles, publisher, answer)
             async with self._starts:
-                if order.symbol not in self._symbols:
-                    return
-                await order.start(answer, warm_up, self._subscribed_ns)
-            self._announce(order.symbol, answer, warm_up)
-            await order.keep_filling()
+                if order.symbol in self._symbols:
+                    await order.start(answer, warm_up, self._subscribed_ns)
+                    self._announce(order.symbol, answer, warm_up)
+                # Or candles would pile up on the bus, ahead of the trades of live symbols.
+                if name in answers and warm_up and warm_up.sent and self._starting:
+                    await positions.wait_for_change(answer)
 
-        async with background_tasks(*map(follow, self._symbols.values())):
-            await asyncio.Future()
+        async with background_tasks(positions.listen(address, settings, self._all_started)):
+            # Only now, so that the past reaches to the first live trade.
+            await self._subscribed.wait()
+            orders = list(self._symbols.values())
+            answers = await positions.find([feed.settings.prefix + each.symbol for each in orders])
+            if len(answers) < len(orders):
+                topic = settings.messages.positions_topic
+                logger.info("%s: no monitor has said on %s what it already has", feed.name, topic)
+            filling = (order.keep_filling() for order in orders)
+            async with background_tasks(*map(start, orders), *filling):
+                await asyncio.Future()
 
     def _announce(self, symbol: str, answer: Answer, warm_up: WarmUp | None) -> None:
         self._starting.discard(symbol)
@@ -112,3 +117,5 @@ class FeedOrder:
 
     def _show_progress(self) -> None:
         self._feed.health.warming_symbols = len(self._starting) * self._feed.settings.warm_up
+        if not self._starting:
+            self._all_started.set()

@@ -64,6 +64,7 @@ class SymbolOrder:
         self._held: deque[Trade] = deque()
         self._is_busy = shared.rest is not None  # until ``start`` has run
         self._after_break = False
+        self._started = asyncio.Event()
         self._work = asyncio.Event()
 
     def put(self, trade: Trade) -> None:
@@ -71,7 +72,9 @@ class SymbolOrder:
         if not (self._is_busy or self._held):
             if self._consecutive and self._cursor.id == trade.id - 1:
                 self._after_break = False
-            if not (self._after_break or self._must_fetch_before(trade.id)):
+            # What is held and then lost can be fetched again, unlike what the relay drops.
+            must_wait = self._after_break or (self._shared.can_fill and self._shared.relay.is_full)
+            if not (must_wait or self._must_fetch_before(trade.id)):
                 self._pass_on(trade)
                 return
         self._hold(trade)
@@ -105,8 +108,10 @@ class SymbolOrder:
         if self._cursor.time_ns == NEVER:
             self._cursor = Cursor(self._held[0].time_ns if self._held else subscribed_ns)
         await self._catch_up()
+        self._started.set()
 
     async def keep_filling(self) -> None:
+        await self._started.wait()
         while True:
             await self._work.wait()
             async with self._shared.fills:

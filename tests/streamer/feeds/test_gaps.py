@@ -179,3 +179,13 @@ def test_the_old_connection_serves_on_while_no_new_one_can_be_had(broker):
         wait_for(lambda: not feeding.health.up, "the feed to be down")
         venue.accepting = True
         assert_whole(feeding, venue, first)
+
+
+@pytest.mark.parametrize("kind", [Binance, Alpaca])
+def test_what_overflows_the_buffer_is_fetched_again(broker, kind):
+    with kind(**SHORT) as venue, Feeding(broker, venue.table(warm_up=False, buffer=40)) as feeding:
+        first = started(feeding, venue)
+        venue.trade(500)
+        assert_whole(feeding, venue, first)
+    assert venue.requests
+    assert feeding.health.dropped_trades == 0

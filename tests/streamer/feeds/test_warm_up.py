@@ -245,3 +245,15 @@ def test_a_broker_that_allows_the_feed_only_ticks_still_gets_them(tmp_path, shal
         feeding.wait_live()
         feeding.wait_for(venue.trade()[0])
     assert feeding.bars() == []
+
+
+def test_candles_are_sent_no_faster_than_the_monitor_takes_them(broker, shallow):
+    with Binance("A", "B", "C", "D", "E", **SHORT) as venue:
+        feeding = Feeding(broker, venue.table())
+        feeding.keeps_up = False
+        with feeding:
+            wait_for(lambda: feeding.health.warming_symbols <= 2, "the first symbols")
+            venue.trade(sent=False)
+            feeding.wait_for(venue.trade()[0])
+            time.sleep(0.3)
+    assert {query["symbol"] for _, query in venue.requests} == {"A", "B", "C"}

@@ -8,8 +8,8 @@ import uuid
 
 from streamer.bus.address import parse_bus
 from streamer.config.settings import Settings
+from streamer.core.timeunits import parse_time
 from streamer.feeds import prepare_feeds, run_in_monitor
-from streamer.feeds.positions import Answer
 from streamer.runtime.service_state import ServiceState
 from tests.support.mosquitto import mqtt_client
 from tests.support.processes import wait_for
@@ -18,16 +18,17 @@ from tests.support.processes import wait_for
 class Feeding(contextlib.ExitStack):
     """``has`` is what a stand-in for the monitor says that it holds of each symbol."""
 
-    def __init__(self, broker, *tables, has=None, bus_url=None, **settings):
+    def __init__(self, broker, *tables, has=None):
         super().__init__()
         self._broker, self._has, self._root = broker, has or {}, uuid.uuid4().hex
         topics = {
             f"{kind}_topic": f"{self._root}/{kind}" for kind in ("ticks", "bars", "positions")
         }
-        self._settings = Settings(feeds=tables, messages=topics, **settings)
-        self._address = parse_bus(bus_url or broker.url, self._settings.security)
+        self._settings = Settings(feeds=tables, messages=topics)
+        self._address = parse_bus(broker.url, self._settings.security)
         self.feeds = prepare_feeds(self._settings.feeds)
         self.health = self.feeds[0].health
+        self.keeps_up = True
         self.items = []  # in order of arrival: the kind, the symbol and the fields
 
     def __enter__(self):
@@ -48,9 +49,9 @@ class Feeding(contextlib.ExitStack):
         _, kind, symbol = message.topic.split("/", 2)
         payload = json.loads(message.payload)
         if payload == []:
-            has = self._has(symbol) if callable(self._has) else self._has
-            answer = Answer(symbol, **has)
-            fields = {name: getattr(answer, name) for name in answer.__struct_fields__}
+            fields = {"symbol": symbol} | self._has
+            if self.keeps_up and (bars := self.bars(symbol)):
+                fields["bar_ns"] = parse_time(bars[-1]["time"])
             client.publish(f"{self._root}/positions/{symbol}", json.dumps(fields))
         elif kind != "positions":
             for fields in payload if isinstance(payload, list) else [payload]:
