@@ -74,7 +74,7 @@ class Snapshots:
         }
         async with contextlib.aclosing(self._read_ahead(list(manifest["segments"]))) as segments:
             async for name, segment in segments:
-                for record in _unpacked(segment):
+                for record in unpacked(segment):
                     if homes.get(record["symbol"]) == name:
                         engine.restore(record["symbol"], record["state"])
                     await asyncio.sleep(0)
@@ -196,7 +196,7 @@ async def _segments(
         yield held, b"".join(parts)
 
 
-def _unpacked(segment: bytes) -> Iterator[Snapshot]:
+def unpacked(segment: bytes) -> Iterator[Snapshot]:
     start = 0
     while start < len(segment):
         first = start + _LENGTH.size

@@ -20,7 +20,7 @@ from nats.js.errors import NotFoundError
 
 from streamer.bus.embedded.server import find_binary
 from streamer.bus.nats.reader import open_reader
-from streamer.bus.nats.snapshots import _unpacked as unpacked
+from streamer.bus.nats.snapshots import unpacked as unpacked
 from streamer.bus.nats.store import Store, open_store
 from streamer.bus.nats.subjects import SubjectLayout
 from streamer.config.settings import Settings
