@@ -33,9 +33,14 @@ class Mosquitto(contextlib.ExitStack):
         (self._folder / "mosquitto.conf").write_text("\n".join(lines) + "\n")
 
     def _password_line(self, user, password):
+        (self._folder / "passwords").touch()
+        self.add_user(user, password)
+        return f"password_file {self._folder / 'passwords'}"
+
+    def add_user(self, user, password):
+        """Before the start, and only beside a ``login``."""
         path = self._folder / "passwords"
-        subprocess.run([program("mosquitto_passwd"), "-b", "-c", path, user, password], check=True)
-        return f"password_file {path}"
+        subprocess.run([program("mosquitto_passwd"), "-b", path, user, password], check=True)
 
     def __enter__(self):
         self.start()
@@ -57,9 +62,10 @@ class Mosquitto(contextlib.ExitStack):
 
 
 @contextlib.contextmanager
-def mqtt_client(port, login=None, ca_file=None):
-    """A connected paho client, for any broker."""
-    client = paho.Client(paho.CallbackAPIVersion.VERSION2)
+def mqtt_client(port, login=None, ca_file=None, session="", protocol=paho.MQTTv311):
+    """A connected paho client, for any broker. ``session`` is a client id to resume."""
+    clean = False if session else None
+    client = paho.Client(paho.CallbackAPIVersion.VERSION2, session, clean, protocol=protocol)
     if login:
         client.username_pw_set(*login)
     if ca_file:

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from streamer.bus.address import parse_bus
-from streamer.bus.embedded.server import PortBusyError, Server, lock_folder
+from streamer.bus.embedded.server import Listeners, Server, lock_folder
 from streamer.bus.nats.connection import connected
 from streamer.bus.nats.streams import Role, ensure_log
 from streamer.bus.tasks import background_tasks
@@ -28,11 +28,7 @@ _MOST_DEATHS_A_MINUTE = 5
 class Broker(NamedTuple):
     nats_url: str
     mqtt_url: str
-
-    @property
-    def direct_url(self) -> str:
-        """For the monitor itself."""
-        return self.nats_url
+    direct_url: str  # past the relay that holds publishers back: for the monitor itself
 
 
 @contextlib.asynccontextmanager
@@ -48,68 +44,54 @@ async def embedded_broker(
         else:
             scratch = tempfile.TemporaryDirectory(prefix="volmon-", ignore_cleanup_errors=True)
             home = Path(stack.enter_context(scratch))
-        listener = stack.enter_context(_mqtt_listener(settings, free_ports))
-        server = Server(settings, home, listener, temporary=folder is None)
+        nats = settings.nats
+        mqtt = stack.enter_context(_listen(nats.host, nats.mqtt_port, "mqtt_port", free_ports))
+        port = DEFAULT_NATS_PORT if nats.port is None else nats.port
+        plain = stack.enter_context(
+            _listen(nats.host, port, "port", free_ports or nats.port is None)
+        )
+        server = Server(settings, home, Listeners(mqtt, plain), temporary=folder is None)
         try:
-            port = await _start(server, settings, free_ports)
-            broker = Broker(
-                local_url("nats", settings.nats.host, port),
-                local_url("mqtt", settings.nats.host, listener.getsockname()[1]),
-            )
-            await _open(server, broker, settings)
-            async with background_tasks(_revive(server, port, broker, settings)):
-                yield broker
+            direct_url = await _start(server, settings)
+            async with background_tasks(_revive(server, settings)):
+                yield Broker(
+                    local_url("nats", nats.host, plain.getsockname()[1]),
+                    local_url("mqtt", nats.host, mqtt.getsockname()[1]),
+                    direct_url,
+                )
         finally:
             await server.stop()
 
 
-def _mqtt_listener(settings: Settings, free_ports: bool) -> socket.socket:
-    host, port = settings.nats.host, settings.nats.mqtt_port
+def _listen(host: str, port: int, key: str, may_move: bool) -> socket.socket:
+    protocol = "MQTT" if key == "mqtt_port" else "NATS"
     family = socket.AF_INET6 if ":" in host else socket.AF_INET
     try:
-        return _without_delay(socket.create_server((host, port), family=family))
+        listener = socket.create_server((host, port), family=family, backlog=socket.SOMAXCONN)
     except OSError as error:
-        if not (free_ports and error.errno == errno.EADDRINUSE):
+        if not (may_move and port and error.errno == errno.EADDRINUSE):
             raise ServiceError(
-                f"the embedded broker cannot take MQTT publishers on {host}:{port}: "
-                f"{str(error.strerror).partition(' (')[0].lower()}. Set nats.mqtt_port "
-                f"(VOLMON_NATS__MQTT_PORT; 0 is any free port) or nats.host, "
+                f"the embedded broker cannot take {protocol} publishers on {host}:{port}: "
+                f"{str(error.strerror).partition(' (')[0].lower()}. Set nats.{key} "
+                f"(VOLMON_NATS__{key.upper()}; 0 is any free port) or nats.host, "
                 f"or use a broker that is already running: --bus mqtt://HOST:PORT"
             ) from None
-    listener = _without_delay(socket.create_server((host, 0), family=family))
-    logger.warning("port %d is busy, so MQTT is on port %d", port, listener.getsockname()[1])
-    return listener
-
-
-def _without_delay(listener: socket.socket) -> socket.socket:
+        listener = _listen(host, 0, key, may_move)
+        moved_to = listener.getsockname()[1]
+        logger.warning("port %d is busy, so %s is on port %d", port, protocol, moved_to)
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)  # connections inherit it
     return listener
 
 
-async def _start(server: Server, settings: Settings, free_ports: bool) -> int:
-    chosen = settings.nats.port
-    wanted = DEFAULT_NATS_PORT if chosen is None else chosen
-    try:
-        return await server.start(wanted)
-    except PortBusyError:
-        if chosen is not None and not free_ports:
-            raise ServiceError(
-                f"the embedded broker cannot take NATS clients on port {wanted}: it is busy. "
-                f"Set nats.port (VOLMON_NATS__PORT; 0 is any free port)"
-            ) from None
-    await server.stop()
-    port = await server.start(0)
-    logger.warning("port %d is busy, so NATS is on port %d", wanted, port)
-    return port
+async def _start(server: Server, settings: Settings) -> str:
+    url = f"nats://127.0.0.1:{await server.start()}"
+    async with connected(parse_bus(url, settings.security), settings) as client:
+        layout = await ensure_log(client, settings, Role.EMBEDDED)
+    server.admit_publishers(layout.mark_subject(0))
+    return url
 
 
-async def _open(server: Server, broker: Broker, settings: Settings) -> None:
-    async with connected(parse_bus(broker.nats_url, settings.security), settings) as client:
-        await ensure_log(client, settings, Role.EMBEDDED)
-    server.admit_publishers()
-
-
-async def _revive(server: Server, port: int, broker: Broker, settings: Settings) -> None:
+async def _revive(server: Server, settings: Settings) -> None:
     deaths: list[float] = []
     while True:
         cause = await server.ended()
@@ -120,5 +102,4 @@ async def _revive(server: Server, port: int, broker: Broker, settings: Settings)
         logger.error("the embedded broker died, and will be started again: %s", cause)
         await server.stop()
         await server.wait_for_room()
-        await server.start(port)
-        await _open(server, broker, settings)
+        await _start(server, settings)

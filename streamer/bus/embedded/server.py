@@ -13,9 +13,10 @@ import socket
 import sys
 from importlib.metadata import PackageNotFoundError, files
 from pathlib import Path
-from typing import IO
+from typing import IO, NamedTuple
 
-from streamer.bus.embedded import supervisor
+from streamer.bus import supervisor
+from streamer.bus.supervisor.orders import Admission, Launch
 from streamer.config.settings import Settings
 from streamer.errors import InputError, ServiceError
 
@@ -29,8 +30,11 @@ _STORE_COMPLAINT = re.compile(r"\[(?:WRN|ERR)\] +(Filestore .*|Error .*)")
 _MOST_COMPLAINTS = 3
 
 
-class PortBusyError(ServiceError):
-    """The server could not listen on its NATS port."""
+class Listeners(NamedTuple):
+    """The public ports. The monitor holds them, so they stay while a server is replaced."""
+
+    mqtt: socket.socket
+    nats: socket.socket
 
 
 def find_binary(settings: Settings) -> Path:
@@ -51,31 +55,34 @@ class Server:
     """nats-server under its supervisor. ``stop`` is safe at any stage."""
 
     def __init__(
-        self, settings: Settings, folder: Path, listener: socket.socket, *, temporary: bool
+        self, settings: Settings, folder: Path, listeners: Listeners, *, temporary: bool
     ) -> None:
         self._owner = os.getpid() if temporary else 0
         self._settings = settings
         self._folder = folder
-        self._listener = listener
+        self._listeners = listeners
         self._log = folder / "nats.log"
         self._supervisor: asyncio.subprocess.Process | None = None
-        self._mqtt_port = 0
+        self._mqtt_port = self._nats_port = 0
 
-    async def start(self, port: int) -> int:
-        """Wait until the server takes NATS clients, and return their port."""
+    async def start(self) -> int:
+        """Wait until the server is ready, and return its own NATS port, which stays the same."""
         binary = find_binary(self._settings)
         with await lock_folder(self._folder) as lock:
-            self._write_config(port)
+            self._write_config()
             self._log.write_bytes(b"")
-            passed = (self._listener.fileno(), lock.fileno())
+            passed = lock.fileno(), self._listeners.mqtt.fileno(), self._listeners.nats.fileno()
             reserve_bytes = self._settings.nats.disk_reserve_bytes
-            arguments = (*passed, reserve_bytes, self._owner, binary, "-c", "nats.conf")
+            launch = Launch([str(binary), "-c", "nats.conf"], *passed, reserve_bytes, self._owner)
             with self._log.open("ab") as log:
                 self._supervisor = await asyncio.create_subprocess_exec(
-                    *(sys.executable, "-I", supervisor.__file__, *map(str, arguments)),
+                    *(sys.executable, "-P", "-m", supervisor.__name__, json.dumps(launch)),
                     cwd=self._folder,
+                    # In its own folder it must still find the code that we found.
+                    env=os.environ
+                    | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))},
                     stdin=asyncio.subprocess.PIPE,
-                    stdout=log,
+                    stdout=asyncio.subprocess.PIPE,
                     stderr=log,
                     pass_fds=passed,
                     # Out of reach of Ctrl-C: the monitor needs the broker for its last snapshot.
@@ -83,25 +90,28 @@ class Server:
                 )
         while "Server is ready" not in (text := self._log.read_text(errors="replace")):
             if self._supervisor.returncode is not None:
-                kind = PortBusyError if "address already in use" in self._tail() else ServiceError
-                raise kind(f"the embedded broker did not start: {self._tail()}")
+                raise ServiceError(f"the embedded broker did not start: {self._tail()}")
             await asyncio.sleep(0.02)
         for complaint in _STORE_COMPLAINT.findall(text)[:_MOST_COMPLAINTS]:
             logger.warning("the broker's store was damaged or not closed: %s", complaint)
         self._mqtt_port = _listening_port(text, "MQTT clients")
-        return _listening_port(text, "client connections")
+        self._nats_port = _listening_port(text, "client connections")
+        return self._nats_port
 
     async def wait_for_room(self) -> None:
         while shutil.disk_usage(self._folder).free < self._settings.nats.disk_reserve_bytes:
             await asyncio.sleep(0.5)
 
-    def admit_publishers(self) -> None:
+    def admit_publishers(self, stream_subject: str) -> None:
         assert self._supervisor and self._supervisor.stdin
-        self._supervisor.stdin.write(b"%d\n" % self._mqtt_port)
+        admission = Admission(self._mqtt_port, self._nats_port, stream_subject, self._login())
+        self._supervisor.stdin.write(json.dumps(admission).encode() + b"\n")
 
     async def ended(self) -> str:
-        """Wait for the server's end, and say what is known of it."""
-        assert self._supervisor
+        """Wait for the server's end, and say what is known of it. Log warnings meanwhile."""
+        assert self._supervisor and self._supervisor.stdout
+        async for warning in self._supervisor.stdout:
+            logger.warning("the embedded broker %s", warning.decode().rstrip())
         status = await self._supervisor.wait()
         return f"exit status {status}; the last line of its log: {self._tail()}"
 
@@ -125,21 +135,31 @@ class Server:
         fatal = [line for line in lines if "[FTL]" in line]
         return (fatal or lines or ["it left no message"])[-1].rpartition("] ")[2]
 
-    def _write_config(self, port: int) -> None:
+    def _login(self) -> tuple[str, str] | None:
+        user, password = self._settings.security.username, self._settings.security.password
+        return (user, password.get_secret_value()) if user and password else None
+
+    def _write_config(self) -> None:
         settings = self._settings
         config: dict[str, object] = {
             "server_name": "volmon",
-            "host": settings.nats.host,
-            "port": port or -1,
+            "host": "127.0.0.1",
+            "port": self._nats_port or -1,
             # Above our own limit, so that the core counts a long payload and its sender goes on.
             "max_payload": min(max(8 * _MIB, 2 * settings.limits.payload_bytes), 32 * _MIB),
-            # The supervisor watches the free space, which the server measures only once.
-            "jetstream": {"store_dir": ".", "sync_interval": "1s", "max_file_store": 1 << 50},
+            "jetstream": {
+                "store_dir": ".",
+                "sync_interval": "1s",
+                # The supervisor watches the free space, which the server measures only once.
+                "max_file_store": 1 << 50,
+                # It also keeps the stream's queue short, where these limits would drop messages.
+                "max_buffered_msgs": (1 << 31) - 1,
+                "max_buffered_size": 1 << 50,
+            },
             "mqtt": {"host": "127.0.0.1", "port": -1},
         }
-        user, password = settings.security.username, settings.security.password
-        if user and password:
-            config["authorization"] = {"user": user, "password": password.get_secret_value()}
+        if login := self._login():
+            config["authorization"] = {"user": login[0], "password": login[1]}
         path = self._folder / "nats.conf"
         path.touch(mode=0o600)
         path.write_text(json.dumps(config, indent=2, ensure_ascii=False), encoding="utf-8")

@@ -9,23 +9,14 @@ from streamer.bus import embedded
 from streamer.bus.address import parse_bus
 from streamer.bus.embedded import embedded_broker
 from streamer.bus.embedded.server import find_binary
-from streamer.bus.embedded.supervisor import PacketCounter
 from streamer.bus.nats.connection import connected
 from streamer.bus.nats.streams import Role, ensure_log
+from streamer.bus.supervisor.relay import PacketCounter
 from streamer.config.settings import Settings
 from streamer.errors import InputError, ServiceError
+from tests.support.embedded import on_broker
 from tests.support.nats import Flow, publish, read_log
 from tests.support.processes import free_port
-
-
-def on_broker(folder, action=lambda broker: broker, free_ports=False, security=None, **nats):
-    settings = Settings(nats={"mqtt_port": 0, "port": 0} | nats, security=security or {})
-
-    async def run():
-        async with embedded_broker(settings, folder, free_ports) as broker:
-            return await asyncio.to_thread(action, broker)
-
-    return asyncio.run(run())
 
 
 @pytest.fixture
