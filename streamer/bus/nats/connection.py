@@ -6,16 +6,18 @@ import itertools
 import logging
 import re
 import ssl
-from collections.abc import AsyncIterator
+import time
+from collections.abc import AsyncIterator, Awaitable, Callable
+from functools import partial
+from math import inf
 from typing import Any
 
-import nats.aio.client
 import nats.errors
 from nats.aio.client import Client, RawCredentials
-from nats.aio.msg import Msg
 
 from streamer.bus.address import BusAddress
 from streamer.bus.backoff import Backoff
+from streamer.bus.nats.nats_private import PatchedClient
 from streamer.bus.tasks import background_tasks
 from streamer.config.settings import Settings
 from streamer.errors import InputError, ServiceError
@@ -31,20 +33,15 @@ _ATTEMPTS = 4
 _CREDENTIALS = re.compile(
     r"BEGIN NATS USER JWT.*BEGIN USER NKEY SEED-*\nSU[A-Z2-7]{56}\n", re.DOTALL
 )
-# The library has no option for this. At its 32 KB, a snapshot takes tens of thousands of reads.
-nats.aio.client.DEFAULT_BUFFER_SIZE = 1 << 20
+_DENIED = re.compile(r'permissions violation for publish to "(.*)"', re.IGNORECASE)
+_REMINDER_SECONDS = 60.0
+
+Connect = Callable[[], Awaitable[None]]
+OnDenied = Callable[[str], None]  # gets the subject of a forbidden message, in lower case
 
 
 class UnreachableError(ServiceError):
     """The server may yet come up."""
-
-
-class _Client(Client):
-    def _build_message(
-        self, sid: int, subject: bytes, reply: bytes, data: bytes, headers: dict[str, str] | None
-    ) -> Msg:
-        # The library stops reading for good at a subject that is not UTF-8.
-        return Msg(self, subject.decode(errors="replace"), reply.decode(), data, headers, _sid=sid)
 
 
 def explained(error: BaseException) -> str:
@@ -59,32 +56,33 @@ def is_store_failure(error: BaseException) -> bool:
 
 @contextlib.asynccontextmanager
 async def connected(
-    address: BusAddress, settings: Settings, wait: bool = False
+    address: BusAddress, settings: Settings, wait: bool = False, on_denied: OnDenied | None = None
 ) -> AsyncIterator[Client]:
     """With ``wait``, a server that cannot be reached is tried until it can. A refusal is fatal."""
-    client = _Client()
+    client = PatchedClient()
+    connect = partial(_connect_once, client, address, settings, on_denied)
     try:
-        await _connect(client, address, settings, wait)
-        async with background_tasks(_reopen(client, address, settings)):
+        await _insist(connect, wait)
+        async with background_tasks(_reopen(client, address, connect)):
             yield client
     finally:
         await _close(client)
 
 
-async def _reopen(client: Client, address: BusAddress, settings: Settings) -> None:
+async def _reopen(client: Client, address: BusAddress, connect: Connect) -> None:
     """The library reconnects after a broken connection, but not after an error from the server."""
     while True:
         await asyncio.sleep(0.5)
         if client.is_closed:
             logger.warning("%s closed the connection: %s", address, client.last_error)
-            await _connect(client, address, settings, wait=True)
+            await _insist(connect, wait=True)
 
 
-async def _connect(client: Client, address: BusAddress, settings: Settings, wait: bool) -> None:
+async def _insist(connect: Connect, wait: bool) -> None:
     backoff = Backoff(longest=2)
     for attempt in itertools.count(1):
         try:
-            await _connect_once(client, address, settings)
+            await connect()
             return
         except UnreachableError as error:
             if attempt == _ATTEMPTS:
@@ -94,12 +92,19 @@ async def _connect(client: Client, address: BusAddress, settings: Settings, wait
         await backoff.wait()
 
 
-async def _connect_once(client: Client, address: BusAddress, settings: Settings) -> None:
+async def _connect_once(
+    client: PatchedClient, address: BusAddress, settings: Settings, on_denied: OnDenied | None
+) -> None:
     errors: list[Exception] = []
+    quiet_until = inf  # a refusal while connecting is raised instead
 
     async def on_error(error: Exception) -> None:
+        nonlocal quiet_until
+        if on_denied and (denied := _DENIED.search(str(error))):
+            on_denied(denied[1].lower())
         refusal = re.search("permissions|authorization", str(error), re.IGNORECASE)
-        if refusal and client.options["allow_reconnect"] and str(error) not in map(str, errors):
+        if refusal and time.monotonic() >= quiet_until:
+            quiet_until = time.monotonic() + _REMINDER_SECONDS
             logger.error("%s refuses: %s", address, explained(error))
         errors[:] = [error]
 
@@ -130,8 +135,8 @@ async def _connect_once(client: Client, address: BusAddress, settings: Settings)
     except BUS_ERRORS as error:
         await _close(client)
         raise _failure(address, errors[0] if errors else error) from None
-    # Given to connect(), these would have it retry a wrong password for ever.
-    client.options.update(allow_reconnect=True, max_reconnect_attempts=-1, reconnect_time_wait=0.25)
+    client.keep_reconnecting()
+    quiet_until = 0.0
     version = client.connected_server_version
     if (version.major, version.minor) < _OLDEST_SERVER:
         raise ServiceError(

@@ -17,7 +17,6 @@ from streamer.bus.nats.store import open_store
 from streamer.bus.nats.streams import Role, ensure_log
 from streamer.bus.nats.subjects import subject_of
 from streamer.bus.nats.workers import SharingWorker, Worker
-from streamer.bus.outbox import Outbox
 from streamer.bus.tasks import background_tasks
 
 logger = logging.getLogger(__name__)
@@ -27,9 +26,18 @@ _LAST_ESTIMATES_SECONDS = 2.0
 
 async def consume(address: BusAddress, host: Host, stop: asyncio.Event, *, embedded: bool) -> None:
     """Follow the stream until ``stop`` is set, then save a snapshot and return."""
+    service = host.service
+    topics = service.settings.messages
+    outputs = tuple(
+        f"{subject_of(t).lower()}." for t in (topics.estimates_topic, topics.events_topic)
+    )
+
+    def count_refusal(subject: str) -> None:
+        service.estimates_refused += subject.startswith(outputs)
+
     async with (
-        connected(address, host.service.settings, wait=True) as client,
-        _publishing(client, host.outbox),
+        connected(address, service.settings, wait=True, on_denied=count_refusal) as client,
+        _publishing(client, host),
     ):
         while not stop.is_set():
             try:
@@ -59,13 +67,18 @@ async def _follow(client: Client, host: Host, stop: asyncio.Event, embedded: boo
 
 
 @contextlib.asynccontextmanager
-async def _publishing(client: Client, outbox: Outbox) -> AsyncIterator[None]:
+async def _publishing(client: Client, host: Host) -> AsyncIterator[None]:
     """Estimates go out as plain NATS messages, which the MQTT port passes to its subscribers."""
-    sent_all = asyncio.Event()
+    outbox, sent_all = host.outbox, asyncio.Event()
 
     async def publish() -> None:
         while messages := await outbox.take():
             for topic, payload in messages:
+                if len(payload) > client.max_payload:
+                    if not host.service.estimates_refused:
+                        logger.warning("the server's max_payload is too small for %s", topic)
+                    host.service.estimates_refused += 1
+                    continue
                 while not await _published(client, subject_of(topic), payload):
                     await asyncio.sleep(0.1)
             await asyncio.sleep(0)
