@@ -13,5 +13,5 @@ class MqttSettings(Section):
     keepalive: Seconds = Field(default=30, ge=1, le=65_535)
     session_expiry: Seconds = Field(default=7 * 86400, ge=1, le=2**32 - 1)
     # On a busy bus the monitor sends itself a note below this prefix: when that comes back,
-    # all that the broker had queued before it has been read.
-    echo_topic: str = Field(default="volmon/echo", pattern=r"^[^#+\x00]+$")
+    # all that the broker had queued before it has been read. Empty for none.
+    echo_topic: str = Field(default="volmon/echo", pattern=r"^[^#+\x00]*$")

@@ -1,245 +1,290 @@
-"""One connection to a broker. All use of aiomqtt's and paho's private attributes is in this file.
+"""One connection to a broker, within the limits that the broker announces.
 
-aiomqtt acknowledges a message as it arrives, and its queue either grows without bound or discards.
-We need to acknowledge after the commit, and to stop reading when we fall behind. So it connects,
-signs in, subscribes and keeps the connection alive, and the messages themselves pass it by.
+paho signs in, subscribes and keeps the connection alive. The messages themselves pass it by.
 """
 
 import asyncio
-import io
+import contextlib
 import socket
 import ssl
-from collections.abc import Callable, Iterable
+from collections import deque
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from typing import Any, NamedTuple, NoReturn
 
-import aiomqtt
-from paho.mqtt import MQTTException
-from paho.mqtt.client import MQTTMessage
+from paho.mqtt.enums import CallbackAPIVersion, MQTTProtocolVersion
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
 
 from streamer.bus.address import BusAddress
+from streamer.bus.backoff import pause
 from streamer.bus.mqtt import packets
+from streamer.bus.mqtt.errors import HungUpError, MqttError, RefusedError, UnknownVersionError
 from streamer.bus.mqtt.packets import Publication
+from streamer.bus.mqtt.paho_private import SharedSocketClient
+from streamer.bus.mqtt.transport import Transport
 
-_READ_BYTES = 256 << 10
-_READS_IN_A_ROW = 500  # with TLS, a read can be as little as one message
+VERSIONS = {"5": MQTTProtocolVersion.MQTTv5, "3.1.1": MQTTProtocolVersion.MQTTv311}
+
+_GREETING_SECONDS = 10
+_FAREWELL_SECONDS = 1.0
+_NEVER_SUBSCRIBED = "volmon/idle"
+_UNKNOWN_VERSION = ("Unsupported protocol version", "Malformed packet", "Protocol error")
+_REFUSED_LOGIN = ("Bad user name or password", "Not authorized", "Bad authentication method")
+
+Receive = Callable[["Client", Publication], None]
+Answered = Callable[[int], None]  # gets the reason code: from packets.REFUSED up, a refusal
 
 
 class Session(NamedTuple):
     client_id: str
-    expiry_seconds: int
+    expiry_seconds: int  # 0 for a clean session
     lasting: bool  # whether a later process will resume it
     keepalive_seconds: int
     receive_maximum: int
 
 
-class ClosedEarly(aiomqtt.MqttError):
-    """The broker hung up without answering, as some do to a protocol version they do not know."""
+class Limits(NamedTuple):
+    """What an MQTT 5 broker announces. The defaults are the protocol's own."""
+
+    qos: int = 1
+    packet_bytes: int = 1 << 28
+    unconfirmed: int = 65_535
+    expiry_seconds: int | None = None  # None: as we asked
 
 
-class Client(aiomqtt.Client):
-    def __init__(
-        self,
-        address: BusAddress,
-        session: Session,
-        version: aiomqtt.ProtocolVersion,
-        receive: Callable[["Client", Publication], None] = lambda *_: None,
-        confirmed: Callable[[int], None] = lambda _: None,
-    ) -> None:
-        super().__init__(
-            address.host,
-            address.port,
-            username=address.username,
-            password=address.password,
-            tls_context=address.ssl_context,
-            identifier=session.client_id,
-            keepalive=session.keepalive_seconds,
-            protocol=version,
-            socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
-            **_session_options(session, version),
-        )
+class Client:
+    """For one use: ``open``, then ``close``."""
+
+    _transport: Transport
+
+    def __init__(self, session: Session, version: str, receive: Receive | None = None) -> None:
         self.version = version
         self.resumed = False  # whether the broker still had our session
+        self.limits = Limits()
         self.received = 0
+        self.error: MqttError | None = None  # why it ended
+        self._session = session
         self._receive = receive
-        self._confirmed = confirmed
-        self._has_properties = version == aiomqtt.ProtocolVersion.V5
-        self._reading = True
-        self._incoming = bytearray()
-        self._outgoing: list[bytes] = []
-        self._for_paho = io.BytesIO()
-        self._client._sock_recv = self._feed_paho  # type: ignore[method-assign]
-        self._client.disable_logger()
+        self._has_properties = version == "5"
+        self._greeted, self._ended = asyncio.Event(), asyncio.Event()
+        self._requests: dict[int, Callable[[Sequence[ReasonCode]], None]] = {}
+        self._unconfirmed: dict[int, Answered] = {}
+        self._held: deque[tuple[str, bytes, Answered]] = deque()
+        self._sent_at_qos_0: list[Answered] = []
+        # In 3.1.1 a session never expires, so one that nobody will resume must not be kept.
+        clean = None if self._has_properties else not session.lasting
+        self._paho = SharedSocketClient(
+            CallbackAPIVersion.VERSION2,
+            session.client_id,
+            clean,
+            protocol=VERSIONS[version],
+            reconnect_on_failure=False,
+        )
 
-    def send(self, topic: str, payload: bytes) -> int:
-        """Publish at QoS 1. ``confirmed`` is called with the packet id that this returns."""
-        packet_id = self._client._mid_generate()
-        self._write_soon(packets.publish_packet(topic, payload, packet_id, self._has_properties))
-        return packet_id
+    async def open(self, address: BusAddress) -> None:
+        try:
+            await asyncio.to_thread(self._connect, address)
+        except ssl.SSLCertVerificationError as error:
+            raise RefusedError(
+                f"the broker's certificate is not trusted ({error.verify_message}); "
+                "check the host name and security.ca_file"
+            ) from None
+        except OSError as error:
+            raise MqttError(str(error)) from None
+        paho = self._paho
+        if not paho.socket():
+            raise _unanswered()
+        paho.on_connect, paho.on_disconnect = self._on_connect, self._on_disconnect
+        paho.on_subscribe = paho.on_unsubscribe = self._on_answer
+        paho.on_message = self._on_qos_2
+        self._transport = Transport(paho, self._on_message, self._end)
+        try:
+            await pause(_GREETING_SECONDS, self._greeted)
+            if not self._greeted.is_set():
+                self._end(MqttError("the broker did not answer"))
+        except asyncio.CancelledError:
+            self._transport.close()
+            raise
+        if self.error:
+            raise self.error
+
+    async def close(self) -> None:
+        """Let the broker hang up: closing on unread input can void our last acknowledgements."""
+        self._receive = None
+        try:
+            self._transport.write_soon(packets.DISCONNECT)
+            self._transport.resume()
+            if not self.error:
+                await pause(_FAREWELL_SECONDS, self._ended)
+        finally:
+            self._end(MqttError("the connection was closed"))
+
+    def send(self, topic: str, payload: bytes, answered: Answered) -> None:
+        """Publish, in order. ``answered`` is called later, unless the connection ends first."""
+        if self._held or len(self._unconfirmed) >= self.limits.unconfirmed:
+            self._held.append((topic, payload, answered))
+        else:
+            self._send(topic, payload, answered)
 
     def acknowledge(self, packet_ids: Iterable[int]) -> None:
-        self._write_soon(packets.puback_packets(packet_ids))
+        self._transport.write_soon(packets.puback_packets(packet_ids))
+
+    async def subscribe(self, filters: Sequence[str], qos: int = 1) -> Sequence[ReasonCode]:
+        return await self._answer(lambda: self._paho.subscribe([(each, qos) for each in filters]))
+
+    async def unsubscribe(self, filters: Sequence[str]) -> None:
+        await self._answer(lambda: self._paho.unsubscribe(list(filters)))
+
+    async def round_trip(self) -> None:
+        """Any request serves. This one needs no permission and changes nothing."""
+        await self.unsubscribe([_NEVER_SUBSCRIBED])
 
     def pause(self) -> None:
         """Leave further messages in the socket, and so with the broker."""
-        if self._reading and (connection := self._client.socket()):
-            self._loop.remove_reader(connection)
-        self._reading = False
+        self._transport.pause()
 
     def resume(self) -> None:
-        if not self._reading:
-            self._reading = True
-            self._watch()
+        self._transport.resume()
 
     async def until_lost(self) -> NoReturn:
-        # aiomqtt forgets a loss that comes on the heels of the broker's greeting.
-        if self._client.socket():
-            await asyncio.shield(self._disconnected)
-        raise aiomqtt.MqttError("the broker closed the connection")
+        await self._ended.wait()
+        assert self.error
+        raise self.error
 
-    def abandon(self) -> None:
-        """Release the socket, in whatever state it is. aiomqtt leaves it open after a time-out."""
-        self._reading = False
-        self._client._sock_close()
-        for outcome in (self._connected, self._disconnected):
-            if not outcome.cancel() and not outcome.cancelled():
-                outcome.exception()
+    def _connect(self, address: BusAddress) -> None:
+        paho, session = self._paho, self._session
+        if address.username is not None:
+            paho.username_pw_set(address.username, address.password)
+        if address.ssl_context:
+            paho.tls_set_context(address.ssl_context)
+        options: dict[str, Any] = {}
+        if self._has_properties:
+            properties = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
+            properties.SessionExpiryInterval = session.expiry_seconds
+            properties.ReceiveMaximum = session.receive_maximum
+            options = {"clean_start": not session.expiry_seconds, "properties": properties}
+        paho.connect(address.host, address.port, session.keepalive_seconds, **options)
+        if isinstance(connection := paho.socket(), socket.socket):
+            connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
 
-    def _watch(self) -> None:
-        if self._reading and (connection := self._client.socket()):
-            self._loop.add_reader(connection, self._read)
-            self._loop.call_soon(self._read)
+    def _send(self, topic: str, payload: bytes, answered: Answered) -> None:
+        packet_id = self._paho.next_packet_id() if self.limits.qos else 0
+        packet = packets.publish_packet(topic, payload, packet_id, self._has_properties)
+        if len(packet) > self.limits.packet_bytes:
+            self._soon(partial(answered, packets.TOO_LARGE))
+            return
+        self._transport.write_soon(packet)
+        if packet_id:
+            self._unconfirmed[packet_id] = answered
+            return
+        if not self._sent_at_qos_0:
+            self._soon(self._confirm_qos_0)
+        self._sent_at_qos_0.append(answered)
 
-    def _read(self) -> None:
-        try:
-            self._take_packets()  # those that a pause left
-            if self._reading and (connection := self._client.socket()):
-                is_open = self._fill(connection)
-                self._take_packets()
-                if not is_open and self._reading:
-                    self._tell_paho(b"")
-        except (ValueError, IndexError, MQTTException) as error:
-            self._fail(aiomqtt.MqttError(f"the other side does not speak MQTT ({error})"))
+    def _soon(self, action: Callable[[], None]) -> None:
+        asyncio.get_running_loop().call_soon(lambda: None if self.error else action())
 
-    def _fill(self, connection: Any) -> bool:
-        """False once the connection has ended."""
-        before = len(self._incoming)
-        try:
-            for _ in range(_READS_IN_A_ROW):
-                # Asking for more than a TLS record holds leaves nothing decrypted but unread.
-                if not (data := connection.recv(_READ_BYTES)):
-                    return False
-                self._incoming += data
-                if len(self._incoming) - before >= _READ_BYTES:
-                    break
-        except (BlockingIOError, ssl.SSLWantReadError, ssl.SSLWantWriteError):
-            pass
-        except OSError:
-            return False
-        if len(self._incoming) > before and self._client.is_connected():
-            # Any sign of life will do: the answer to a ping can be stuck behind a backlog.
-            self._tell_paho(packets.PINGRESP)
-        return True
+    def _confirm_qos_0(self) -> None:
+        """The answer to a later request shows that the broker has at least read them."""
+        sent, self._sent_at_qos_0 = self._sent_at_qos_0, []
 
-    def _take_packets(self) -> None:
-        data, done = self._incoming, 0
-        while self._reading and done < len(data):
-            try:
-                start, end = packets.span(data, done + 1)
-            except IndexError:
-                break
-            if end > len(data):
-                break
-            flags = data[done]
-            if flags & (packets.KIND_BITS | packets.QOS_2) == packets.PUBLISH:
-                body = bytes(data[start:end])
-                self._deliver(packets.read_publish(flags, body, self._has_properties))
-            elif flags == packets.PUBACK:
-                self._confirmed(data[start] << 8 | data[start + 1])
-            else:
-                self._tell_paho(bytes(data[done:end]))
-            done = end
-        del data[:done]
+        def confirm(_: object) -> None:
+            for answered in () if self.error else sent:
+                answered(0)
+
+        self._request(lambda: self._paho.unsubscribe(_NEVER_SUBSCRIBED), confirm)
+
+    def _request(
+        self, ask: Callable[[], Any], then: Callable[[Sequence[ReasonCode]], None]
+    ) -> None:
+        """``then`` is called with the answer, or when the connection ends."""
+        self._transport.flush()
+        if not self.error:
+            _, packet_id = ask()
+            self._requests[packet_id] = then
+            self._transport.flush()
+        if self.error:
+            then(())
+
+    async def _answer(self, ask: Callable[[], Any]) -> Sequence[ReasonCode]:
+        """No time limit: it can queue behind a backlog, and the keep-alive sees a dead broker."""
+        answer: asyncio.Future[Sequence[ReasonCode]] = asyncio.Future()
+
+        def settle(reasons: Sequence[ReasonCode]) -> None:
+            with contextlib.suppress(asyncio.InvalidStateError):
+                answer.set_result(reasons)
+
+        self._request(ask, settle)
+        reasons = await answer
+        if self.error:
+            raise self.error
+        return reasons
+
+    def _end(self, error: MqttError) -> None:
+        self.error = self.error or error
+        self._transport.close()
+        self._greeted.set()
+        self._ended.set()
+        while self._requests:
+            self._requests.popitem()[1](())
+
+    def _on_message(self, flags: int, body: bytes) -> None:
+        if flags != packets.PUBACK:
+            self._deliver(packets.read_publish(flags, body, self._has_properties))
+            return
+        packet_id, reason = packets.read_puback(body)
+        if answered := self._unconfirmed.pop(packet_id, None):
+            while self._held and len(self._unconfirmed) < self.limits.unconfirmed:
+                self._send(*self._held.popleft())
+            answered(reason)
+
+    def _on_qos_2(self, _paho: Any, _data: Any, message: Any) -> None:
+        # Left over from another use of our client id: paho has acknowledged it.
+        self._deliver(Publication(message.topic, bytes(message.payload), 0, message.retain, False))
 
     def _deliver(self, publication: Publication) -> None:
         self.received += 1
-        self._receive(self, publication)
+        if self._receive:
+            self._receive(self, publication)
 
-    def _tell_paho(self, packet: bytes) -> None:
-        """An empty packet is the end of the connection."""
-        self._for_paho = io.BytesIO(packet)
-        self._client.loop_read()
+    def _on_answer(self, _paho: Any, _data: Any, packet_id: int, reasons: Any, _: Any) -> None:
+        if then := self._requests.pop(packet_id, None):
+            then(reasons)
 
-    def _feed_paho(self, bufsize: int) -> bytes:
-        data = self._for_paho.read(bufsize)
-        if not data and self._for_paho.tell():
-            raise BlockingIOError
-        return data
-
-    def _write_soon(self, data: bytes) -> None:
-        if not self._outgoing:
-            self._loop.call_soon(self._write)
-        self._outgoing.append(data)
-
-    def _write(self) -> None:
-        data, self._outgoing = b"".join(self._outgoing), []
-        if data and self._client.is_connected():
-            # Through paho's queue, so that its own packets do not land in the middle of ours.
-            self._client._packet_queue(packets.PUBACK, data, 0, 1)
-            self._client.loop_write()
-
-    def _fail(self, error: aiomqtt.MqttError) -> None:
-        self._reading = False
-        self._client._sock_close()
-        outcome = self._disconnected if self._connected.done() else self._connected
-        if not outcome.done():
-            outcome.set_exception(error)
-
-    def _on_socket_open(self, client: Any, userdata: Any, sock: Any) -> None:
-        def start() -> None:
-            self._misc_task = self._loop.create_task(self._misc_loop())
-            self._watch()
-
-        self._loop.call_soon_threadsafe(start)
-
-    def _on_socket_register_write(self, client: Any, userdata: Any, sock: Any) -> None:
-        def start() -> None:
-            if client.socket() and client.want_write():  # either may have changed meanwhile
-                self._loop.add_writer(sock, client.loop_write)
-
-        self._loop.call_soon_threadsafe(start)
-
-    def _on_connect(
-        self, client: Any, userdata: Any, flags: Any, reason_code: Any, properties: Any = None
-    ) -> None:
+    def _on_connect(self, _paho: Any, _data: Any, flags: Any, reason: Any, announced: Any) -> None:
+        if reason.is_failure:
+            self._end(_rejection(str(reason)))
+            return
+        names = "MaximumQoS", "MaximumPacketSize", "ReceiveMaximum", "SessionExpiryInterval"
+        self.limits = Limits._make(map(partial(getattr, announced), names, Limits()))
         self.resumed = flags.session_present
-        super()._on_connect(client, userdata, flags, reason_code, properties)
+        self._greeted.set()
 
-    def _on_disconnect(
-        self,
-        client: Any,
-        userdata: Any,
-        flags: Any,
-        reason_code: ReasonCode,
-        properties: Any = None,
-    ) -> None:
-        if not self._connected.done():
-            self._fail(ClosedEarly("the connection was closed without an answer"))
+    def _on_disconnect(self, _paho: Any, _data: Any, flags: Any, reason: Any, _: Any) -> None:
+        if not self._greeted.is_set():
+            self._end(_unanswered())
+        elif reason == "Keep alive timeout":
+            self._end(MqttError(str(reason)))
+        elif reason == "Session taken over":
+            self._end(MqttError("another client uses the same client id"))
+        elif flags.is_disconnect_packet_from_server:
+            self._end(HungUpError(str(reason)))
         else:
-            super()._on_disconnect(client, userdata, flags, reason_code, properties)
-
-    def _on_message(self, client: Any, userdata: Any, message: MQTTMessage) -> None:
-        # QoS 2, left over from another use of our client id: paho has acknowledged it.
-        self._deliver(Publication(message.topic, bytes(message.payload), 0, message.retain, False))
+            self._end(HungUpError("the connection was closed"))
 
 
-def _session_options(session: Session, version: aiomqtt.ProtocolVersion) -> dict[str, Any]:
-    if version != aiomqtt.ProtocolVersion.V5:
-        # Here a session never expires, so one that nobody will resume must not be kept.
-        return {"clean_session": not session.lasting}
-    properties = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
-    properties.SessionExpiryInterval = session.expiry_seconds
-    properties.ReceiveMaximum = session.receive_maximum
-    return {"clean_start": False, "properties": properties}
+def _unanswered() -> MqttError:
+    return UnknownVersionError(
+        "the connection was closed without an answer "
+        "(does the port need TLS, or a client certificate?)"
+    )
+
+
+def _rejection(reason: str) -> MqttError:
+    if reason in _REFUSED_LOGIN:
+        return RefusedError(f"the broker refused the login ({reason}); check user and password")
+    if reason == "Client identifier not valid":
+        return RefusedError("the broker refused the client id; set mqtt.client_id")
+    return UnknownVersionError(reason) if reason in _UNKNOWN_VERSION else MqttError(reason)

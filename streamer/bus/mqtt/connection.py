@@ -3,39 +3,32 @@
 import asyncio
 import contextlib
 import logging
-import ssl
 import time
-from collections.abc import AsyncIterator
 from typing import NoReturn
-
-from aiomqtt import MqttCodeError, MqttError, ProtocolVersion
-from paho.mqtt.reasoncodes import ReasonCode
 
 from streamer.bus.address import BusAddress
 from streamer.bus.backoff import Backoff
-from streamer.bus.mqtt.client import Client, ClosedEarly, Session
+from streamer.bus.mqtt.client import Client, Session
+from streamer.bus.mqtt.dial import dial
+from streamer.bus.mqtt.errors import MqttError, RefusedError
 from streamer.bus.mqtt.inbox import Inbox
+from streamer.bus.mqtt.losses import Losses
 from streamer.bus.mqtt.marks import Marks
 from streamer.bus.mqtt.packets import Publication
+from streamer.bus.mqtt.sharing import SharedConnection
+from streamer.bus.mqtt.subscriptions import Subscriptions
+from streamer.bus.mqtt.survey import Survey, survey
 from streamer.bus.tasks import background_tasks
-from streamer.config.messages import MessageSettings
 from streamer.errors import ServiceError
 from streamer.runtime.service_state import ServiceState
 from streamer.state.folder import StateFolder
 
 logger = logging.getLogger(__name__)
 
-_VERSIONS = {"5": ProtocolVersion.V5, "3.1.1": ProtocolVersion.V311}
-_UNKNOWN_VERSION = ("Unsupported protocol version", "Malformed packet", "Protocol error")
-_REFUSED_LOGIN = ("Bad user name or password", "Not authorized", "Bad authentication method")
 _STEADY_SECONDS = 5.0
 # After an outage, publishers need time to come back and send what they held.
 _FIRST_MARK_SECONDS, _MARK_AFTER_OUTAGE_SECONDS = 0.5, 5.0
 _REMINDER_SECONDS = 60.0
-
-
-class _Refusal(MqttError):
-    """A failure that trying again will not mend, unless the broker is changed."""
 
 
 class Connection:
@@ -48,12 +41,17 @@ class Connection:
         inbox: Inbox,
         marks: Marks,
     ) -> None:
+        self.shared = SharedConnection()
         self._address = address
         self._session = session
-        self._folder = folder
         self._service = service
         self._inbox = inbox
         self._marks = marks
+        self._losses = Losses(service)
+        self._subscriptions = Subscriptions(
+            service.settings.messages, marks.echo.topic, folder, self._losses
+        )
+        self._survey: Survey | None = None
         self._was_up = False
         self._complained_at = -_REMINDER_SECONDS
 
@@ -63,10 +61,9 @@ class Connection:
         while True:
             began = time.monotonic()
             try:
-                async with self._connected() as client, background_tasks(self._use(client)):
-                    await client.until_lost()
+                await self._connect()
             except MqttError as error:
-                if isinstance(error, _Refusal) and not self._was_up:
+                if isinstance(error, RefusedError) and not self._was_up:
                     raise ServiceError(f"cannot use {self._address}: {error}") from None
                 self._complain(error)
             finally:
@@ -78,99 +75,59 @@ class Connection:
             while not self._inbox.idle:
                 await asyncio.sleep(0.05)
 
-    @contextlib.asynccontextmanager
-    async def _connected(self) -> AsyncIterator[Client]:
+    async def _connect(self) -> None:
+        known = await self._surveyed()
+        self._losses.begin_connection(counts_gaps=bool(known and known.is_mosquitto))
         protocol = self._service.settings.mqtt.protocol
-        versions = list(_VERSIONS.values()) if protocol == "auto" else [_VERSIONS[protocol]]
-        async with contextlib.AsyncExitStack() as stack:
-            for version in versions:
-                client = Client(self._address, self._session, version, self._receive)
-                stack.callback(client.abandon)
-                try:
-                    await stack.enter_async_context(client)
-                    break
-                except MqttError as error:
-                    unknown = isinstance(error, ClosedEarly) or _reason(error) in _UNKNOWN_VERSION
-                    if not unknown or version is versions[-1]:
-                        raise _explained(error) from None
-            yield client
+        async with dial(self._address, self._session, protocol, self._receive) as client:
+            # Either the broker has only now come up, or it takes no client id but ours.
+            self._survey = known or await self._surveyed() or Survey()
+            self._losses.counts_gaps = self._survey.is_mosquitto
+            await self._subscriptions.make(client)
+            self.shared.update(client, needed=self._survey.names_by_user)
+            self._announce(client, self._survey)
+            delay = _MARK_AFTER_OUTAGE_SECONDS if self._was_up else _FIRST_MARK_SECONDS
+            self._was_up = self._service.bus_up = True
+            async with background_tasks(
+                self._subscriptions.renew_when_quiet(client, self._inbox),
+                self._marks.keep(client, delay, reveal_drops=self._survey.is_mosquitto),
+            ):
+                await client.until_lost()
+
+    async def _surveyed(self) -> Survey | None:
+        if self._survey is None:
+            with contextlib.suppress(MqttError):
+                self._survey = await survey(self._address, self._service.settings.mqtt)
+        return self._survey
 
     def _receive(self, client: Client, message: Publication) -> None:
-        if message.topic == self._marks.echo_topic:
+        self._losses.note(message)
+        if message.topic == self._marks.echo.topic:
             self._marks.hear(client, message)
+        elif message.retained and self._subscriptions.repeats_queue(client, message):
+            self._inbox.put_mark(client, None, message.packet_id)
         else:
             self._inbox.put(client, message)
 
-    async def _use(self, client: Client) -> NoReturn:
-        await self._subscribe(client)
-        version = "5" if client.version is ProtocolVersion.V5 else "3.1.1"
-        logger.info("connected to %s (MQTT %s) as %s", self._address, version, client.identifier)
-        outage, self._was_up = self._was_up, True
-        self._service.bus_up = True
-        await self._marks.keep(
-            client, _MARK_AFTER_OUTAGE_SECONDS if outage else _FIRST_MARK_SECONDS
+    def _announce(self, client: Client, known: Survey) -> None:
+        session, granted = self._session, client.limits.expiry_seconds
+        logger.info(
+            "connected to %s (MQTT %s) as %s", self._address, client.version, session.client_id
         )
-
-    async def _subscribe(self, client: Client) -> None:
-        earlier = self._folder.subscriptions if self._folder else []
-        if (earlier or self._was_up) and not client.resumed:
-            logger.warning("the broker has no session for us: what was sent meanwhile is lost")
-        filters = topic_filters(self._service.settings.messages)
-        wanted = [*filters, self._marks.echo_topic]
-        # The answers can queue behind a long backlog; the keep-alive notices a dead broker.
-        if unwanted := [topic for topic in earlier if topic not in wanted]:
-            await client.unsubscribe(unwanted, timeout=float("inf"))
-        for topic in wanted:
-            (answer,) = await client.subscribe(topic, qos=1, timeout=float("inf"))
-            if answer == 1:
-                continue
-            if topic not in filters:
-                logger.warning("no subscription to %s: a quiet symbol's bar may close late", topic)
-            elif answer == 0:
-                logger.warning("the broker grants only QoS 0 on %s: messages can be lost", topic)
-            else:
-                raise _Refusal(f"the broker refused the subscription to {topic} ({answer})")
-        if self._folder:
-            with contextlib.suppress(OSError):  # a full disk is the log's to report
-                self._folder.remember(wanted)
+        if self._was_up:
+            return
+        if known.names_by_user:
+            logger.info("the broker names clients after their user, so we publish on this too")
+        if granted is not None and granted < session.expiry_seconds:
+            logger.warning(
+                "the broker keeps our session for %d s, not %d: a longer outage loses messages",
+                *(granted, session.expiry_seconds),
+            )
 
     def _complain(self, error: MqttError) -> None:
         if self._service.bus_up:
-            logger.warning("lost the connection to %s: %s", self._address, _described(error))
+            logger.warning("lost the connection to %s: %s", self._address, error)
             self._complained_at = -_REMINDER_SECONDS
         elif time.monotonic() - self._complained_at >= _REMINDER_SECONDS:
-            logger.warning("cannot reach %s, still trying: %s", self._address, _described(error))
+            logger.warning("cannot reach %s, still trying: %s", self._address, error)
             self._complained_at = time.monotonic()
-
-
-def topic_filters(messages: MessageSettings) -> list[str]:
-    """Filters that do not overlap, since a broker may deliver once for each that matches."""
-    shorter, longer = sorted((messages.ticks_topic + "/", messages.bars_topic + "/"), key=len)
-    return [shorter + "#"] if longer.startswith(shorter) else [shorter + "#", longer + "#"]
-
-
-def _reason(error: MqttError) -> str | None:
-    code = error.rc if isinstance(error, MqttCodeError) else None
-    return str(code) if isinstance(code, ReasonCode) else None
-
-
-def _explained(error: MqttError) -> MqttError:
-    if _reason(error) in _REFUSED_LOGIN:
-        return _Refusal(f"the broker refused the login ({_reason(error)}); check user and password")
-    if _reason(error) == "Client identifier not valid":
-        return _Refusal("the broker refused the client id; set mqtt.client_id")
-    if isinstance(cause := error.__context__, ssl.SSLCertVerificationError):
-        return _Refusal(
-            f"the broker's certificate is not trusted ({cause.verify_message}); "
-            "check the host name and security.ca_file"
-        )
-    if isinstance(error, ClosedEarly):
-        return MqttError(f"{error} (does the port need TLS, or a client certificate?)")
-    return error
-
-
-def _described(error: MqttError) -> str:
-    reason = _reason(error)
-    if reason == "Session taken over":
-        return "another client uses the same client id"
-    return "the connection was closed" if reason == "Unspecified error" else reason or str(error)

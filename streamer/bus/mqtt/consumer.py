@@ -10,9 +10,11 @@ from streamer.bus.address import BusAddress
 from streamer.bus.host import Host
 from streamer.bus.mqtt.client import Session
 from streamer.bus.mqtt.connection import Connection
+from streamer.bus.mqtt.echo import Echo
 from streamer.bus.mqtt.inbox import Inbox, Part
 from streamer.bus.mqtt.marks import Marks
 from streamer.bus.mqtt.outgoing import publishing
+from streamer.bus.mqtt.sharing import offered
 from streamer.bus.tasks import background_tasks
 from streamer.config.settings import Settings
 from streamer.core.engine import Engine
@@ -24,8 +26,8 @@ from streamer.state.log import LogBatch
 logger = logging.getLogger(__name__)
 
 _POLL_SECONDS = 0.05
-# All that MQTT allows. A broker drops what is past this and its own, often short, queue. It costs
-# us no memory: with a full inbox we stop reading.
+# All that MQTT allows, so that as little as may be waits in the broker's own, often short, queue.
+# It costs us no memory: with a full inbox we stop reading.
 _MOST_IN_FLIGHT = 65_535
 # Without a state folder the session only has to outlive a cut connection.
 _PASSING_SESSION_SECONDS = 600
@@ -68,22 +70,22 @@ class _Consumer:
         self._address = address
         self._host = host
         self._stop = stop
-        self._engine = host.service.engines[0] = engine
+        self._engine = engine
+        host.service.show(0, engine)
         self._journal = journal
         self._inbox = Inbox(host.service, journal.deliveries if journal else Deliveries())
         session = _session(settings, folder)
-        # The id is the user's text: in a topic it must stay one level, with no wildcard.
-        level = session.client_id.translate(str.maketrans("/+#", "___"))
-        marks = Marks(engine, self._inbox, f"{settings.mqtt.echo_topic}/{level}")
+        marks = Marks(engine, self._inbox, Echo(settings.mqtt.echo_topic, session.client_id))
         self._connection = Connection(address, session, folder, host.service, self._inbox, marks)
 
     async def run(self) -> None:
         jobs = self._connection.keep(), self._report(), self._close_on_stop()
-        async with publishing(self._address, self._host), background_tasks(*jobs):
-            while await self._inbox.wait():
-                await self._take_arrivals()
-            while self._engine.waiting:
-                await asyncio.sleep(_POLL_SECONDS)
+        with offered(self._address, self._connection.shared):
+            async with background_tasks(*jobs), publishing(self._address, self._host):
+                while await self._inbox.wait():
+                    await self._take_arrivals()
+                while self._engine.waiting:
+                    await asyncio.sleep(_POLL_SECONDS)
 
     async def _take_arrivals(self) -> None:
         journal = self._journal

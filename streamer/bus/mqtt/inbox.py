@@ -107,7 +107,7 @@ class Inbox:
         """What was taken has been applied."""
         self._in_hand = 0
         self.report()
-        if self._paused and not self._closed:
+        if self._paused:
             self._paused.resume()
             self._paused = None
 

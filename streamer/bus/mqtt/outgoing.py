@@ -1,4 +1,4 @@
-"""Publishing the outbox, on a connection of its own: a paused intake must not hold it up."""
+"""Publishing the outbox, if possible on a connection that a paused intake does not hold up."""
 
 import asyncio
 import contextlib
@@ -31,16 +31,22 @@ async def publishing(address: BusAddress, host: Host) -> AsyncIterator[None]:
 
 async def _publish(address: BusAddress, host: Host, sent_all: asyncio.Event) -> None:
     """A broker that refuses our estimates is no reason to stop estimating."""
-    backoff = Backoff(first=1.0, longest=60.0)
+    service, backoff = host.service, Backoff(first=1.0, longest=60.0)
+
+    def count(_topic: str, _payload: bytes) -> None:
+        service.estimates_refused += 1
+
     while messages := await host.outbox.take():
         try:
-            async with open_publisher(address, host.service.settings, wait=True) as publisher:
+            async with open_publisher(
+                address, service.settings, wait=True, on_refused=count
+            ) as bus:
                 while messages:
                     for topic, payload in messages:
-                        await publisher.send(topic, payload)
+                        await bus.send(topic, payload)
                     messages = await host.outbox.take()
         except (ServiceError, InputError) as error:
             logger.warning("estimates are not being published: %s", error)
-            host.service.estimates_dropped += len(messages)
+            service.estimates_dropped += len(messages)
             await backoff.wait()
     sent_all.set()

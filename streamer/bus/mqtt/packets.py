@@ -4,13 +4,20 @@ paho builds several objects and makes three system calls for each, which costs m
 models do for a bar. The rest of the protocol stays with it.
 """
 
+import contextlib
 from collections.abc import Iterable
 
 from msgspec import Struct
+from paho.mqtt.packettypes import PacketTypes
+from paho.mqtt.reasoncodes import ReasonCode
 
 PUBLISH = 0x30
 PUBACK = 0x40
 PINGRESP = b"\xd0\x00"
+DISCONNECT = b"\xe0\x00"
+
+# Reason codes. All from REFUSED up are refusals.
+NO_SUBSCRIBERS, REFUSED, TOO_LARGE = 0x10, 0x80, 0x95
 
 KIND_BITS = 0xF0
 QOS_2 = 0x04
@@ -55,15 +62,29 @@ def read_publish(flags: int, body: bytes, has_properties: bool) -> Publication:
 
 
 def publish_packet(topic: str, payload: bytes, packet_id: int, has_properties: bool) -> bytes:
-    """At QoS 1."""
+    """At QoS 1, or without a packet id at QoS 0."""
     name = topic.encode()
-    header = len(name).to_bytes(2) + name + packet_id.to_bytes(2) + b"\0" * has_properties
-    start, size = bytearray([PUBLISH | _QOS_1]), len(header) + len(payload)
+    flags, number = (PUBLISH | _QOS_1, packet_id.to_bytes(2)) if packet_id else (PUBLISH, b"")
+    header = len(name).to_bytes(2) + name + number + b"\0" * has_properties
+    start, size = bytearray([flags]), len(header) + len(payload)
     while size >= 0x80:
         start.append(size & 0x7F | 0x80)
         size >>= 7
     start.append(size)
     return b"".join((start, header, payload))
+
+
+def read_puback(body: bytes) -> tuple[int, int]:
+    """The packet id and the reason code."""
+    return body[0] << 8 | body[1], body[2] if len(body) > 2 else 0
+
+
+def reason_name(code: int) -> str:
+    # Mosquitto answers an oversized message with a code that MQTT has only for DISCONNECT.
+    for kind in (PacketTypes.PUBACK, PacketTypes.DISCONNECT):
+        with contextlib.suppress(KeyError, ValueError):
+            return str(ReasonCode(kind, identifier=code))
+    return f"reason code {code}"
 
 
 def puback_packets(packet_ids: Iterable[int]) -> bytes:

@@ -16,7 +16,7 @@ from streamer.bus.backoff import Backoff
 from streamer.bus.nats.connection import BUS_ERRORS, connected, explained
 from streamer.bus.nats.streams import Role, ensure_log
 from streamer.bus.nats.subjects import TOPIC_HEADER, SubjectLayout
-from streamer.bus.publish.base import Publisher
+from streamer.bus.publish.base import OnRefused, Publisher
 from streamer.bus.tasks import background_tasks
 from streamer.config.settings import Settings
 from streamer.errors import InputError
@@ -35,9 +35,14 @@ class JetStreamPublisher(Publisher):
     """
 
     def __init__(
-        self, address: BusAddress, client: Client, layout: SubjectLayout, patient: bool
+        self,
+        address: BusAddress,
+        client: Client,
+        layout: SubjectLayout,
+        patient: bool,
+        on_refused: OnRefused | None,
     ) -> None:
-        super().__init__(address, _WINDOW, patient)
+        super().__init__(address, _WINDOW, patient, on_refused)
         self._client = client
         self._js = client.jetstream(timeout=_CONFIRM_SECONDS)
         self._layout = layout
@@ -49,6 +54,9 @@ class JetStreamPublisher(Publisher):
     def _queue(self, topic: str, payload: bytes) -> None:
         # The library leaves the headers out of its own check, and the server would hang up.
         if len(payload) + _HEADER_BYTES + len(quote(topic)) > self._client.max_payload:
+            if self._on_refused:
+                self._refused(topic, payload, "over its max_payload")
+                return
             raise InputError(
                 f"a message of {len(payload)} bytes is more than {self._address} takes"
             )
@@ -87,10 +95,10 @@ class JetStreamPublisher(Publisher):
 
 @contextlib.asynccontextmanager
 async def jetstream_publisher(
-    address: BusAddress, settings: Settings, wait: bool
+    address: BusAddress, settings: Settings, wait: bool, on_refused: OnRefused | None
 ) -> AsyncIterator[Publisher]:
     async with connected(address, settings, wait) as client:
         layout = await ensure_log(client, settings, Role.PUBLISHER)
-        publisher = JetStreamPublisher(address, client, layout, patient=wait)
+        publisher = JetStreamPublisher(address, client, layout, wait, on_refused)
         async with background_tasks(*(publisher.carry() for _ in range(_TOPICS_AT_ONCE))):
             yield publisher

@@ -1,18 +1,19 @@
 """Our client against a real Mosquitto, with plain paho at the other end."""
 
 import asyncio
-import contextlib
 
 import pytest
-from aiomqtt import MqttError, ProtocolVersion
 from msgspec.structs import replace
+from paho.mqtt.enums import MQTTProtocolVersion
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 
 from streamer.bus.address import BusAddress
-from streamer.bus.mqtt.client import Client, Session
+from streamer.bus.mqtt.client import Session
+from streamer.bus.mqtt.dial import dial
+from streamer.bus.mqtt.errors import MqttError
 from streamer.bus.mqtt.packets import Publication
-from tests.support.mosquitto import Mosquitto, publish, subscribed
+from tests.support.mosquitto import Mosquitto, mqtt_client, publish, subscribed
 from tests.support.processes import wait_for
 from tests.support.proxy import Proxy
 
@@ -20,7 +21,7 @@ from tests.support.proxy import Proxy
 SIZES = [0, *range(115, 130), *range(16_370, 16_386), 2_100_000]
 MESSAGES = [("é/x", bytes([size % 251]) * size) for size in SIZES]
 
-both_versions = pytest.mark.parametrize("version", [ProtocolVersion.V311, ProtocolVersion.V5])
+both_versions = pytest.mark.parametrize("version", ["3.1.1", "5"])
 
 
 @pytest.fixture
@@ -29,15 +30,9 @@ def port(tmp_path):
         yield broker.port
 
 
-@contextlib.asynccontextmanager
-async def connected(port, version, keepalive=60, **callbacks):
+def connected(port, version, keepalive=60, receive=None):
     session = Session("tested", 60, True, keepalive, 100)
-    client = Client(BusAddress("mqtt", "127.0.0.1", port), session, version, **callbacks)
-    try:
-        async with client:
-            yield client
-    finally:
-        client.abandon()
+    return dial(BusAddress("mqtt", "127.0.0.1", port), session, version, receive)
 
 
 async def until(condition):
@@ -48,9 +43,10 @@ async def until(condition):
 def test_messages_of_every_size_go_out_and_are_confirmed(port, version):
     async def send():
         confirmed = []
-        async with connected(port, version, confirmed=confirmed.append) as client:
-            sent = [client.send(*message) for message in MESSAGES]
-            await until(lambda: confirmed == sent)
+        async with connected(port, version) as client:
+            for message in MESSAGES:
+                client.send(*message, confirmed.append)
+            await until(lambda: confirmed == [0] * len(MESSAGES))
 
     with subscribed(port, "#") as received:
         asyncio.run(send())
@@ -69,10 +65,10 @@ def test_messages_come_in_and_only_the_unacknowledged_come_again(port, version):
 
     async def run():
         async with connected(port, version, receive=receive) as client:
-            await client.subscribe("#", qos=1)
+            await client.subscribe(["#"])
             await asyncio.to_thread(publish, port, MESSAGES)
             await until(lambda: len(got) == len(MESSAGES))
-            await client.unsubscribe("nothing")  # the acknowledgements have arrived
+            await client.round_trip()  # the acknowledgements have arrived
         async with connected(port, version, receive=receive) as client:
             assert client.resumed
             await until(lambda: len(got) > len(MESSAGES))
@@ -89,12 +85,14 @@ def test_properties_are_no_part_of_the_payload(port):
     properties.UserProperty = ("name", "v" * 300)
     got = []
 
+    def publish_with_properties():
+        with mqtt_client(port, protocol=MQTTProtocolVersion.MQTTv5) as client:
+            client.publish("t", b"payload", properties=properties).wait_for_publish()
+
     async def run():
-        async with connected(
-            port, ProtocolVersion.V5, receive=lambda _, m: got.append(m)
-        ) as client:
-            await client.subscribe("#", qos=1)
-            await client.publish("t", b"payload", properties=properties)
+        async with connected(port, "5", receive=lambda _, m: got.append(m)) as client:
+            await client.subscribe(["#"])
+            await asyncio.to_thread(publish_with_properties)
             await until(lambda: got)
 
     asyncio.run(run())
@@ -106,8 +104,8 @@ def test_a_pause_holds_messages_back_until_resumed(port):
         client.pause()
 
     async def run():
-        async with connected(port, ProtocolVersion.V5, receive=pause) as client:
-            await client.subscribe("#", qos=1)
+        async with connected(port, "5", receive=pause) as client:
+            await client.subscribe(["#"])
             await asyncio.to_thread(publish, port, [("t", b"")] * 3)
             for count in (1, 2, 3):
                 await until(lambda count=count: client.received >= count)
@@ -120,7 +118,7 @@ def test_a_pause_holds_messages_back_until_resumed(port):
 
 def test_a_silently_dead_connection_is_noticed(port):
     async def run(proxy):
-        async with connected(proxy.port, ProtocolVersion.V311, keepalive=1) as client:
+        async with connected(proxy.port, "3.1.1", keepalive=1) as client:
             proxy.losing_downstream = True
             await client.until_lost()
 
@@ -138,7 +136,27 @@ def test_a_server_that_is_no_broker_is_an_error(answer):
 
         async with await asyncio.start_server(reply, "127.0.0.1", 0) as server:
             with pytest.raises(MqttError, match=r"without an answer|does not speak MQTT"):
-                async with connected(server.sockets[0].getsockname()[1], ProtocolVersion.V5):
+                async with connected(server.sockets[0].getsockname()[1], "5"):
                     pass
 
     asyncio.run(run())
+
+
+def test_no_more_is_unconfirmed_than_the_brokers_receive_maximum(tmp_path):
+    async def run(proxy):
+        async with connected(proxy.port, "5") as client:
+            proxy.losing_downstream = True
+            for _ in range(10):
+                client.send("t", b"", print)
+            await asyncio.sleep(0.05)
+            await until(lambda: len(received) >= 3)
+
+    with (
+        Mosquitto(tmp_path, "max_inflight_messages 3") as broker,
+        subscribed(broker.port, "t") as received,
+        Proxy(broker.port) as proxy,
+    ):
+        asyncio.run(run(proxy))
+        publish(broker.port, [("t", b"last")])
+        wait_for(lambda: ("t", b"last") in received, "the last message")
+    assert len(received) == 4

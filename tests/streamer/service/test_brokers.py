@@ -3,7 +3,7 @@
 import pytest
 import trustme
 
-from streamer.bus.mqtt.connection import topic_filters
+from streamer.bus.mqtt.subscriptions import topic_filters
 from streamer.config.messages import MessageSettings
 from tests.support.markets import daily_bars
 from tests.support.monitor import Monitor

@@ -1,0 +1,53 @@
+"""Input that the broker is seen to have lost."""
+
+import logging
+import time
+
+from streamer.bus.mqtt.packets import Publication
+from streamer.runtime.service_state import ServiceState
+
+logger = logging.getLogger(__name__)
+
+_PACKET_IDS = 65_535
+_REMINDER_SECONDS = 60.0
+
+
+class Losses:
+    """Mosquitto numbers a message before it finds the queue full, so a drop leaves a gap.
+
+    Other brokers choose packet ids in other ways, and there a gap means nothing.
+    """
+
+    def __init__(self, service: ServiceState) -> None:
+        self._service = service
+        self.counts_gaps = False
+        self._last_id = 0
+        self._warned_at = -_REMINDER_SECONDS
+
+    def begin_connection(self, *, counts_gaps: bool) -> None:
+        # A broker that crashed goes back to the number that it last saved.
+        self.counts_gaps, self._last_id = counts_gaps, 0
+
+    def note(self, message: Publication) -> None:
+        if not (self.counts_gaps and message.packet_id):
+            return
+        # A gap before a redelivery may have been counted already.
+        gap = (message.packet_id - self._last_id - 1) % _PACKET_IDS
+        if gap and self._last_id and not message.again:
+            self._dropped(gap)
+        self._last_id = message.packet_id
+
+    def session_lost(self) -> None:
+        logger.warning("the broker has no session for us: what was sent meanwhile is lost")
+        self._service.sessions_lost += 1
+        self._service.last_loss_ns = time.time_ns()
+
+    def _dropped(self, count: int) -> None:
+        self._service.messages_lost += count
+        self._service.last_loss_ns = time.time_ns()
+        if time.monotonic() - self._warned_at >= _REMINDER_SECONDS:
+            self._warned_at = time.monotonic()
+            logger.warning(
+                "the broker has dropped messages (%d so far): raise its max_queued_messages",
+                self._service.messages_lost,
+            )

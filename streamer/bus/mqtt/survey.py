@@ -1,0 +1,62 @@
+"""What a broker does not announce, found out on connections of their own."""
+
+import asyncio
+import contextlib
+import math
+from typing import NamedTuple
+
+from streamer.bus.address import BusAddress
+from streamer.bus.mqtt.client import Session
+from streamer.bus.mqtt.dial import clean_session, dial
+from streamer.bus.mqtt.errors import MqttError
+from streamer.config.mqtt import MqttSettings
+
+_VERSION_TOPIC = "$SYS/broker/version"
+_ANSWER_SECONDS = 2.0
+
+
+class Survey(NamedTuple):
+    # It replaces client ids by the user's name, so that a second connection evicts the first.
+    names_by_user: bool = False
+    is_mosquitto: bool = False
+
+
+async def survey(address: BusAddress, mqtt: MqttSettings) -> Survey:
+    """A session that is there under an id never used before is the user's, and is left whole."""
+    first, second = clean_session(), clean_session()
+    if has_user(address):
+        if await _finds_session(address, first, mqtt):
+            return Survey(names_by_user=True)
+        names_by_user = await _finds_session(address, second, mqtt)
+        async with dial(address, second, mqtt.protocol):
+            pass  # connecting clean ends the session that we made
+        if names_by_user:
+            return Survey(names_by_user=True)
+    return Survey(is_mosquitto=await _is_mosquitto(address, first, mqtt))
+
+
+def has_user(address: BusAddress) -> bool:
+    """A broker can take the user's name from a certificate too."""
+    return bool(address.username or address.ssl_context)
+
+
+def keeping(session: Session, mqtt: MqttSettings) -> Session:
+    """So that it neither clears nor shortens a monitor's session, should it land in one."""
+    return session._replace(expiry_seconds=math.ceil(mqtt.session_expiry), lasting=True)
+
+
+async def _finds_session(address: BusAddress, session: Session, mqtt: MqttSettings) -> bool:
+    async with dial(address, keeping(session, mqtt), mqtt.protocol) as client:
+        return client.resumed
+
+
+async def _is_mosquitto(address: BusAddress, session: Session, mqtt: MqttSettings) -> bool:
+    heard: list[bytes] = []
+    async with dial(
+        address, session, mqtt.protocol, lambda _, m: heard.append(m.payload)
+    ) as client:
+        with contextlib.suppress(MqttError, TimeoutError):
+            async with asyncio.timeout(_ANSWER_SECONDS):
+                await client.subscribe([_VERSION_TOPIC], qos=0)
+                await client.round_trip()
+    return any(version.startswith(b"mosquitto") for version in heard)
