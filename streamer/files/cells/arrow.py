@@ -70,6 +70,8 @@ def holds_any(cells: Cells, characters: bytes) -> bool:
 
 def as_text(cells: Cells) -> Cells:
     try:
+        if pa.types.is_dictionary(cells.type):  # Arrow cannot cast polars' categories in one go
+            cells = pc.cast(cells.dictionary, pa.string()).take(cells.indices)
         return pc.coalesce(pc.cast(cells, pa.string()), strings([""])[0])
     except pa.ArrowException:  # lists, structs and raw bytes hold nothing that we read
         return strings(["(nested)"] * len(cells))

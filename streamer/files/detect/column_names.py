@@ -20,7 +20,7 @@ _NO_PRICE = re.compile(
     r"(?i)%|(?<![a-z])(volume|qty|change|chg|count|id|flags|market.?cap)(?![a-z])"
 )
 _TICKER = re.compile(r"[A-Z]{1,4}([-.]?(USD|EUR))?")
-_KEYS = ("symbol", "venue", "series", "time", "other_time", "id")
+_KEYS = ("symbol", "suffix", "venue", "series", "time", "other_time", "id")
 _FIELDS = ("open", "high", "low", "close", "adj_close", "price", "bid", "ask", "volume")
 
 

@@ -30,7 +30,8 @@ NAMES = {
         тикер 代码 股票代码 銘柄コード 종목코드 code isin permno name company instrumentid
     """,
     "venue": "publisherid publisher exchange venue ex",
-    "series": "series sctysrs symsuffix shareclass shrcls",
+    "series": "series sctysrs shareclass shrcls",
+    "suffix": "symsuffix symbolsuffix",  # TAQ writes BRK.B in two columns
     "open": """
         open opening opn first openindexvalue midopen mido bidopen openbid bido askopen
         openask asko prcod eröffn eröffnung eröffnungskurs eroeffnung erster erstkurs
@@ -87,7 +88,7 @@ NAMES = {
         change chg pctchange changepct var turnover openint openinterest oi tickvol tickvolume
         spread count trades transactions marketcap totalvolume dividends dividend stocksplits
         prevclose previousclose vwap bidsize asksize bidvolume askvolume flags side sequence
-        index row rownames obs no nr nominal
+        index row rownames obs no nr nominal shrout shrcd exchcd siccd permco cfacshr numtrd
     """,
 }
 

@@ -73,6 +73,8 @@ def find_layout(table: Table, settings: FileSettings, report: Report, returns: b
     if first.symbol is None and "symbol" not in unwanted:
         symbol = chosen.get("symbol") or find_symbol_column(free, wall, first.main.values)
         layout.keys |= {"symbol": symbol} if symbol else {}
+        if symbol and (suffix := best(free, "suffix")):
+            layout.keys["suffix"] = suffix
     used = [*first.prices.values(), *layout.keys.values()]
     free = [column for column in free if column not in used]
     if first.symbol is None and "series" not in unwanted:
@@ -210,7 +212,7 @@ def _read_cadence(
         layout.dating = cadence.dating
         return
     layout.kind = "ticks"
-    layout.keys = _only(layout.keys, ["symbol"]) | ({"id": trade_id} if trade_id else {})
+    layout.keys = _only(layout.keys, ["symbol", "suffix"]) | ({"id": trade_id} if trade_id else {})
     high = series.prices["ask"].values if "ask" in series.prices else values
     if found := series_of_ticks(named, layout.labels, symbols, values, high):
         layout.keys["series"], layout.merging = found

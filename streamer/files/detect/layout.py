@@ -40,7 +40,7 @@ class PriceColumns:
 class TableLayout:
     series: list[PriceColumns]
     decimal: DecimalMark
-    keys: Roles = field(default_factory=dict)  # symbol, id, series and final, where they are used
+    keys: Roles = field(default_factory=dict)  # symbol, suffix, id, series and final, if used
     kind: Literal["bars", "ticks"] = "bars"
     newest_first: bool = False
     shuffled: bool = False
@@ -60,9 +60,16 @@ class TableLayout:
     def has_venues(self) -> bool:
         return "series" in self.keys and self.keys["series"].role == "venue"
 
+    @property
+    def symbol_columns(self) -> list[Column]:
+        return [self.keys[role] for role in ("symbol", "suffix") if role in self.keys]
+
     def sample_symbols(self) -> Integers:
-        symbol, rows = self.keys.get("symbol"), len(self.series[0].main.cells)
-        return codes_of(symbol) if symbol else np.zeros(rows, "i8")
+        rows = len(self.series[0].main.cells)
+        codes = np.zeros(rows, "i8")
+        for column in self.symbol_columns:
+            codes = codes * rows + codes_of(column)
+        return codes
 
     def plain_types(self) -> Types:
         """The columns that Arrow can convert as it parses, which is quicker than afterwards."""

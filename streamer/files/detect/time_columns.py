@@ -23,6 +23,7 @@ from streamer.files.detect.time_format import (
     check_not_rounded,
     claims_dates,
     clock_digits,
+    could_be_one_date,
     date_format,
     holds_clocks,
 )
@@ -135,6 +136,9 @@ def _candidates(columns: list[Column]) -> list[TimeColumns]:
         eligible |= column.role == "id" and not (column.numbers % 60).any()  # a bar's epoch
         if eligible and (form := date_format(column, named)):
             found.append(_with_clock(TimeColumns(column, form), columns, None))
+    if not found:
+        days = (TimeColumns(each, TimeFormat()) for each in filter(could_be_one_date, columns))
+        return [times for each in days if (times := _with_clock(each, columns, None)).clock][:1]
     if len(found) < 2:
         return found
     sure = [times for times in found if times.date.role or times.date.kind is Kind.DATE]

@@ -55,12 +55,25 @@ def date_format(column: Column, named: bool) -> TimeFormat | None:
 def claims_dates(column: Column) -> bool:
     """Whether its name or its shape says so. A count of the rows does not."""
     if column.kind is Kind.MISSING:
-        return False
+        return column.role == "time" and any(column.texts)  # a spreadsheet's ####
     if column.role == "time" or (not column.role and _DATE_WORD.search(column.name.lower())):
         counts = column.is_whole and fold(column.name) in _MAY_COUNT_ROWS
         return not (counts or (column.is_counter and column.numbers.min() <= 1))
     texts = set(filter(None, column.texts))
     return not column.role and len(texts) > 1 and _mostly(map(_DATE_LIKE.fullmatch, texts))
+
+
+def could_be_one_date(column: Column) -> bool:
+    """Six digits that hardly change, as a day or two of short bars have them."""
+    texts = set(column.texts)
+    if (
+        column.name
+        or len(texts) > 2
+        or not all(len(text) == 6 and text.isdigit() for text in texts)
+    ):
+        return False
+    walls = (parse_stamps(column.cells, TimeFormat(order=order)).wall for order in ("ymd", "dmy"))
+    return any((wall != NEVER).all() for wall in walls)
 
 
 def check_not_rounded(epochs: Column) -> None:

@@ -2,12 +2,14 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 import numpy as np
+import pyarrow.compute as pc
+from numpy.typing import NDArray
 
 from streamer.errors import InputError
-from streamer.files.cells.arrow import Integers, as_text, distinct
+from streamer.files.cells.arrow import Cells, Integers, as_text, distinct, strings
 from streamer.files.detect.layout import TableLayout
 from streamer.files.skipped import listing
 from streamer.files.table import CellBatch, Table
@@ -24,10 +26,10 @@ class Symbols:
 
     def __init__(self, table: Table, layout: TableLayout, stem: str, wanted: str | None) -> None:
         self.series = layout.series
-        self._column = layout.keys.get("symbol")
+        self._columns = layout.symbol_columns
         self._codes: dict[str, int] = {"": self.BLANK}
         self._is_open = wanted is None  # to symbols not yet seen
-        if self._column is None:
+        if not self._columns:
             self.names = [_clean(series.symbol or "") or stem for series in self.series]
             if len(set(self.names)) < len(self.names):
                 raise InputError(f"two of its columns name the same symbol: {listing(self.names)}")
@@ -36,11 +38,11 @@ class Symbols:
         else:
             self.names = []
             if wanted is not None:
-                present = self._column.texts
-                if wanted not in present:
-                    index = self._column.index
-                    batches = (batch.columns[index] for batch in table.batches([index]))
-                    present = [text for cells in batches for text in distinct(as_text(cells))[0]]
+                sample = {column.index: column.cells for column in self._columns}
+                present = self._texts(sample)[0]
+                if wanted not in _tidy(present):
+                    batches = table.batches(sorted(sample))
+                    present = [text for batch in batches for text in self._texts(batch.columns)[0]]
                 self._codes[_pick(wanted, _tidy(present))] = 0
         if wanted is not None:
             self.names = [wanted]
@@ -48,17 +50,25 @@ class Symbols:
     @property
     def written(self) -> list[str]:
         """The names that come from the file's own text."""
-        return self.names if self._column or self.series[0].symbol else []
+        return self.names if self._columns or self.series[0].symbol else []
 
     @property
     def may_be_many(self) -> bool:
-        return len(self.series) > 1 or (self._column is not None and self._is_open)
+        return len(self.series) > 1 or (bool(self._columns) and self._is_open)
 
     def codes(self, batch: CellBatch) -> Integers:
-        if self._column is None:
+        if not self._columns:
             return np.repeat(np.arange(len(self.series)), len(batch.lines))
-        texts, places = distinct(as_text(batch.columns[self._column.index]))
+        texts, places = self._texts(batch.columns)
         return np.array([self._code(_clean(text)) for text in texts], "i8")[places]
+
+    def _texts(self, cells: Mapping[int, Cells]) -> tuple[list[str], NDArray[np.int32]]:
+        """The different symbols as written, and each row's place among them."""
+        parts = [as_text(cells[column.index]) for column in self._columns]
+        if len(parts) == 1:
+            return distinct(parts[0])
+        texts, places = distinct(pc.binary_join_element_wise(*parts, strings(["\n"])[0]))
+        return [".".join(filter(None, map(str.strip, text.split("\n")))) for text in texts], places
 
     def _code(self, name: str) -> int:
         if name not in self._codes and self._is_open:

@@ -14,7 +14,7 @@ _BUSES = {"mqtt": "an MQTT broker", "embedded": "the embedded broker"}
 def show(state: dict[str, Any]) -> None:
     console = Console(highlight=False, soft_wrap=True)
     sizes, symbols = state["bytes"], state["symbols"]
-    taken = f"snapshot of {state['snapshot_time']}" if state["snapshot_time"] else "no snapshot yet"
+    taken = f"snapshot of {state['snapshot_time']}" if state["snapshot_time"] else "no snapshot"
     for line in (
         f"{state['folder']}: format {state['format'] or 'unknown'}, for {_BUSES[state['bus']]}",
         f"size {decimal(sizes['total'])}: "

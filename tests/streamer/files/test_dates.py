@@ -52,6 +52,19 @@ def test_six_digit_dates_without_a_header(tmp_path, form, clocks):
     assert len(set(bars["time"])) == len(rows)
 
 
+def test_one_day_of_minutes_without_a_header(tmp_path):
+    rows = [f"X,1,230113,10{minute:02}00,10.5,12.5,9.5,11.5,300\n" for minute in range(30)]
+    path = saved(tmp_path, "".join(rows))
+    with pytest.raises(InputError, match="--date-order"):
+        records_of(path)
+    assert times_of(records_of(path, date_order="ymd"))[-1] == "2023-01-13T10:29"
+
+
+def test_dates_that_a_spreadsheet_hid_are_an_error(tmp_path):
+    with pytest.raises(InputError, match="cannot read '####' in 'Date'"):
+        read_values(saved(tmp_path, closes("Date,Close\n", ["####"] * 5)), FileSettings())
+
+
 def test_six_digit_prices_are_no_dates(tmp_path):
     prices = 120_500 + np.cumsum(np.random.default_rng(1).integers(0, 40, 50))
     _, bars = read_values(saved(tmp_path, "".join(f"{each}\n" for each in prices)), FileSettings())

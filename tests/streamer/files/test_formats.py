@@ -60,8 +60,8 @@ class Exported:
 def test_arrow_tables_in_the_types_of_polars(wrap):
     columns = {
         "date": list(map(date.fromisoformat, DAYS)),
-        "symbol": pa.array(["X"] * 3, pa.string_view()),
-        "exchange": pa.array(["N"] * 3, pa.large_string()).dictionary_encode(),
+        "symbol": pa.DictionaryArray.from_arrays([0] * 3, pa.array(["X"], pa.string_view())),
+        "exchange": pa.array(["N"] * 3, pa.string_view()),
         "close": [Decimal(str(close)) for close in CLOSES],
     }
     table = pa.concat_tables([pa.table(columns)[:1], pa.table(columns)[1:]])
@@ -108,6 +108,12 @@ def test_fixed_width_files_are_named(tmp_path, row):
     text = "".join(row.format(n=n, blank="9.5" * (n % 2)) + "\n" for n in range(1, 6))
     with pytest.raises(InputError, match="fixed-width"):
         records_of(saved(tmp_path, text))
+
+
+@pytest.mark.parametrize("separator", " ,")
+def test_even_lines_with_a_long_code_are_not_fixed_width(tmp_path, separator):
+    rows = [separator.join([day, "US0378331005", "10.25"]) + "\n" for day in DAYS]
+    assert prices_of(records_of(saved(tmp_path, "".join(rows)))) == [10.25] * 3
 
 
 def test_a_blank_cell_far_down_aligned_columns_shifts_nothing(tmp_path):

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from streamer.config.files import FileSettings
 from streamer.errors import InputError
-from streamer.files import read
+from streamer.files import Selection, read
 from streamer.files.formats import source
 from streamer.files.series.of_ticks import TickSeries
 from tests.support.reading import by_symbol, notes_of, prices_of, records_of, saved, skipped_lines
@@ -134,6 +134,22 @@ def test_best_quotes_equal_a_plain_order_book(updates, step):
     assert np.concatenate(parts)[["bid", "ask"]].tolist() == expected
 
 
+def test_a_suffix_is_part_of_the_symbol(tmp_path):
+    rows = [
+        (1710000000000 + 731 * n, venue, "BRK", suffix, price - spread, price + spread)
+        for n, (venue, spread) in enumerate([("K", 1), ("P", 9)] * 3)
+        for suffix, price in (("A", 900), ("B", 60), ("", 20))
+    ]
+    path = saved(tmp_path, table("time,EX,SYM_ROOT,SYM_SUFFIX,BID,ASK", rows))
+    found = by_symbol(read(path, FileSettings()))
+    assert {name: set(ticks[["price", "spread"]].tolist()) for name, ticks in found.items()} == {
+        "BRK.A": {(900, 2)},
+        "BRK.B": {(60, 2)},
+        "BRK": {(20, 2)},
+    }
+    assert set(prices_of(records_of(path, Selection("BRK.B")))) == {60}
+
+
 def trades(name, labels, gap):
     random = np.random.default_rng(2)
     prices = np.round(100 + np.cumsum(random.normal(0, 0.01, 90)), 2)
@@ -148,7 +164,7 @@ def trades(name, labels, gap):
     ("name", "labels", "gap", "count", "note"),
     [
         ("exchange", "NQ", 0, 90, "read as one stream"),
-        ("SYM_SUFFIX", "BA", 0, 60, "the most traded is read"),
+        ("SHRCLS", "BA", 0, 60, "the most traded is read"),
         ("klasse", "BA", 30, 60, "with --column series=klasse"),
     ],
 )

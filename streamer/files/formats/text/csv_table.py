@@ -16,9 +16,13 @@ from streamer.files.cells.arrow import Cells
 from streamer.files.cells.kinds import count_values
 from streamer.files.formats.source import Source
 from streamer.files.formats.text.csv_dialect import detect_dialect
-from streamer.files.formats.text.csv_header import find_header
+from streamer.files.formats.text.csv_header import Header, find_header
 from streamer.files.formats.text.encoding import Encoding
-from streamer.files.formats.text.fixed_width import check_spaces_separate, fixed_length
+from streamer.files.formats.text.fixed_width import (
+    check_spaces_separate,
+    fixed_length,
+    fixed_width_error,
+)
 from streamer.files.formats.text.line_blocks import LineBlock, line_blocks
 from streamer.files.table import CellBatch, Types, check_width
 
@@ -37,11 +41,12 @@ class TextTable:
         top = b"".join(block.text for block in islice(self._blocks(), 2))
         for count in _HEAD_LINES:
             lines = [line.decode() for line in top.split(b"\n", count)[:count]]
-            check_spaces_separate(lines)
             self._dialect = detect_dialect(lines)
             rows = list(self._dialect.rows(lines))
             check_width(max(map(len, rows)), settings)
-            header = find_header(rows)
+            is_separated = self._dialect.separator in ",;|\t"
+            self._fixed_length = None if is_separated else fixed_length(lines)
+            header = self._find_header(lines, rows)
             if (header and header.lines < count / 2) or len(lines) < count:
                 break
         if header is None:
@@ -49,7 +54,6 @@ class TextTable:
         self._header = header
         self.names, self.symbols = header.names, header.symbols
         self.separator = self._dialect.separator
-        self._fixed_length = fixed_length(lines) if self.separator == " " else None
         self.quotes_numbers = any(map(_QUOTED_NUMBER.search, lines[header.lines :]))
         separators = _SEPARATOR_NAMES.get(self.separator, "one column")
         self.description = (
@@ -94,6 +98,15 @@ class TextTable:
             if columns is None:
                 raise InputError(f"the lines from {first} on cannot be split into cells")
             yield CellBatch(np.arange(first, first + block.lines), columns, malformed)
+
+    def _find_header(self, lines: list[str], rows: list[list[str]]) -> Header | None:
+        if self._fixed_length is None:
+            return find_header(rows)
+        check_spaces_separate(lines, self._fixed_length)
+        try:
+            return find_header(rows)
+        except InputError:
+            raise fixed_width_error() from None
 
     def _blocks(self) -> Iterator[LineBlock]:
         return line_blocks(self._source.pieces(), self._encoding, self._settings.max_line_bytes)

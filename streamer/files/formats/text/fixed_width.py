@@ -5,8 +5,8 @@ import re
 from streamer.errors import InputError
 from streamer.files.cells.kinds import Kind, count_values, kind_of
 
-_RUN_TOGETHER = re.compile(r"(?<![\d.])\d{20}|\d{8}[A-Za-z]{2}|[A-Za-z]{2}\d{8}|\d\.\d{3,}\.\d")
-_SEPARATED = re.compile(r"[\t;|]|\d,.*,.*,")
+_JOINED_NUMBERS = re.compile(r"(?<![\d.])\d{20}|\d\.\d{3,}\.\d")
+_JOINED_DATE = re.compile(r"\d{6}[A-Za-z]{2}|[A-Za-z](19|20)\d\d[01]\d[0-3]\d")
 _FEWEST_LINES = 3
 
 
@@ -19,25 +19,28 @@ def fixed_length(lines: list[str]) -> int | None:
     return usual if lengths.count(usual) >= 0.9 * len(lengths) else None
 
 
-def check_spaces_separate(lines: list[str]) -> None:
+def check_spaces_separate(lines: list[str], length: int) -> None:
     """Refuses a fixed-width table whose cells touch, hold spaces or are blank."""
-    length = fixed_length(lines)
-    rows = [line for line in _rows(lines) if len(line) == length]
-    if not rows or any(map(_SEPARATED.search, rows)):
-        return
-    cells = [line.split() for line in rows]
-    touching = sum(any(map(_is_run_together, row)) for row in cells) > len(rows) / 2
-    uneven = len({len(row) for row in cells if count_values(row) > 1}) > 1
-    if touching or (uneven and not any("," in line for line in rows)):
-        raise InputError(
-            "it has fixed-width columns, which spaces alone do not separate; "
-            "convert it to CSV, for example with pandas.read_fwf"
-        )
+    rows = [line.split() for line in _rows(lines) if len(line) == length and '"' not in line]
+    uneven = len({len(row) for row in rows if count_values(row) > 1}) > 1
+    if uneven or sum(map(_has_touching_cells, rows)) > len(rows) / 2:
+        raise fixed_width_error()
+
+
+def fixed_width_error() -> InputError:
+    return InputError(
+        "it has fixed-width columns, which spaces alone do not separate; "
+        "convert it to CSV, for example with pandas.read_fwf"
+    )
 
 
 def _rows(lines: list[str]) -> list[str]:
     return [line for line in lines if sum(map(str.isdigit, line[:200])) >= 8]
 
 
-def _is_run_together(cell: str) -> bool:
-    return _RUN_TOGETHER.search(cell) is not None and kind_of(cell) is not Kind.DATE
+def _has_touching_cells(row: list[str]) -> bool:
+    others = [cell for cell in row if kind_of(cell) is not Kind.DATE]
+    if any(map(_JOINED_NUMBERS.search, others)):
+        return True
+    is_dated = len(others) < len(row) or any(cell.isdigit() and len(cell) >= 8 for cell in row)
+    return not is_dated and any(map(_JOINED_DATE.search, others))
