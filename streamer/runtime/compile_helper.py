@@ -1,40 +1,73 @@
-"""On a first run, a second process compiles the fits, half of all the work, into the cache.
+"""On a first run, other processes compile part of the kernels into the cache.
 
-Nothing waits for it: what it has not finished when it is needed is compiled as usual.
+Nothing waits for them: what they have not finished when it is needed is compiled as usual.
 """
 
 import contextlib
+import gc
 import os
 import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from subprocess import DEVNULL, PIPE, Popen
 
 from estimators.kernels.compile import on_first_compile
 from streamer.config.settings import Settings
 
+# In the order in which a starting service needs them.
+_SERVICE_JOBS = ("clock", "models", "fits,rest")
+
 
 @contextlib.contextmanager
 def shared_compiling(settings: Settings) -> Iterator[None]:
-    """The helper starts only if a kernel is missing from the cache, and ends with the block."""
-    command = [sys.executable, "-P", "-m", __name__, *settings.across_symbols("models")]
+    """For a command that needs the fits at once. Their helper ends with the block."""
+    with _on_a_cache_miss(settings, ["fits"]) as helpers:
+        try:
+            yield
+        finally:
+            for helper in helpers:
+                with helper:
+                    helper.kill()
+
+
+def compile_for_service(settings: Settings) -> None:
+    """Returns once bars can be taken. A helper goes on with the fits, which a new symbol needs
+    only after hundreds of bars; without one, they are compiled here.
+    """
+    from streamer.runtime import compile_ahead
+
+    with _on_a_cache_miss(settings, _SERVICE_JOBS) as helpers:
+        compile_ahead.compile_all_but_fits(settings)
+    if not any(helper.poll() is None for helper in helpers):
+        compile_ahead.compile_kernels(settings)
+
+
+@contextlib.contextmanager
+def _on_a_cache_miss(settings: Settings, jobs: Sequence[str]) -> Iterator[list[Popen[bytes]]]:
+    """Share ``jobs`` among the spare cores, if a kernel has to be compiled within the block."""
     helpers: list[Popen[bytes]] = []
     inside = True
 
     def start() -> None:
-        if inside and (os.cpu_count() or 1) > 1:
+        count = min(_cores() - 1, len(jobs)) if inside else 0
+        for index in range(count):
+            own, specs = ",".join(jobs[index::count]), settings.across_symbols("models")
+            command = [sys.executable, "-P", "-m", __name__, own, *specs]
             with contextlib.suppress(OSError):
                 helpers.append(Popen(command, stdin=PIPE, stdout=DEVNULL, stderr=DEVNULL))
-                threading.Thread(target=helpers[0].wait, daemon=True).start()
+                threading.Thread(target=helpers[-1].wait, daemon=True).start()
 
     on_first_compile(start)
     try:
-        yield
+        yield helpers
     finally:
         inside = False
-        for helper in helpers:
-            with helper:
-                helper.kill()
+
+
+def _cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
 
 
 def _end_with_parent() -> None:
@@ -43,8 +76,20 @@ def _end_with_parent() -> None:
     os._exit(0)
 
 
-if __name__ == "__main__":
-    from streamer.runtime.compile_ahead import compile_fits
+def _work(jobs: str, *specs: str) -> None:
+    from streamer.runtime import compile_ahead
 
+    steps = {
+        "clock": compile_ahead.compile_clock,
+        "models": lambda: compile_ahead.compile_models(specs),
+        "fits": lambda: compile_ahead.compile_fits(specs),
+        "rest": lambda: compile_ahead.compile_kernels(Settings(models=specs)),
+    }
+    gc.set_threshold(50_000, 20, 20)  # the compiler makes millions of objects
+    for job in jobs.split(","):
+        steps[job]()
+
+
+if __name__ == "__main__":
     threading.Thread(target=_end_with_parent, daemon=True).start()
-    compile_fits(sys.argv[1:])
+    _work(*sys.argv[1:])

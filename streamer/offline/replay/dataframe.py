@@ -14,6 +14,7 @@ from streamer.core.records import Times
 from streamer.errors import InputError
 from streamer.files import Selection, read, read_frame
 from streamer.offline.replay.runner import EstimateBlock, output_columns, replay_by_symbol
+from streamer.offline.year_guess import noting_guessed_years
 
 
 def replay(
@@ -55,7 +56,7 @@ def replay(
     else:
         reading = read_frame(frame_or_path, loaded.files, selection)
     names = output_columns(loaded, details)
-    blocks = list(replay_by_symbol(reading, loaded, details).values())
+    blocks = list(replay_by_symbol(noting_guessed_years(reading, loaded), loaded, details).values())
     if aligned:
         return _aligned(frame_or_path, blocks, names[1:], loaded.files.timezone)
     frames = [
