@@ -200,6 +200,8 @@ def _histograms(figure: Figure, returns: Floats) -> None:
         axes.xaxis.set_major_formatter(PercentFormatter(1))
     linear.set_title("bars")
     logarithmic.set(title="bars, log scale", yscale="log", ylim=(0.5, 2 * counts.max()))
+    logarithmic.yaxis.set_major_formatter("{x:,.0f}")
+    logarithmic.minorticks_off()
 
 
 def _log_range(figure: Figure, values: Floats) -> None:
