@@ -2,7 +2,15 @@
 
 
 class InputError(ValueError):
-    """Bad input or usage: exit code 2. The message names the cause, and any fix."""
+    """Bad input or usage: exit code 2. The message names the cause, and any fix.
+
+    >>> import streamer
+    >>> try:
+    ...     streamer.replay("no-such-file.csv")
+    ... except streamer.InputError as error:
+    ...     print("no-such-file.csv" in str(error))
+    True
+    """
 
 
 class ServiceError(RuntimeError):

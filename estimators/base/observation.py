@@ -49,7 +49,7 @@ def observe(row: Any, previous: float, open_: float, high: float, low: float, cl
         return False
     row["high"] = math.log(high / previous)
     row["low"] = math.log(low / previous)
-    if has_open and low - slack <= open_ <= high + slack:
+    if open_ > 0 and low - slack <= open_ <= high + slack:
         row["open"] = math.log(min(max(open_, low), high) / previous)
     return True
 

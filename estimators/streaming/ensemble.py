@@ -2,15 +2,18 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from estimators.base.model import Combination, FittedModel, Model
+from estimators.base.ring import Ring
 from estimators.base.stateful import Snapshot
 from estimators.kernels.bind import Step
 from estimators.kernels.types import Floats, Rows
 from estimators.registry import build
+from estimators.streaming.guard import Guard
 from estimators.streaming.refit_window import Window
 
 # New parameters by spec; None where the fit was dropped.
@@ -53,9 +56,11 @@ class Ensemble:
             for spec in combination.MEMBERS
         }
         for combination in combinations:
-            combination.members = [model for model in members.values() if isinstance(model, Model)]
+            own = [members[spec] for spec in combination.MEMBERS]
+            combination.members = [model for model in own if isinstance(model, Model)]
         by_kind = sorted(listed.items(), key=lambda entry: entry[1].forecasts_return)
         self.models = members | dict(by_kind)
+        self.guard = Guard({spec: model.forecasts_return for spec, model in self.models.items()})
         self.fitted = {
             spec: model for spec, model in self.models.items() if isinstance(model, FittedModel)
         }
@@ -78,10 +83,18 @@ class Ensemble:
             if isinstance(model, Model):
                 steps.append(model.bind(rows, forecasts[model_row]))
             elif isinstance(model, Combination):
-                steps.append(
-                    model.bind(rows, forecasts[: len(model.members)], forecasts[model_row])
-                )
+                steps += self._bind_combination(model, rows, forecasts, forecasts[model_row])
+        steps.append(self.guard.bind(rows, forecasts))
         return BoundSteps(steps, len(rows))
+
+    def _bind_combination(
+        self, model: Combination, rows: Rows, forecasts: Floats, out: Floats
+    ) -> list[Step]:
+        places = [list(self.models).index(spec) for spec in model.MEMBERS]
+        if places == list(range(len(places))):
+            return [model.bind(rows, forecasts[: len(places)], out)]
+        own = np.empty((len(places), len(rows)))
+        return [partial(np.take, forecasts, places, 0, own), model.bind(rows, own, out)]
 
     def take(self, run: BoundSteps) -> None:
         steps, bars = run
@@ -123,10 +136,26 @@ class Ensemble:
             done += len(part)
         return matrix
 
+    def ring(self) -> Ring:
+        return self._window.ring()
+
     def snapshot(self) -> Snapshot:
+        return self.checkpoint() | {"window": self._window.snapshot()}
+
+    def rewind(self, checkpoint: Snapshot) -> None:
+        """Steps stay valid. The window is the caller's to rewind, through ``ring``."""
+        for spec, stored in checkpoint["models"].items():
+            self.models[spec].restore(stored)
+        self.guard.restore(checkpoint["guard"])
+        self.returns, self.refit_due = checkpoint["returns"], checkpoint["refit_due"]
+        self.fitted_at = dict(checkpoint["fitted_at"])
+        self.bars_until_refit = self._schedule.next_refit(self.returns) - self.returns
+
+    def checkpoint(self) -> Snapshot:
+        """All the state but the window."""
         return {
             "models": {spec: model.snapshot() for spec, model in self.models.items()},
-            "window": self._window.snapshot(),
+            "guard": self.guard.snapshot(),
             "returns": self.returns,
             "refit_due": self.refit_due,
             "fitted_at": dict(self.fitted_at),
@@ -141,6 +170,10 @@ class Ensemble:
         self._window = window
         for spec in self.models.keys() & stored.keys():
             self.models[spec].restore(stored[spec])
+        if "guard" in snapshot:
+            self.guard.restore(snapshot["guard"])
+        else:
+            self.guard.rebuild(window.rows())
         self.returns = snapshot["returns"]
         self.refit_due = snapshot["refit_due"] and bool(self.fitted)
         rebuilt = {spec: self.returns for spec in self.fitted_at if spec not in stored}

@@ -3,6 +3,7 @@
 import numpy as np
 
 from estimators.base.observation import OBSERVATION
+from estimators.base.ring import Ring
 from estimators.base.stateful import Snapshot, copy_into
 from estimators.errors import ModelError
 from estimators.kernels.bind import Step, bind_kernel
@@ -13,7 +14,7 @@ from estimators.kernels.types import Counts, Rows
 class Window:
     def __init__(self, size: int) -> None:
         self.size = size
-        self._ring = np.empty(size, OBSERVATION)
+        self._ring = np.zeros(size, OBSERVATION)
         self._count = np.zeros(1, np.int64)
 
     @property
@@ -23,6 +24,9 @@ class Window:
     def bind(self, rows: Rows) -> Step:
         """A step that adds ``rows``."""
         return bind_kernel(_push, self._ring, self._count, rows)
+
+    def ring(self) -> Ring:
+        return Ring(self._count, (self._ring,))
 
     def rows(self) -> Rows:
         """A copy, oldest first."""

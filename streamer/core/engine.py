@@ -9,22 +9,28 @@ from typing import Any, TypeAlias
 from estimators.base.stateful import Snapshot
 from streamer.config.section import nanoseconds
 from streamer.config.settings import Settings
-from streamer.core.bars.builder import Intake
+from streamer.core.bars.intake import Intake
 from streamer.core.messages.decode import Decoder
+from streamer.core.migrate import upgraded
 from streamer.core.problems import Counters, Problem, Reporter
 from streamer.core.records import (
+    RETAINED,
     Chunk,
     ClockMark,
+    Command,
     Entry,
     Message,
+    Position,
     Record,
     Records,
     as_array,
     as_arrays,
     is_tick,
 )
+from streamer.core.spellings import Spellings
+from streamer.core.symbol.callbacks import Callbacks
 from streamer.core.symbol.estimates import EstimateSeries, RegimeChange
-from streamer.core.symbol.tracker import Callbacks, Tracker
+from streamer.core.symbol.tracker import Tracker
 from streamer.core.timeunits import DAY, FOREVER, HOUR, NEVER
 
 # Past this many bars waiting for one symbol's refits, waiting for the fit beats piling up more.
@@ -48,7 +54,14 @@ class Engine(Callbacks):
         stepwise: bool = False,
         submit: Callable[[Callable[[], Any]], Future[Any]] | None = None,
     ) -> None:
-        super().__init__(Reporter(on_problem), on_estimates, on_regime, submit, stepwise)
+        super().__init__(
+            Reporter(on_problem),
+            on_estimates,
+            on_regime=on_regime,
+            submit=submit,
+            stepwise=stepwise,
+        )
+        self.spellings = Spellings()
         self.settings = settings
         self.trackers: dict[str, Tracker] = {}
         self._decoder = Decoder(settings, self.reporter)
@@ -79,6 +92,10 @@ class Engine(Callbacks):
     def symbols(self) -> list[str]:
         return list(self._intakes)
 
+    def position(self, symbol: str) -> Position | None:
+        intake = self._intakes.get(symbol)
+        return intake.position() if intake else None
+
     def consume(self, entries: Iterable[Entry]) -> None:
         """Apply entries from the bus. Bad input is reported, never raised."""
         # Each symbol's records, gathered so that its kernels are called once.
@@ -92,17 +109,21 @@ class Engine(Callbacks):
                 self._take_retained(entry)
             else:
                 for symbol, records in self._decoder.decode(entry):
-                    if symbol in self._intakes or self._admit(symbol, len(records)):
+                    if isinstance(records, Command):
+                        self._obey(gathered, symbol, records)
+                    elif symbol in self._intakes or self._admit(symbol, len(records)):
                         self._gather(gathered, symbol, records, entry.received_ns)
         self._take_gathered(gathered)
 
-    def take(self, chunk: Chunk, received_ns: int | None = None) -> None:
+    def take(self, chunk: Chunk, received_ns: int | None = None, is_history: bool = False) -> None:
         """Apply records from a file. With the clock given, they make their symbol fresh."""
         symbol, records = chunk
         if received_ns is not None:
             records = self._decoder.without_future(symbol, records, received_ns)
         if len(records) and (symbol in self._intakes or self._admit(symbol, len(records))):
-            self._take(symbol, records, NEVER if received_ns is None else received_ns)
+            intake = self._intakes[symbol]
+            intake.take(records, NEVER if received_ns is None else received_ns, not is_history)
+            self._settle(symbol, intake)
 
     def resume(self) -> None:
         """Apply the bars whose refits have finished."""
@@ -132,7 +153,8 @@ class Engine(Callbacks):
     def restore(self, symbol: str, snapshot: Snapshot) -> None:
         """Put a symbol in the stored state, whatever the limits. Today's settings apply to it."""
         intake = self._intakes[symbol] = self._new_intake(symbol)
-        intake.restore(snapshot)
+        self.spellings.add(symbol)
+        intake.restore(upgraded(snapshot, intake.tracker.settings))
         intake.tracker.resume()
         unchanged = symbol not in self._changed
         self._settle(symbol, intake)
@@ -142,6 +164,7 @@ class Engine(Callbacks):
     def forget(self, symbol: str) -> None:
         for table in (self._intakes, self.trackers, self._wakes, self._stalled):
             table.pop(symbol, None)
+        self.spellings.remove(symbol)
 
     def snapshot_totals(self) -> Snapshot:
         return {
@@ -164,7 +187,10 @@ class Engine(Callbacks):
         elif len(self._intakes) >= limits.symbols:
             refusal = "too_many_symbols"
         else:
-            self._intakes[symbol] = self._new_intake(symbol)
+            intake = self._intakes[symbol] = self._new_intake(symbol)
+            self.trackers[symbol] = intake.tracker
+            if other := self.spellings.add(symbol):
+                self.reporter.report("similar_symbol", symbol, other)
             return True
         self.reporter.report(refusal, symbol, times=records)
         return False
@@ -172,6 +198,21 @@ class Engine(Callbacks):
     def _new_intake(self, symbol: str) -> Intake:
         tracker = Tracker(symbol, self.settings.for_symbol(symbol), self)
         return Intake(tracker, self.reporter, self.settings.limits.tick_ids)
+
+    def _obey(self, gathered: _Gathered, symbol: str, command: Command) -> None:
+        """RESUMABLE follows the ticks that said it."""
+        if command is Command.RESUMABLE:
+            if (intake := self._intakes.get(symbol)) and not intake.is_resumable:
+                self._take_gathered(gathered)
+                intake.make_resumable()
+                self._settle(symbol, intake)
+        elif not self.settings.limits.forget:
+            self.reporter.report("forget_refused", symbol)
+        elif symbol in self._intakes:
+            self._take_gathered(gathered)
+            self.forget(symbol)
+            self._changed.add(symbol)
+            self.reporter.report("forgotten", symbol)
 
     def _gather(
         self, gathered: _Gathered, symbol: str, records: list[Record] | Records, received_ns: int
@@ -199,10 +240,15 @@ class Engine(Callbacks):
         """Only a bar that carries on a known series is used, and it does not make it fresh."""
         for symbol, records in self._decoder.decode(message):
             intake = self._intakes.get(symbol)
-            if intake is None or is_tick(records[0]):
+            if isinstance(records, Command):
+                if records is Command.FORGET:
+                    self.reporter.report("retained", symbol)
+            elif intake is None or is_tick(records[0]):
                 self.reporter.report("retained", symbol, times=len(records))
             else:
-                self._take(symbol, as_array(records), intake.tracker.fresh_ns)
+                bars = as_array(records)
+                bars["flags"] |= RETAINED
+                self._take(symbol, bars, intake.tracker.fresh_ns)
 
     def _take(self, symbol: str, records: Records, received_ns: int) -> None:
         intake = self._intakes[symbol]
@@ -221,7 +267,7 @@ class Engine(Callbacks):
             self._wakes[symbol] = intake.wake_ns
         elif self._wakes:
             self._wakes.pop(symbol, None)
-        self.trackers[symbol] = intake.shown
+        self.trackers[symbol] = intake.tracker
         self._changed.add(symbol)
 
     def _mark(self, now_ns: int) -> None:

@@ -1,20 +1,154 @@
-"""Snapshots of an earlier state format, brought up to today's."""
+"""A symbol's snapshot in state format 1, brought up to format 2.
 
+Format 1 kept no earlier state, so its newest bar cannot be revised: revisions start with the next.
+Models, the clock and the signals bring their own parts up to date as they restore.
+"""
+
+import math
 from typing import Any
 
 import numpy as np
 
-from streamer.core.records import Records
+from estimators.base.stateful import Snapshot
+from estimators.kernels.compile import no_alloc_kernel
+from streamer.config.symbols import SymbolSettings
+from streamer.core.bars import from_ticks, resample
+from streamer.core.bars.grid import Grid
+from streamer.core.bars.versions import NEWEST, Versions
+from streamer.core.clean.cleaner import Cleaner
+from streamer.core.clean.interval import SPACINGS, usual_interval
+from streamer.core.clean.memory import learn_size
+from streamer.core.clean.observations import NOW
+from streamer.core.records import BAR, BUILT, Records
+from streamer.core.timeunits import DAY, FOREVER, NEVER
 
 
-def converted(stored: Records, dtype: np.dtype[Any]) -> Records:
-    """The fields of that name are kept. A new float is NaN, and a new integer 0."""
-    records = np.zeros(stored.shape, dtype)
+def upgraded(snapshot: Snapshot, settings: SymbolSettings) -> Snapshot:
+    if "is_resumable" in snapshot:
+        return snapshot
+    tracker, builder = snapshot["tracker"], snapshot["builder"]
+    old = tracker["cleaner"]["state"][0]
+    queue = [
+        [_bars(bars, built_ns or int(old["interval"]), built_ns), NEVER]
+        for bars, built_ns, _ in tracker["queue"]
+    ]
+    of_ticks = bool(builder and builder["of_ticks"])
+    of_bars = builder and not of_ticks
+    return {
+        "tracker": _tracker(tracker, queue, settings),
+        "builder": {
+            "versions": _versions(old, queue, builder["state"] if of_bars else None, settings),
+            "ticks": _ticks(builder, settings) if of_ticks else None,
+            "resampler": _resampler(builder, settings) if of_bars else None,
+        },
+        "received_ns": snapshot["received_ns"],
+        "is_resumable": False,
+        "is_previewed": False,
+    }
+
+
+def _tracker(old: Snapshot, queue: list[list[Any]], settings: SymbolSettings) -> Snapshot:
+    last_ns = NEVER if old["last_bar_ns"] is None else old["last_bar_ns"]
+    return {
+        "fresh_ns": max([old["fresh_ns"], *(received_ns for _, _, received_ns in old["queue"])]),
+        "is_historical": False,
+        "last_bar_ns": old["last_bar_ns"],
+        "is_revised": False,
+        "refits_counted_at": 0,
+        "pipeline": old["pipeline"],
+        "cleaner": _cleaner(old["cleaner"]["state"], old["pipeline"], settings),
+        "announcer": {
+            "counted_ns": max([last_ns, *old["previewed"]]),
+            "regime_ns": last_ns,
+            "alert_level": 0,
+        },
+        "rewinder": None,
+        "queue": queue,
+    }
+
+
+def _cleaner(old: Records, pipeline: Snapshot, settings: SymbolSettings) -> Snapshot:
+    cleaner, last = Cleaner(settings), old["last"][0]
+    memory, status = cleaner.memories[NOW], cleaner.statuses[NOW]
+    for name in ("time", "open", "high", "low", "close", "adj_close"):
+        memory[name] = last[name]
+    memory["through"] = status["shown"] = last["time"]
+    memory["interval"], memory["bars"] = old["interval"][0], pipeline["recent"]["bars"]
+    status["has_return"] = 1
+    # The refit window tells how large moves are, and how often there is none.
+    window = pipeline["ensemble"]["window"]
+    rows = np.roll(window["ring"], -window["pushed"])
+    _learn_sizes(cleaner.memories, rows)
+    cleaner.held[:1] = _bars(old["held"], int(old["interval"][0]), 0)
+    return cleaner.snapshot()
+
+
+def _versions(
+    old: Any, queue: list[list[Any]], resampler: Snapshot | None, settings: SymbolSettings
+) -> Snapshot:
+    versions = Versions(settings)
+    state = versions.state[0]
+    candidates = [
+        _bars(np.array([old[name]]), int(old["interval"]), 0) for name in ("last", "held")
+    ]
+    bars = np.concatenate([*candidates, *(bars for bars, _ in queue)])
+    versions.kept[NEWEST] = newest = bars[bars["time"].argmax()]
+    stamp, interval = int(newest["time"]), int(newest["interval"])
+    state["spacings"], state["spacings_seen"] = old["spacings"], old["spacings_seen"]
+    if resampler and (shortest := int(resampler["state"]["shortest"][0])) != interval:
+        interval = 0 if shortest == FOREVER else usual_interval(shortest)
+        state["spacings"], state["spacings_seen"] = interval, SPACINGS if interval else 0
+    if resampler:
+        stamp = versions.kept[NEWEST]["time"] = int(resampler["state"]["newest"][0])
+        versions.kept[NEWEST]["interval"] = interval
+    is_daily = interval == DAY and state["spacings_seen"] >= 2
+    state["key"] = stamp // DAY * DAY if is_daily else stamp
+    state["stamp"], state["finished"], state["interval"] = stamp, stamp, interval
+    return versions.snapshot()
+
+
+def _ticks(builder: Snapshot, settings: SymbolSettings) -> Snapshot:
+    old, interval_ns = builder["state"], builder["interval_ns"]
+    return old | {
+        "interval_ns": interval_ns,
+        "state": _converted(old["state"], from_ticks.STATE),
+        "grid": Grid(interval_ns, settings).snapshot(),
+    }
+
+
+def _resampler(builder: Snapshot, settings: SymbolSettings) -> Snapshot:
+    old, interval_ns = builder["state"]["state"][0], builder["interval_ns"]
+    resampler = resample.Resampler(interval_ns, settings)
+    is_open = old["bar_end"] != FOREVER
+    end_ns = old["bar_end"] if is_open else old["closed_until"]
+    resampler.state[0] = old["shortest"], old["bar_time"], end_ns, not is_open, is_open
+    length_ns = 0 if old["shortest"] == FOREVER else int(old["shortest"])
+    resampler.parts[:1] = _bars(builder["state"]["bar"], length_ns, 0)
+    resampler.parts[resample.PART]["time"] = old["newest"]
+    return resampler.snapshot() | {"interval_ns": interval_ns}
+
+
+def _bars(old: Records, interval_ns: int, built_ns: int) -> Records:
+    bars = _converted(old, BAR)
+    bars["interval"], bars["flags"] = interval_ns, BUILT if built_ns else 0
+    return bars
+
+
+def _converted(old: Records, dtype: np.dtype[Any]) -> Records:
+    """Fields are kept by name. A new float is NaN, and a new integer 0."""
+    records = np.zeros(old.shape, dtype)
     for name in dtype.names or ():
-        if name not in (stored.dtype.names or ()):
-            records[name] = np.nan if dtype[name].kind == "f" else 0
-        elif dtype[name].names:
-            records[name] = converted(stored[name], dtype[name])
-        else:
-            records[name] = stored[name]
+        if name in (old.dtype.names or ()):
+            records[name] = old[name]
+        elif dtype[name].kind == "f":
+            records[name] = np.nan
     return records
+
+
+@no_alloc_kernel
+def _learn_sizes(memories: Records, rows: Records) -> None:
+    memory, run = memories[NOW], 0
+    for row in rows:
+        run = run + 1 if row["ret"] == 0 and math.isnan(row["high"]) else 0
+        learn_size(memory, row, run > 0)
+        memory["longest_run"] = max(memory["longest_run"], run)

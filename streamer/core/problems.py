@@ -21,20 +21,29 @@ REJECTIONS = {
     "too_many_symbols": "there are already limits.symbols symbols",
     "bad_time": "the time cannot be read",
     "future": "the time is far ahead of the clock, or of the ticks around it",
-    "bad_price": "the price is not a positive, finite number",
+    "bad_price": "the price is not positive and finite; for a spread or a rate, set price_shift",
     "retained": "the broker repeated a retained message",
     "duplicate": "the bar or tick id was seen before",
+    "late_revision": "it gives another close for a bar that is no longer the newest",
+    "bad_quote": "the quote is crossed, or its spread is over 50 times the usual one",
+    "forget_refused": "limits.forget is false",
     "late": "its bar had already closed",
     "spike": "the next ticks contradicted the price",
-    "unit_error": "the price was off by a factor of 3 or more, and nothing confirmed it",
+    "unit_error": "the price was off by a factor of 3 or more, and the next one did not confirm it",
 }
 
 # Input that is used, but deserves a look.
 FLAGS = {
     "bad_range": "the high or low contradicts the close, so only the close was used",
-    "new_level": "the price moved by a factor of 3 or more and stayed: taken with no return",
+    "new_level": "the price opened in other units and stayed there: taken with no return",
     "likely_split": "the price moved like a split; declare it under splits if it was one",
     "interval_changed": "the bars changed their length, so the models start again",
+    "revised": "the newest bar came again with other prices, which replace the earlier ones",
+    "no_trades": "a flat bar without volume is taken as a gap",
+    "frozen": "the price has stood still for too long, so those bars are taken as a gap",
+    "bad_adj_close": "adj_close is zero or less, so the close was used",
+    "forgotten": "the symbol's state was dropped, as a message asked",
+    "similar_symbol": "the new symbol differs from a known one only in letter case",
 }
 
 _REASONS = (*REJECTIONS, *FLAGS)
@@ -47,6 +56,12 @@ UNIT_ERROR = _REASONS.index("unit_error")
 BAD_RANGE = _REASONS.index("bad_range")
 NEW_LEVEL = _REASONS.index("new_level")
 LIKELY_SPLIT = _REASONS.index("likely_split")
+LATE_REVISION = _REASONS.index("late_revision")
+BAD_QUOTE = _REASONS.index("bad_quote")
+REVISED = _REASONS.index("revised")
+NO_TRADES = _REASONS.index("no_trades")
+FROZEN = _REASONS.index("frozen")
+BAD_ADJ_CLOSE = _REASONS.index("bad_adj_close")
 _TOTAL = len(_REASONS)
 
 
@@ -69,6 +84,7 @@ class Problem(NamedTuple):
     detail: str
     repeats: int
     dropped: bool
+    where: str = ""  # such as the time of the first
 
 
 @no_alloc_kernel
@@ -92,7 +108,7 @@ class Reporter:
         counts[reason] = counts.get(reason, 0) + times
         if self.listener:
             detail = (REJECTIONS if dropped else FLAGS)[reason] + (f" ({where})" if where else "")
-            self.listener(Problem(reason, symbol, detail, times, dropped))
+            self.listener(Problem(reason, symbol, detail, times, dropped, where))
 
     def drain(self, symbol: str) -> None:
         """Report what kernels have noted."""

@@ -1,6 +1,7 @@
 """The entries that the core takes. Every time is in nanoseconds since 1970, UTC."""
 
 import struct
+from enum import Enum, auto
 from hashlib import blake2b
 from itertools import accumulate, groupby, pairwise, starmap
 from typing import Any, NamedTuple, TypeAlias
@@ -75,6 +76,23 @@ class ClockMark(NamedTuple):
 
 
 Entry: TypeAlias = Message | ClockMark
+
+
+class Command(Enum):
+    """What a message can say of its symbol, besides prices."""
+
+    FORGET = auto()
+    RESUMABLE = auto()  # its feed fills gaps, so the clock closes no bar for good
+
+
+class Position(NamedTuple):
+    """How far a symbol's input has come, so that a feed fetches only what is lacking."""
+
+    interval_ns: int  # 0 if unknown
+    bar_ns: int | None  # the newest bar that is closed for good
+    tick_ns: int | None  # the last tick with an id, unless bars came after it
+    tick_id: int | None
+    day_ns: int | None  # the newest date on the daily track
 
 
 def tick_id(value: int | float | str) -> int:

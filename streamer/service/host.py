@@ -11,10 +11,11 @@ from streamer.bus.outbox import Outbox
 from streamer.core.engine import Engine
 from streamer.core.messages.topics import topic_for
 from streamer.core.records import Chunk, Entry, Message
-from streamer.core.symbol.estimates import EstimateSeries, RegimeChange
+from streamer.core.spellings import Spellings
+from streamer.core.symbol.estimates import AlertChange, EstimateSeries, RegimeChange
 from streamer.core.symbol.tracker import Tracker
 from streamer.core.timeunits import is_daily
-from streamer.export.payloads import estimate_payload, regime_payload
+from streamer.export.payloads import alert_payload, estimate_payload, regime_payload
 from streamer.runtime.problem_log import ProblemLog
 from streamer.runtime.service_state import ServiceState
 from streamer.service.history import HistoryFiles
@@ -38,6 +39,7 @@ class EngineHost:
         self._history = HistoryFiles(service.settings)
         self._refits = RefitPool(service)
         self._problems = ProblemLog()
+        self._spellings = Spellings()
 
     def new_engine(self) -> Engine:
         engine = Engine(
@@ -47,6 +49,8 @@ class EngineHost:
             stepwise=True,
         )
         engine.on_regime = partial(self._publish_regime, engine)
+        engine.on_alert = partial(self._publish_alert, engine)
+        engine.spellings = self._spellings
         engine.submit = partial(self._refits.submit, engine)
         return engine
 
@@ -84,7 +88,7 @@ class EngineHost:
     async def _take(self, engine: Engine, chunk: Chunk) -> None:
         for start in range(0, len(chunk.records), _SLICE_RECORDS):
             records = chunk.records[start : start + _SLICE_RECORDS]
-            engine.take(Chunk(chunk.symbol, records), time.time_ns())
+            engine.take(Chunk(chunk.symbol, records), time.time_ns(), is_history=True)
             await asyncio.sleep(0)
             await self._refits.settle(engine, _MOST_WAITING)
 
@@ -94,20 +98,29 @@ class EngineHost:
             self.outbox.put(topic, estimate_payload(estimate))
 
     def _publish_regime(self, engine: Engine, symbol: str, change: RegimeChange) -> None:
-        tracker = engine.trackers.get(symbol)
-        daily = is_daily(change.time_ns, tracker.interval_ns if tracker else 0)
-        topic = topic_for(self._topics.events_topic, symbol)
-        self.outbox.put(topic, regime_payload(symbol, change, daily))
+        payload = regime_payload(symbol, change, _is_daily(engine, symbol, change.time_ns))
+        self.outbox.put(topic_for(self._topics.events_topic, symbol), payload)
+
+    def _publish_alert(self, engine: Engine, symbol: str, change: AlertChange) -> None:
+        if engine.settings.for_symbol(symbol).alert_events:
+            payload = alert_payload(symbol, change, _is_daily(engine, symbol, change.time_ns))
+            self.outbox.put(topic_for(self._topics.events_topic, symbol), payload)
+
+
+def _is_daily(engine: Engine, symbol: str, time_ns: int) -> bool:
+    tracker = engine.trackers.get(symbol)
+    return is_daily(time_ns, tracker.interval_ns if tracker else 0)
 
 
 @contextlib.contextmanager
 def _unpublished(engine: Engine) -> Iterator[None]:
-    callbacks = engine.on_estimates, engine.on_regime, engine.stepwise
-    engine.on_estimates, engine.on_regime, engine.stepwise = None, None, False
+    kept = engine.on_estimates, engine.on_regime, engine.on_alert, engine.stepwise
+    engine.on_estimates = engine.on_regime = engine.on_alert = None
+    engine.stepwise = False
     try:
         yield
     finally:
-        engine.on_estimates, engine.on_regime, engine.stepwise = callbacks
+        engine.on_estimates, engine.on_regime, engine.on_alert, engine.stepwise = kept
 
 
 def _slices(entries: Sequence[Entry]) -> Iterator[Sequence[Entry]]:

@@ -1,153 +1,155 @@
-"""One symbol's ticks or bars on their way to its tracker, and the closing of its quiet bars.
+"""One symbol's ticks and bars to finished bars of the wanted length.
 
-A clock mark closes a live symbol's bar for good. A symbol whose event time lags the clock (a
-replayed history, a delayed feed) may only be pausing, so its open bars are merely previewed, on a
-copy. A pause therefore never changes such a symbol's numbers.
+Ticks make bars; every bar then passes the check of versions; shorter ones are merged last.
 """
+
+import numpy as np
 
 from estimators.base.stateful import Snapshot
 from streamer.config.section import nanoseconds
-from streamer.core.bars.from_ticks import TickBars
+from streamer.config.symbols import SymbolSettings
+from streamer.core.bars.from_ticks import TickBars, grace_of
 from streamer.core.bars.resample import Resampler
+from streamer.core.bars.versions import Versions
 from streamer.core.problems import Reporter
-from streamer.core.records import TICK, Records
-from streamer.core.symbol.tracker import Tracker
-from streamer.core.timeunits import FOREVER, MINUTE, NEVER, SECOND
+from streamer.core.records import CONTINUES, DATED, PREVIEW, Records, Times, blank_bars
+from streamer.core.timeunits import DAY, FOREVER, MINUTE
 
-_LIVE_LAG = MINUTE
-_QUIET_AT_LEAST = 2 * SECOND
-_PACE_SPAN = 10 * MINUTE
+_NONE = blank_bars(0)
 
 
-class Pace:
-    """How fast a symbol's event time runs against the clock."""
-
-    def __init__(self) -> None:
-        self._anchor: tuple[int, int] | None = None
-        self.clock_per_event = 0.0
-
-    def observe(self, records: Records, newest_ns: int, received_ns: int) -> None:
-        event_ns, clock_ns = self._anchor = self._anchor or (int(records["time"][0]), received_ns)
-        if newest_ns > event_ns:
-            self.clock_per_event = min((received_ns - clock_ns) / (newest_ns - event_ns), 1.0)
-        if received_ns - clock_ns > _PACE_SPAN:
-            self._anchor = (newest_ns, received_ns)
-
-
-class Intake:
-    def __init__(self, tracker: Tracker, reporter: Reporter, id_limit: int) -> None:
-        self.tracker = tracker
-        self.received_ns = NEVER  # of the last record, new or not
-        self.wake_ns = FOREVER  # when a clock mark next has work here
-        self._reporter = reporter
+class BarBuilder:
+    def __init__(self, settings: SymbolSettings, id_limit: int) -> None:
+        self.ticks: TickBars | None = None
+        self.versions = Versions(settings)
+        self.used = 0  # records of the last call that were news
+        self.ticks_used = 0
+        self.is_previewed = False  # whether the open bars, as they are, have been shown
+        self._settings = settings
         self._id_limit = id_limit
-        self._interval_ns = nanoseconds(tracker.settings.interval or 0)
-        self._builder: TickBars | Resampler | None = None
-        self._preview: Tracker | None = None
-        self._pace = Pace()
+        self._interval_ns = nanoseconds(settings.interval or 0)
+        self._resampler: Resampler | None = None
 
     @property
-    def shown(self) -> Tracker:
-        """The tracker to export: the preview, until the real one has caught up with it."""
-        preview, tracker = self._preview, self.tracker
-        if preview is None:
-            return tracker
-        if (preview.last_bar_ns or NEVER) > (tracker.last_bar_ns or NEVER):
-            preview.fresh_ns = tracker.fresh_ns
-            return preview
-        self._preview = None
-        return tracker
+    def interval_ns(self) -> int:
+        """The length of the bars that come out; 0 while it is unknown."""
+        if self.ticks:
+            return self.ticks.interval_ns
+        return max(self._interval_ns, self.versions.interval_ns)
 
-    def take(self, records: Records, received_ns: int) -> None:
-        self.received_ns = received_ns
-        are_ticks = records.itemsize == TICK.itemsize  # far quicker than comparing record types
-        if self._builder and are_ticks != isinstance(self._builder, TickBars):
-            self._retire_builder()
-        if not (are_ticks or self._interval_ns):
-            self.tracker.push(records, 0, received_ns)
-            return
-        builder = self._builder = self._builder or self._new_builder(are_ticks)
-        self._forward(builder, builder.push(records, self._reporter.tally))
-        if builder.used:
-            self._reporter.counters.ticks += builder.used * are_ticks
-            self.tracker.fresh_ns = max(self.tracker.fresh_ns, received_ns)
-        if received_ns - builder.newest_ns > _LIVE_LAG:
-            self._pace.observe(records, builder.newest_ns, received_ns)
-        self._set_wake(builder)
+    @property
+    def newest_ns(self) -> int:
+        """How far event time is known to have come."""
+        if self.ticks:
+            return self.ticks.newest_ns
+        return self.versions.newest_ns + self.versions.interval_ns
 
-    def mark(self, now_ns: int) -> None:
-        builder = self._builder
-        if builder is None:
-            return
-        lag_ns = max(self.received_ns - builder.newest_ns, 0)
-        if lag_ns <= _LIVE_LAG:
-            self._close_until(builder, now_ns - lag_ns)
-            self._set_wake(builder)
-        elif not self.tracker.waiting:
-            copy = self._new_builder(isinstance(builder, TickBars), builder.interval_ns)
-            copy.restore(builder.snapshot())
-            bars = copy.close_until(FOREVER, Reporter().tally)
-            self._preview = self.tracker.preview(bars, builder.bar_interval_ns)
-            self.wake_ns = FOREVER
+    @property
+    def due_ns(self) -> int:
+        """The event time at which the next open bar closes."""
+        due_ns = self.ticks.due_ns if self.ticks else FOREVER
+        if self.versions.is_waiting and (end_ns := self.versions.due_ns) != FOREVER:
+            due_ns = min(due_ns, end_ns + self._grace_ns())
+        if self._resampler and not self.versions.is_waiting and due_ns == FOREVER:
+            return self._resampler.due_ns
+        return due_ns
 
-    def finish(self) -> None:
-        self._retire_builder()
-        self.tracker.finish()
+    def push_ticks(self, ticks: Records, tally: Times) -> Records:
+        if self.ticks is None:
+            # Ticks that follow a history of bars carry on at its interval.
+            interval_ns = self._interval_ns or self.versions.interval_ns or MINUTE
+            self.ticks = TickBars(interval_ns, self._settings, self._id_limit)
+        bars = self.ticks.push(ticks, tally)
+        self.used = self.ticks_used = self.ticks.used
+        return self._pass_on(bars, tally) if len(bars) else bars
 
-    def _new_builder(self, of_ticks: bool, interval_ns: int = 0) -> TickBars | Resampler:
-        # Ticks that follow a history of bars carry on at its interval.
-        interval_ns = interval_ns or self._interval_ns or self.tracker.interval_ns or MINUTE
-        if of_ticks:
-            return TickBars(interval_ns, self.tracker.settings, self._id_limit)
-        return Resampler(interval_ns, self.tracker.settings)
+    def push_bars(self, bars: Records, tally: Times) -> Records:
+        self.ticks_used = 0
+        if self.ticks and not (self.ticks.interval_ns < DAY and (bars["flags"] & DATED).all()):
+            bars = np.concatenate((self._end_ticks(tally), bars))
+        if self._interval_ns and not self._resampler:
+            self._resampler = Resampler(self._interval_ns, self._settings)
+        finished = self._pass_on(bars, tally)
+        self.used = self.versions.used
+        return finished
 
-    def _retire_builder(self) -> None:
-        if self._builder:
-            self._close_until(self._builder, FOREVER)
-        self._builder, self.wake_ns = None, FOREVER
+    def close_until(self, event_ns: int, tally: Times) -> Records:
+        """Close bars as if event time had reached ``event_ns``."""
+        parts, self.ticks_used = [], 0
+        if self.ticks:
+            parts.append(self._pass_on(self.ticks.close_until(event_ns, tally), tally))
+            self.ticks_used = self.ticks.used
+        if self.versions.is_waiting:
+            grace_ns = 0 if event_ns == FOREVER else self._grace_ns()
+            parts.append(self._merged(self.versions.close_until(event_ns - grace_ns), tally))
+        if self._resampler:
+            parts.append(self._resampler.close_until(event_ns))
+        return parts[0] if len(parts) == 1 else np.concatenate([_NONE, *parts])
 
-    def _close_until(self, builder: TickBars | Resampler, event_ns: int) -> None:
-        self._forward(builder, builder.close_until(event_ns, self._reporter.tally))
-        if isinstance(builder, TickBars):
-            self._reporter.counters.ticks += builder.used
+    def preview(self) -> Records:
+        """The open bars as they would close now. They stay open here."""
+        copy = BarBuilder(self._settings, self._id_limit)
+        copy.restore(self.snapshot(with_ids=False))
+        bars = copy.close_until(FOREVER, Reporter().tally)
+        bars["flags"] |= PREVIEW
+        bars["flags"][1:] |= CONTINUES
+        return bars
 
-    def _forward(self, builder: TickBars | Resampler, bars: Records) -> None:
-        self._reporter.drain(self.tracker.symbol)
-        if len(bars):
-            self.tracker.push(bars, builder.bar_interval_ns, NEVER)
+    def forming_bar(self) -> Records | None:
+        """The newest bar that is open, or its newest part."""
+        if self.is_previewed:
+            return None
+        for stage in (self.ticks, self.versions, self._resampler):
+            if stage and (bar := stage.forming_bar()) is not None:
+                return bar
+        return None
 
-    def _set_wake(self, builder: TickBars | Resampler) -> None:
-        lag_ns = max(self.received_ns - builder.newest_ns, 0)
-        if builder.due_ns == FOREVER:
-            self.wake_ns = FOREVER
-        elif lag_ns <= _LIVE_LAG:
-            self.wake_ns = builder.due_ns + lag_ns
-        else:
-            # Long enough, at the symbol's own pace, for every open bar to have ended.
-            span_ns = builder.due_ns + builder.interval_ns - builder.newest_ns
-            quiet_ns = max(int(span_ns * self._pace.clock_per_event), _QUIET_AT_LEAST)
-            self.wake_ns = self.received_ns + quiet_ns
+    def doubts(self) -> list[str]:
+        if self.ticks:
+            return self.ticks.doubts()
+        return ["bad_price"] if self.versions.has_bad_price else []
 
-    def snapshot(self) -> Snapshot:
-        builder = self._builder
+    def _grace_ns(self) -> int:
+        return grace_of(self.versions.interval_ns, self._settings)
+
+    def _pass_on(self, bars: Records, tally: Times) -> Records:
+        return self._merged(self.versions.push(bars, tally), tally)
+
+    def _merged(self, bars: Records, tally: Times) -> Records:
+        return self._resampler.push(bars, tally) if self._resampler and len(bars) else bars
+
+    def _end_ticks(self, tally: Times) -> Records:
+        assert self.ticks
+        bars = self.ticks.close_until(FOREVER, tally)
+        self.ticks_used, self.ticks = self.ticks.used, None
+        return bars
+
+    def snapshot(self, with_ids: bool = True) -> Snapshot:
+        ticks, resampler = self.ticks, self._resampler
         return {
-            "tracker": self.tracker.snapshot(),
-            "received_ns": self.received_ns,
-            "builder": builder
-            and {
-                "of_ticks": isinstance(builder, TickBars),
-                "interval_ns": builder.interval_ns,
-                "state": builder.snapshot(),
-            },
+            "versions": self.versions.snapshot(),
+            "ticks": ticks and ticks.snapshot(with_ids) | {"interval_ns": ticks.interval_ns},
+            "resampler": resampler
+            and resampler.snapshot() | {"interval_ns": resampler.interval_ns},
         }
 
     def restore(self, snapshot: Snapshot) -> None:
-        """Call on a new intake."""
-        self.tracker.restore(snapshot["tracker"])
-        self.received_ns = snapshot["received_ns"]
-        if stored := snapshot["builder"]:
-            builder = self._builder = self._new_builder(stored["of_ticks"], stored["interval_ns"])
-            builder.restore(stored["state"])
-            self._set_wake(builder)
-            if self._interval_ns not in (0, builder.interval_ns):
-                self._retire_builder()
+        """Call on a new builder."""
+        self.versions.restore(snapshot["versions"])
+        if stored := snapshot["ticks"]:
+            self.ticks = TickBars(stored["interval_ns"], self._settings, self._id_limit)
+            self.ticks.restore(stored)
+        if stored := snapshot["resampler"]:
+            self._resampler = Resampler(stored["interval_ns"], self._settings)
+            self._resampler.restore(stored)
+
+    def adopt_interval(self, tally: Times) -> Records:
+        """After a restore, close the bars of a length that today's settings rule out."""
+        is_outdated = self._resampler and self._resampler.interval_ns != self._interval_ns
+        if self.ticks and self._interval_ns not in (0, self.ticks.interval_ns):
+            is_outdated = True
+        if not is_outdated:
+            return _NONE
+        bars = self.close_until(FOREVER, tally)
+        self.ticks = self._resampler = None
+        return bars

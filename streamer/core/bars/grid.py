@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from estimators.base.stateful import Snapshot
 from estimators.kernels.compile import no_alloc_kernel
 from streamer.config.symbols import SymbolSettings
 from streamer.core.market_clock import trading_days
@@ -17,6 +18,13 @@ class Grid:
     def __init__(self, interval_ns: int, settings: SymbolSettings) -> None:
         self.interval_ns = interval_ns
         self._days = trading_days(settings) if interval_ns == DAY else None
+
+    def snapshot(self) -> Snapshot:
+        return self._days.snapshot() if self._days else {}
+
+    def restore(self, snapshot: Snapshot) -> None:
+        if self._days:
+            self._days.restore(snapshot)
 
     def bounds(self, records: Records) -> Times:
         """Each record's (bar time, bar end) where a calendar or time zone decides; else empty."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from estimators.kernels.compile import no_alloc_kernel
 from estimators.kernels.types import record_type
-from streamer.core.records import Records
+from streamer.core.records import BUILT, Records
 from streamer.core.timeunits import NEVER
 
 # Realised variance samples the last price of each of this many equal parts of a bar.
@@ -54,6 +54,18 @@ def oldest(bars: Records) -> int:
 
 
 @no_alloc_kernel
+def copy_newest(bars: Records, out: Records, interval_ns: int) -> bool:
+    """Return whether any bar is open."""
+    found = -1
+    for slot in range(len(bars)):
+        if bars[slot]["ticks"] and (found < 0 or bars[slot]["time"] > bars[found]["time"]):
+            found = slot
+    if found >= 0:
+        copy_into(bars[found], out[0], interval_ns)
+    return found >= 0
+
+
+@no_alloc_kernel
 def start(bar: Any, tick: Any) -> None:
     bar["time"], bar["end"] = tick["bar_time"], tick["bar_end"]
     bar["open_time"] = bar["close_time"] = tick["time"]
@@ -77,24 +89,29 @@ def add(bar: Any, time_ns: int, price: float, interval_ns: int) -> None:
 
 
 @no_alloc_kernel
-def rescale(bar: Any, factor: float) -> None:
+def rescale(bar: Any, factor: float, shift: float) -> None:
     """Move the bar to a new price level, so that the change of units is no part of its range."""
-    bar["open"] *= factor
-    bar["high"] *= factor
-    bar["low"] *= factor
-    bar["close"] *= factor
+    offset = (factor - 1) * shift
+    bar["open"], bar["high"] = bar["open"] * factor + offset, bar["high"] * factor + offset
+    bar["low"], bar["close"] = bar["low"] * factor + offset, bar["close"] * factor + offset
     for part in range(_SAMPLES):
-        bar["sample"][part] *= factor
+        bar["sample"][part] = bar["sample"][part] * factor + offset
 
 
 @no_alloc_kernel
-def close_into(bar: Any, out: Any) -> None:
+def copy_into(bar: Any, out: Any, interval_ns: int) -> None:
+    out["volume"], out["flags"], out["interval"] = np.nan, BUILT, interval_ns
     out["time"], out["ticks"], out["adj_close"] = bar["time"], bar["ticks"], np.nan
     out["open"], out["high"], out["low"] = bar["open"], bar["high"], bar["low"]
     out["close"], out["realised"] = bar["close"], 0.0
-    previous = bar["open"]
+
+
+@no_alloc_kernel
+def close_into(bar: Any, out: Any, interval_ns: int, shift: float) -> None:
+    copy_into(bar, out, interval_ns)
+    previous = bar["open"] + shift
     for part in range(_SAMPLES):
         if bar["sample_time"][part] != NEVER:
-            out["realised"] += math.log(bar["sample"][part] / previous) ** 2
-            previous = bar["sample"][part]
+            out["realised"] += math.log((bar["sample"][part] + shift) / previous) ** 2
+            previous = bar["sample"][part] + shift
     bar["ticks"] = 0

@@ -1,6 +1,9 @@
-"""Short bars to longer ones. Bars that are long enough already pass through untouched."""
+"""Short bars to longer ones. Bars that are long enough already pass through untouched.
 
-import math
+A long bar that has gone out is sent again, in place of itself, if one of its parts changes or
+another one comes. So no part is ever late.
+"""
+
 from typing import Any
 
 import numpy as np
@@ -10,126 +13,144 @@ from estimators.kernels.compile import no_alloc_kernel
 from estimators.kernels.types import record_type
 from streamer.config.symbols import SymbolSettings
 from streamer.core.bars.grid import Grid, locate
+from streamer.core.bars.merge import extend
 from streamer.core.clean.interval import usual_interval
-from streamer.core.migrate import converted
-from streamer.core.problems import BAD_PRICE, DUPLICATE, LATE, note
-from streamer.core.records import BAR, Records, Times
-from streamer.core.timeunits import FOREVER, NEVER
+from streamer.core.clean.splits import declared_ratio, declared_splits
+from streamer.core.problems import DUPLICATE, note
+from streamer.core.records import BAR, BUILT, DAILY_TRACK, REPLACES, Records, Times, blank_bars
+from streamer.core.timeunits import DAY, FOREVER, NEVER
 
-_STATE = record_type(
+STATE = record_type(
     [
-        ("newest", "i8"),  # the last short bar's time
-        ("shortest", "i8"),  # the shortest spacing seen
-        ("bar_time", "i8"),  # of the long bar being built
-        ("bar_end", "i8"),  # FOREVER when there is none
-        ("closed_until", "i8"),
+        ("shortest", "i8"),  # the shortest spacing of parts
+        ("bar_time", "i8"),  # of the newest long bar
+        ("bar_end", "i8"),
+        ("sent", "i8"),  # whether any version of it has gone out
+        ("waiting", "i8"),  # whether its present one has yet to
     ]
 )
+# The newest part, and the long bar's earlier ones merged. A time of NEVER stands for none.
+PART, EARLIER = range(2)
 
 
 class Resampler(Stateful):
-    STATE = ("state", "bar")
+    STATE = ("state", "parts")
 
     def __init__(self, interval_ns: int, settings: SymbolSettings) -> None:
         self.interval_ns = interval_ns
         self._grid = Grid(interval_ns, settings)
-        self.state = np.array([(NEVER, FOREVER, NEVER, FOREVER, NEVER)], _STATE)
-        self.bar = np.zeros(1, BAR)
-        self.used = 0
-
-    @property
-    def newest_ns(self) -> int:
-        return int(self.state.item(0)[0])
-
-    @property
-    def due_ns(self) -> int:
-        return int(self.state.item(0)[3])
-
-    @property
-    def bar_interval_ns(self) -> int:
-        """The interval of the bars that come out; 0 while they merely pass through."""
-        return self.interval_ns if self.state.item(0)[1] < self.interval_ns else 0
-
-    def restore(self, snapshot: Snapshot) -> None:
-        super().restore(snapshot | {"bar": converted(snapshot["bar"], BAR)})
+        self._splits = declared_splits(settings.splits)
+        self.state = np.array([(FOREVER, NEVER, NEVER, 0, 0)], STATE)
+        self.parts = blank_bars(2)
+        self.parts["time"] = NEVER
+        self.due_ns = FOREVER  # when the waiting bar ends
 
     def push(self, bars: Records, tally: Times) -> Records:
-        out = np.empty(len(bars) + 1, BAR)
+        out = np.empty(2 * len(bars), BAR)
         bounds = self._grid.bounds(bars)
-        count, self.used = _push(self.state, self.bar, self.interval_ns, bars, bounds, out, tally)
+        count, self.due_ns = _push(
+            self.state, self.parts, self._splits, self.interval_ns, bars, bounds, out, tally
+        )
         return out[:count]
 
-    def close_until(self, event_ns: int, tally: Times) -> Records:
+    def close_until(self, event_ns: int) -> Records:
         out = np.empty(1, BAR)
         if self.due_ns == FOREVER or self.due_ns > event_ns:
             return out[:0]
-        _close(self.state[0], self.bar, self.bar_interval_ns > 0, out, 0)
+        _close(self.state, self.parts, self._splits, self.interval_ns, out)
+        self.due_ns = FOREVER
         return out
+
+    def forming_bar(self) -> Records | None:
+        return None if self.due_ns == FOREVER else self.parts[:1]
+
+    def snapshot(self) -> Snapshot:
+        return super().snapshot() | {"grid": self._grid.snapshot()}
+
+    def restore(self, snapshot: Snapshot) -> None:
+        super().restore(snapshot)
+        self._grid.restore(snapshot["grid"])
+        self.due_ns = self.state["bar_end"].item() if self.state["waiting"].item() else FOREVER
 
 
 @no_alloc_kernel
 def _push(
     states: Records,
-    merged: Records,
+    parts: Records,
+    splits: Records,
     interval_ns: int,
     bars: Records,
     bounds: Times,
     out: Records,
     tally: Times,
 ) -> tuple[int, int]:
-    state = states[0]
-    count = used = int(np.int64(0))  # a plain 0 would compile _close twice
+    state, part = states[0], parts[PART]
+    count = int(np.int64(0))  # a plain 0 would compile _send twice
     for index in range(len(bars)):
         bar = bars[index]
-        bar_time, bar_end = locate(bounds, index, bar["time"], interval_ns)
-        if not 0 < bar["close"] < np.inf:
-            note(tally, BAD_PRICE, bar["time"])
+        if bar["flags"] & DAILY_TRACK and interval_ns < DAY:
+            out[count] = bar
+            count += 1
             continue
-        if bar["time"] <= state["newest"]:
+        bar_time, bar_end = locate(bounds, index, bar["time"], interval_ns)
+        is_whole = bar["interval"] >= interval_ns and bar["flags"] & (BUILT | DAILY_TRACK)
+        if bar["flags"] & BUILT and bar["interval"] == interval_ns:
+            bar_time = bar["time"]
+        replaces = bar["flags"] & REPLACES
+        if bar_time < state["bar_time"] and not replaces:
             note(tally, DUPLICATE, bar["time"])
             continue
-        if state["newest"] != NEVER:
-            spacing = usual_interval(bar["time"] - state["newest"])
-            state["shortest"] = min(state["shortest"], spacing)
-        state["newest"] = bar["time"]
-        merging = state["shortest"] < interval_ns
-        if merging and bar_end <= state["closed_until"]:
-            note(tally, LATE, bar["time"])
-            continue
-        used += 1
-        if state["bar_end"] != FOREVER and not (merging and bar_time == state["bar_time"]):
-            count = _close(state, merged, merging, out, count)
-        if state["bar_end"] == FOREVER:
-            merged[0] = bar
-            state["bar_time"], state["bar_end"] = bar_time, bar_end
-        else:
-            _extend(merged[0], bar)
+        was_merging = state["shortest"] < interval_ns
+        if part["time"] != NEVER and not replaces and bar["time"] > part["time"]:
+            state["shortest"] = min(state["shortest"], usual_interval(bar["time"] - part["time"]))
+        if bar["interval"]:
+            state["shortest"] = min(state["shortest"], bar["interval"])
+        is_merging = state["shortest"] < interval_ns
+        if not replaces and is_merging and bar_time == state["bar_time"]:
+            _merge_into(parts, EARLIER, parts, splits)
+        elif not replaces:
+            if state["waiting"]:
+                count = _send(state, parts, splits, interval_ns, out, count)
+            parts[EARLIER]["time"], state["sent"] = NEVER, 0
+        parts[PART] = bar
+        state["bar_time"], state["bar_end"], state["waiting"] = bar_time, bar_end, 1
         # The very first bar waits: only the second tells how long they are.
-        complete = not merging or bar["time"] + state["shortest"] >= bar_end
-        if state["shortest"] != FOREVER and complete:
-            count = _close(state, merged, merging, out, count)
-    return count, used
+        is_complete = state["shortest"] != FOREVER and (
+            not is_merging or is_whole or bar["time"] + state["shortest"] >= bar_end
+        )
+        if is_complete or (state["sent"] and (replaces or is_merging != was_merging)):
+            count = _send(state, parts, splits, interval_ns, out, count)
+    return count, state["bar_end"] if state["waiting"] else FOREVER
 
 
 @no_alloc_kernel
-def _extend(merged: Any, bar: Any) -> None:
-    # A split inside the long bar: bring its earlier prices to the new level.
-    factor = merged["adj_close"] / merged["close"] / (bar["adj_close"] / bar["close"])
-    if 0 < factor < np.inf:
-        merged["open"] *= factor
-        merged["high"] *= factor
-        merged["low"] *= factor
-    if bar["high"] > merged["high"] or math.isnan(merged["high"]):
-        merged["high"] = bar["high"]
-    if bar["low"] < merged["low"] or math.isnan(merged["low"]):
-        merged["low"] = bar["low"]
-    merged["close"], merged["adj_close"] = bar["close"], bar["adj_close"]
+def _merge_into(target: Records, at: int, parts: Records, splits: Records) -> None:
+    part, earlier = parts[PART], parts[EARLIER]
+    if earlier["time"] == NEVER:
+        target[at] = part
+    else:
+        ratio = declared_ratio(splits, earlier["time"], part["time"])
+        target[at] = earlier
+        extend(target[at], part, ratio)
+        target[at]["time"] = max(target[at]["time"], part["time"])
 
 
 @no_alloc_kernel
-def _close(state: Any, merged: Records, merging: bool, out: Records, count: int) -> int:
-    out[count] = merged[0]
-    if merging:
-        out[count]["time"], state["closed_until"] = state["bar_time"], state["bar_end"]
-    state["bar_end"] = FOREVER
+def _send(
+    state: Any, parts: Records, splits: Records, interval_ns: int, out: Records, count: int
+) -> int:
+    _merge_into(out, count, parts, splits)
+    bar = out[count]
+    bar["flags"] &= ~(REPLACES | DAILY_TRACK)
+    if state["shortest"] < interval_ns:
+        bar["time"], bar["interval"], bar["flags"] = state["bar_time"], interval_ns, BUILT
+    bar["flags"] |= REPLACES if state["sent"] else 0
+    state["sent"], state["waiting"] = 1, 0
     return count + 1
+
+
+@no_alloc_kernel
+def _close(
+    states: Records, parts: Records, splits: Records, interval_ns: int, out: Records
+) -> None:
+    _send(states[0], parts, splits, interval_ns, out, int(np.int64(0)))

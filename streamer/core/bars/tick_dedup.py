@@ -1,5 +1,7 @@
 """Dropping ticks whose id was seen before, in bounded memory."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -8,6 +10,7 @@ from estimators.kernels.compile import no_alloc_kernel
 from estimators.kernels.types import Counts
 from streamer.core.problems import DUPLICATE, note
 from streamer.core.records import NO_ID, TICK, Records, Times
+from streamer.core.timeunits import HOUR
 
 _ALWAYS_KEPT = 512
 _LEAST_ROOM = 1000  # for new ids, so that forgetting is rare
@@ -41,6 +44,11 @@ class SeenIds:
             if read == len(ticks):
                 return ticks if written == read else kept[:written]
             self._lay_out(self._remembered())
+
+    def last(self) -> tuple[int, int] | tuple[None, None]:
+        """The time and the id of the last tick that had one."""
+        seen = self._remembered()
+        return (seen.item(-1, 1), seen.item(-1, 0)) if len(seen) else (None, None)
 
     def _remembered(self) -> Times:
         return self._seen[: self._state[_SIZE]]
@@ -77,7 +85,7 @@ def _filter(
     for index in range(read, len(ticks)):
         tick = ticks[index]
         if tick["id"] != NO_ID:
-            if tick["id"] <= state[_HIGHEST] and _holds(state, seen, table, tick["id"]):
+            if tick["id"] <= state[_HIGHEST] and _holds(state, seen, table, tick):
                 note(tally, DUPLICATE, tick["time"])
                 continue
             if state[_SIZE] == state[_CAPACITY]:
@@ -93,11 +101,13 @@ def _filter(
 
 
 @no_alloc_kernel
-def _holds(state: Counts, seen: Times, table: NDArray[np.int32], identifier: int) -> bool:
+def _holds(state: Counts, seen: Times, table: NDArray[np.int32], tick: Any) -> bool:
+    """Some venues number each day's trades afresh, so a repeat is also near in time."""
     for position in range(state[_INDEXED], state[_SIZE]):
         table[_slot(seen, table, seen[position, 0])] = position + 1
     state[_INDEXED] = state[_SIZE]
-    return bool(table[_slot(seen, table, identifier)])
+    position = table[_slot(seen, table, tick["id"])] - 1
+    return bool(position >= 0 and abs(tick["time"] - seen[position, 1]) < HOUR)
 
 
 @no_alloc_kernel

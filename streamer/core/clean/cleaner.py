@@ -1,189 +1,335 @@
-"""Bars to observations: repeats, bad prices, unit errors and splits are dealt with here."""
+"""Bars to observations, and word of earlier ones that have to be taken back."""
 
 import math
-from datetime import date
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from estimators.base.observation import observe
-from estimators.base.stateful import Snapshot, copied
+from estimators.base.stateful import Stateful
 from estimators.kernels.compile import no_alloc_kernel
-from estimators.kernels.types import Floats, Rows, record_type
-from streamer.core.clean import interval
-from streamer.core.migrate import converted
-from streamer.core.problems import (
-    BAD_PRICE,
-    BAD_RANGE,
-    DUPLICATE,
-    LIKELY_SPLIT,
-    NEW_LEVEL,
-    UNIT_ERROR,
-    note,
+from estimators.kernels.types import record_type
+from streamer.config.symbols import SymbolSettings
+from streamer.core import problems
+from streamer.core.clean import jumps, verdicts
+from streamer.core.clean.interval import SPACINGS
+from streamer.core.clean.memory import MEMORY, start_afresh, tick_size
+from streamer.core.clean.observations import NOW, SETTLED, fill, learn
+from streamer.core.clean.splits import declared_splits
+from streamer.core.problems import note
+from streamer.core.records import (
+    CONTINUES,
+    DAILY_TRACK,
+    PREVIEW,
+    REPLACES,
+    Records,
+    Times,
+    blank_bars,
 )
-from streamer.core.records import BAR, Records, Times
-from streamer.core.timeunits import DAY, NEVER
+from streamer.core.timeunits import FOREVER, MINUTE, NEVER
 
-# A factor of 3, less what the price may truly have moved meanwhile.
-UNIT_JUMP = math.log(2.8)
+# What a call yields: observations, or one of the instructions that follow them here.
+RETURNS = 0
+LEVEL = 1  # one observation, without a return
+UNDO = 2  # the newest bar is being replaced
+REVOKE = 3  # earlier observations were wrong
+FREEZE = 4  # likewise, and no bar follows to show it
+DAILY_BAR = 5  # the next bar is for the daily track
 
-_SPLIT_JUMPS = np.log(np.array([1.5, 2, 3, 4, 5, 6, 7, 8, 10, 15, 20, 25, 30, 40, 50]))
-_SPLIT_TOLERANCE = 0.04
-_FIRST_THURSDAY = 3  # the weekday of 1970-01-01
+# A doubt that no later bar settles lasts this many bars, and this long from its arrival.
+_DOUBT_BARS, _DOUBT_NS = 2, 15 * MINUTE
+_BEFORE = 1  # where the status and the held bar stand as they were before the newest bar
+_NOW_BEFORE, _SETTLED_BEFORE = 2, 3  # and the memories
 
-_SPLIT = np.dtype([("time", "i8"), ("ratio", "f8")])
-_STATE = record_type(
+# The handling of the newest bar. It is the only state that an undo does not put back.
+_CONTROL = record_type(
     [
-        ("last", BAR),  # the last accepted bar; its time is NEVER before the first
-        ("held", BAR),  # a bar that may be a unit error; likewise
-        ("interval", "i8"),
-        ("spacings_seen", "i8"),
-        ("spacings", "i8", (interval.SPACINGS,)),
+        ("begun", "i8"),  # the next bar to read has been started on
+        ("preview", "i8"),
+        ("sealed", "i8"),  # the newest bar cannot be undone
+        ("added", "i8"),  # observations that it gave
+        ("revoked", "i8"),  # and earlier ones that it took back
+        ("restarts", "i8"),  # whether the last change of interval starts the models again
+        ("drop", "i8"),  # the last instruction: see Amendment
+        ("set_aside", "i8"),
+        ("undid_preview", "i8"),
+        ("reinstate", "i8"),
+        ("noted", "i8"),  # a bit for each problem reported on the newest bar
     ]
 )
 
 
-class Cleaner:
-    def __init__(self, splits: dict[date, float]) -> None:
-        self._state = np.zeros(1, _STATE)
-        self._state["last"]["time"] = self._state["held"]["time"] = NEVER
-        days = [((day - date(1970, 1, 1)).days * DAY, ratio) for day, ratio in splits.items()]
-        self._splits = np.array(days, _SPLIT)
+class Amendment(NamedTuple):
+    """How the latest observations change."""
+
+    drop: int  # are taken back for good
+    set_aside: int  # before those, are taken back by the newest bar, which may itself be undone
+    reinstate: int  # of those set aside, are applied again
+    revoked: int  # are then set aside in all
+
+
+class Cleaner(Stateful):
+    STATE = ("control", "statuses", "memories", "held")
+
+    def __init__(self, settings: SymbolSettings) -> None:
+        self._splits = declared_splits(settings.splits)
+        self._shift = settings.price_shift
+        self.control = np.zeros(1, _CONTROL)
+        self.statuses = _BLANK_STATUSES.copy()
+        self.memories = _BLANK_MEMORIES.copy()
+        self.held = _NO_HELD_BARS.copy()  # a bar that may be in other units
 
     def run(
-        self,
-        bars: Records,
-        bar_interval_ns: int,
-        times: Times,
-        closes: Floats,
-        rows: Rows,
-        tally: Times,
-    ) -> tuple[int, int, bool, int]:
-        """Return the bars read, the rows written, whether they have returns, and their interval.
+        self, bars: Records, arrival_ns: int, out: Records, tally: Times
+    ) -> tuple[int, int, int, int, int]:
+        """Return the bars read, what they yield, the observations written and their interval.
 
-        The rows of one call share these last two, so it may stop early. ``bar_interval_ns`` is the
-        interval of bars that the core built itself, else 0.
+        Last comes how many of the latest observations, these included, may yet be taken back.
         """
-        return _run(self._state, self._splits, bars, bar_interval_ns, times, closes, rows, tally)
+        state = self.control, self.statuses, self.memories, self.held
+        return _run(*state, self._splits, self._shift, bars, arrival_ns, out, tally)
 
-    def drop_held(self, tally: Times) -> None:
-        held = self._state["held"]
-        if held["time"][0] != NEVER:
-            note(tally, UNIT_ERROR, int(held["time"][0]))
-            held["time"] = NEVER
+    def amendment(self) -> Amendment:
+        return Amendment(*(self.control[name].item() for name in Amendment._fields))
 
-    def snapshot(self) -> Snapshot:
-        return {"state": copied(self._state)}
+    @property
+    def restarts(self) -> bool:
+        return bool(self.control["restarts"].item())
 
-    def restore(self, snapshot: Snapshot) -> None:
-        self._state = converted(snapshot["state"], _STATE)
+    @property
+    def undid_preview(self) -> bool:
+        return bool(self.control["undid_preview"].item())
+
+    @property
+    def shown_ns(self) -> int:
+        return int(self.statuses["shown"].item(NOW))
+
+    def latest(self) -> tuple[bool, float]:
+        """Whether the last return is news, and the log loss of one tick at the last close."""
+        return _latest(self.statuses, self.memories, self._shift)
+
+    def forming_return(self, bars: Records) -> tuple[float, float]:
+        """An unfinished bar's log return, infinite if it would be held, and its move in ticks."""
+        return _forming_return(self.memories, self._splits, self._shift, bars)
+
+    def doubts(self) -> dict[str, int]:
+        """Each reason to suspect the numbers, and until when by the clock."""
+        held, frozen, level, split = _doubts(self.statuses, self.held)
+        return {"held_jump": held, "frozen": frozen, "new_level": level, "likely_split": split}
+
+    def report_held(self, tally: Times) -> None:
+        """The input has ended with no word on the held bar."""
+        if (time_ns := self.held["time"].item(NOW)) != NEVER:
+            note(tally, problems.UNIT_ERROR, time_ns)
+
+    def seal(self) -> None:
+        """Nothing that has been applied can be taken back any more."""
+        self.control[["sealed", "preview", "added", "revoked"]] = (1, 0, 0, 0)
+        self.statuses[["revocable", "large_move", "run", "log_chance"]] = (0, 0, 0, 0.0)
+
+
+_BLANK_STATUSES = np.zeros(2, verdicts.STATUS)
+_BLANK_STATUSES[["shown", "new_level_arrival", "likely_split_arrival"]] = (NEVER, NEVER, NEVER)
+_BLANK_MEMORIES = np.zeros(4, MEMORY)
+_BLANK_MEMORIES[["time", "through", "least_step", "earlier_least_step"]] = (
+    *(NEVER, NEVER),
+    *(np.inf, np.inf),
+)
+_NO_HELD_BARS = blank_bars(2)
+_NO_HELD_BARS["time"] = NEVER
 
 
 @no_alloc_kernel
 def _run(
-    states: Records,
+    controls: Records,
+    statuses: Records,
+    memories: Records,
+    helds: Records,
     splits: Records,
+    shift: float,
     bars: Records,
-    bar_interval_ns: int,
-    times: Times,
-    closes: Floats,
-    rows: Rows,
+    arrival_ns: int,
+    out: Records,
     tally: Times,
-) -> tuple[int, int, bool, int]:
-    state = states[0]
-    last, held = state["last"], state["held"]
-    written = 0
-    for read in range(len(bars)):
+) -> tuple[int, int, int, int, int]:
+    control, status, memory, held = controls[0], statuses[NOW], memories[NOW], helds[NOW]
+    read = written = 0
+    outcome = RETURNS
+    while read < len(bars) and outcome == RETURNS:
         bar = bars[read]
-        if not 0 < bar["close"] < np.inf:
-            note(tally, BAD_PRICE, bar["time"])
-            continue
-        if bar["time"] <= last["time"]:
-            note(tally, DUPLICATE, bar["time"])
-            continue
-        has_return, is_held = last["time"] != NEVER, False
-        previous = _previous_close(last, bar, splits) if has_return else bar["close"]
-        jump = abs(math.log(bar["close"] / previous))
-        if held["time"] != NEVER:
-            if jump < abs(math.log(bar["close"] / held["close"])):
-                note(tally, UNIT_ERROR, held["time"])
-                held["time"] = NEVER
-            elif bar["time"] <= held["time"]:
-                note(tally, DUPLICATE, bar["time"])
+        if not control["begun"]:
+            flags = bar["flags"]
+            replaces = flags & REPLACES or (control["preview"] and not flags & CONTINUES)
+            if flags & DAILY_TRACK or (replaces and not control["sealed"]):
+                if not written:
+                    outcome = DAILY_BAR if flags & DAILY_TRACK else UNDO
+                if outcome == UNDO:
+                    _undo(control, statuses, memories, helds, flags)
+                break
+            if replaces:
+                note(tally, problems.DUPLICATE, bar["time"])
+                read += 1
                 continue
-            else:
-                bar, has_return, is_held = held, False, True
-        if has_return and not jump < UNIT_JUMP:
-            _copy(bar, held)
-            continue
+            _begin(control, statuses, memories, helds, flags)
 
-        interval_ns = bar_interval_ns
-        if not bar_interval_ns and last["time"] != NEVER:
-            spacing_ns = bar["time"] - last["time"]
-            seen = state["spacings_seen"]
-            interval_ns = interval.judge(state["spacings"], seen, state["interval"], spacing_ns)
-        if written and (not has_return or interval_ns != state["interval"]):
-            return read, written, True, state["interval"]
-        state["interval"] = interval_ns
-        state["spacings_seen"] += last["time"] != NEVER
-
-        times[written], closes[written] = bar["time"], bar["close"]
-        _fill(
-            rows[written], last, bar, previous if has_return else bar["close"], interval_ns, tally
-        )
-        if not has_return:
-            rows[written]["ret"] = np.nan
-        written += 1
-        if is_held:
-            note(tally, NEW_LEVEL, bar["time"])
-        if last["time"] != NEVER and _looks_like_split(previous, bar):
-            note(tally, LIKELY_SPLIT, bar["time"])
-        _copy(bar, last)
-        if not has_return:
+        verdict = verdicts.judge(status, memory, memories[SETTLED], held, bar, splits, shift)
+        if written and (verdict >= verdicts.START or bar["interval"] != memory["interval"]):
+            break
+        is_for_held = verdict in (verdicts.ADOPT_HELD_LEVEL, verdicts.APPLY_HELD)
+        if verdict == verdicts.APPLY or verdict == verdicts.START or is_for_held:
+            has_return = verdict in (verdicts.APPLY, verdicts.APPLY_HELD)
+            applied = helds[NOW] if is_for_held else bar
+            clean = out[written]
+            _apply(control, status, memories, splits, shift, applied, has_return, clean, tally)
+            _raise_doubts(control, status, applied, verdict, arrival_ns, tally)
+            written += 1
+            outcome = RETURNS if has_return else LEVEL
+            if is_for_held:
+                held["time"] = NEVER
+                break
+        elif verdict == verdicts.REVOKE_MOVE:
+            _report(control, tally, problems.UNIT_ERROR, memory["time"])
+            _revoke(control, status, memories)
+            outcome = REVOKE
+            break
+        elif verdict == verdicts.DROP_HELD:
+            _report(control, tally, problems.UNIT_ERROR, held["time"])
             held["time"] = NEVER
-            return read + (not is_held), written, False, interval_ns
-    return len(bars), written, True, state["interval"]
+            continue
+        elif verdict == verdicts.FREEZE:
+            _report(control, tally, problems.FROZEN, bar["time"])
+            _revoke(control, status, memories)
+            status["frozen"], status["shown"], outcome = 1, bar["time"], FREEZE
+            status["run"] += 1
+        elif verdict == verdicts.STILL_FROZEN:
+            status["run"] += 1
+        elif verdict == verdicts.HOLD:
+            helds[NOW], status["has_return"] = bar, 0
+        else:
+            is_filled = verdict == verdicts.FILLED
+            reason = problems.NO_TRADES if is_filled else problems.DUPLICATE
+            _report(control, tally, reason, bar["time"])
+        control["begun"] = 0
+        read += 1
+    earlier = 0 if control["revoked"] else statuses[_BEFORE]["revocable"]
+    revocable = max(status["revocable"], control["added"] + earlier)
+    return read, outcome, written, memory["interval"], revocable
 
 
 @no_alloc_kernel
-def _previous_close(last: Any, bar: Any, splits: Records) -> float:
-    """The last close in the units of ``bar``."""
-    factor = (last["adj_close"] / last["close"]) / (bar["adj_close"] / bar["close"])
-    if 0 < factor < np.inf:
-        return float(last["close"] * factor)
-    previous: float = last["close"]
-    for split in splits:
-        if last["time"] < split["time"] <= bar["time"]:
-            previous /= split["ratio"]
-    return previous
+def _begin(control: Any, statuses: Records, memories: Records, helds: Records, flags: int) -> None:
+    control["begun"], control["preview"] = 1, flags & PREVIEW
+    if not flags & CONTINUES:
+        statuses[_BEFORE], helds[_BEFORE] = statuses[NOW], helds[NOW]
+        memories[_NOW_BEFORE], memories[_SETTLED_BEFORE] = memories[NOW], memories[SETTLED]
+        control["added"] = control["revoked"] = control["sealed"] = control["noted"] = 0
 
 
 @no_alloc_kernel
-def _fill(row: Any, last: Any, bar: Any, previous: float, interval_ns: int, tally: Times) -> None:
-    if not observe(row, previous, bar["open"], bar["high"], bar["low"], bar["close"]):
-        note(tally, BAD_RANGE, bar["time"])
-    row["ticks"], row["realised"] = bar["ticks"], bar["realised"] + row["open"] ** 2
-    row["weekday"] = row["days"] = np.nan
-    if interval_ns == DAY and last["time"] != NEVER:
-        row["weekday"] = (bar["time"] // DAY + _FIRST_THURSDAY) % 7
-        row["days"] = (bar["time"] - last["time"] + DAY // 2) // DAY
+def _undo(control: Any, statuses: Records, memories: Records, helds: Records, flags: int) -> None:
+    statuses[NOW], helds[NOW] = statuses[_BEFORE], helds[_BEFORE]
+    memories[NOW], memories[SETTLED] = memories[_NOW_BEFORE], memories[_SETTLED_BEFORE]
+    control["drop"], control["set_aside"] = control["added"], 0
+    control["undid_preview"] = control["preview"]
+    control["reinstate"], control["added"], control["revoked"] = control["revoked"], 0, 0
+    control["begun"], control["preview"] = 1, flags & PREVIEW
 
 
 @no_alloc_kernel
-def _looks_like_split(previous: float, bar: Any) -> bool:
-    """A split is there from the open and has a round ratio; a crash seldom is and has."""
-    jump = abs(math.log((bar["open"] if bar["open"] > 0 else bar["close"]) / previous))
-    if abs(math.log(bar["close"] / previous)) < _SPLIT_JUMPS[0] / 2:
-        return False
-    nearest = np.inf
-    for usual in _SPLIT_JUMPS:
-        nearest = min(nearest, abs(jump - usual))
-    return nearest < _SPLIT_TOLERANCE
+def _revoke(control: Any, status: Any, memories: Records) -> None:
+    count = status["revocable"]
+    if count:
+        memories[NOW] = memories[SETTLED]
+    control["drop"] = min(count, control["added"])
+    control["set_aside"], control["reinstate"] = count - control["drop"], 0
+    control["added"] -= control["drop"]
+    control["revoked"] += control["set_aside"]
+    status["revocable"] = status["large_move"] = status["has_return"] = 0
 
 
 @no_alloc_kernel
-def _copy(source: Any, target: Any) -> None:
-    target["time"], target["open"], target["high"] = source["time"], source["open"], source["high"]
-    target["low"], target["close"] = source["low"], source["close"]
-    target["adj_close"], target["ticks"] = source["adj_close"], source["ticks"]
-    target["realised"] = source["realised"]
+def _apply(
+    control: Any,
+    status: Any,
+    memories: Records,
+    splits: Records,
+    shift: float,
+    bar: Any,
+    has_return: bool,
+    out: Any,
+    tally: Times,
+) -> None:
+    memory = memories[NOW]
+    previous, is_split = bar["close"] + shift, False
+    if memory["time"] != NEVER:
+        restated = verdicts.previous_close(memory, bar, splits, shift)
+        is_split = jumps.looks_like_split(memory, bar, restated, shift)
+        previous = restated if has_return else previous
+    if bar["interval"] != memory["interval"]:
+        control["restarts"] = memory["bars"] > SPACINGS or verdicts.leaves_days(memory, bar)
+        if control["restarts"]:
+            start_afresh(memory)
+        status["run"], status["log_chance"] = 0, 0.0  # nothing is taken back across the change
+    if not fill(out, memory, bar, previous, shift):
+        _report(control, tally, problems.BAD_RANGE, bar["time"])
+    if bar["adj_close"] <= 0 and not shift:
+        _report(control, tally, problems.BAD_ADJ_CLOSE, bar["time"])
+    if not has_return:
+        out["row"]["ret"] = np.nan
+    learn(status, memories, bar, out)
+    control["added"] += 1
+    status["new_level_bars"] = max(status["new_level_bars"] - 1, 0)
+    status["likely_split_bars"] = max(status["likely_split_bars"] - 1, 0)
+    if is_split:
+        status["likely_split_bars"] = _DOUBT_BARS
+
+
+@no_alloc_kernel
+def _raise_doubts(
+    control: Any, status: Any, bar: Any, verdict: int, arrival_ns: int, tally: Times
+) -> None:
+    if verdict == verdicts.ADOPT_HELD_LEVEL:
+        _report(control, tally, problems.NEW_LEVEL, bar["time"])
+        status["new_level_bars"], status["new_level_arrival"] = _DOUBT_BARS, arrival_ns
+    if status["likely_split_bars"] == _DOUBT_BARS:
+        _report(control, tally, problems.LIKELY_SPLIT, bar["time"])
+        status["likely_split_arrival"] = arrival_ns
+
+
+@no_alloc_kernel
+def _report(control: Any, tally: Times, reason: int, time_ns: int) -> None:
+    """Once for a bar, however many versions it has."""
+    if not control["noted"] >> reason & 1:
+        control["noted"] |= 1 << reason
+        note(tally, reason, time_ns)
+
+
+@no_alloc_kernel
+def _latest(statuses: Records, memories: Records, shift: float) -> tuple[bool, float]:
+    share = tick_size(memories[NOW]) / (memories[NOW]["close"] + shift)
+    return statuses[NOW]["has_return"] != 0, -math.log1p(-share) if 0 < share < 1 else 0.0
+
+
+@no_alloc_kernel
+def _forming_return(
+    memories: Records, splits: Records, shift: float, bars: Records
+) -> tuple[float, float]:
+    memory, bar = memories[NOW], bars[0]
+    if memory["time"] == NEVER:
+        return np.nan, np.nan
+    previous = verdicts.previous_close(memory, bar, splits, shift)
+    if jumps.opens_in_other_units(memory, bar, previous, shift):
+        return np.inf, np.inf
+    step, tick = abs(bar["close"] - memory["close"]), tick_size(memory)
+    ticks_moved = max(step / tick, 1.0) if tick < np.inf else np.inf
+    return math.log((bar["close"] + shift) / previous), ticks_moved
+
+
+@no_alloc_kernel
+def _doubts(statuses: Records, helds: Records) -> tuple[int, int, int, int]:
+    status = statuses[NOW]
+    return (
+        NEVER if helds[NOW]["time"] == NEVER else FOREVER,
+        FOREVER if status["frozen"] else NEVER,
+        FOREVER if status["new_level_bars"] else status["new_level_arrival"] + _DOUBT_NS,
+        FOREVER if status["likely_split_bars"] else status["likely_split_arrival"] + _DOUBT_NS,
+    )

@@ -8,18 +8,23 @@ from pydantic import ConfigDict, Strict, StrictInt, TypeAdapter, ValidationError
 from pydantic_core import from_json
 from typing_extensions import TypedDict
 
+from streamer.config.messages import FieldName
 from streamer.config.section import nanoseconds
 from streamer.config.settings import Settings
 from streamer.core.messages.decode_fast import QuickDecoder, SymbolRecords
 from streamer.core.messages.optional_fields import flags_of, volume_of
+from streamer.core.messages.topics import input_topic
 from streamer.core.problems import Reporter
-from streamer.core.records import NO_ID, Message, Record, Records, tick_id
+from streamer.core.records import NO_ID, Command, Message, Record, Records, tick_id
 from streamer.core.timeunits import format_time, parse_time
 
 # Strict, because pydantic would otherwise read true as 1.0.
 _Number: TypeAlias = Annotated[float, Strict()] | str | None
 _Time: TypeAlias = StrictInt | Annotated[float, Strict()] | str
 _Name: TypeAlias = str | StrictInt | None
+
+
+_PRICE_FIELDS: tuple[FieldName, ...] = ("price", "bid", "ask", "open", "high", "low", "close")
 
 
 class TickMessage(TypedDict):
@@ -29,6 +34,7 @@ class TickMessage(TypedDict):
     bid: NotRequired[_Number]
     ask: NotRequired[_Number]
     id: NotRequired[_Time | None]
+    resumable: NotRequired[Any]
 
 
 class BarMessage(TypedDict):
@@ -91,6 +97,8 @@ class Decoder:
         self._payload_bytes = settings.limits.payload_bytes
         self._future_ns = nanoseconds(settings.limits.future)
         self._report = reporter.report
+        self._symbol_field = names.get("symbol", "symbol")
+        self._price_fields = {names.get(name, name) for name in _PRICE_FIELDS}
 
     def decode(self, message: Message) -> Iterable[SymbolRecords]:
         """The message's sound records. The rest is reported."""
@@ -112,10 +120,15 @@ class Decoder:
     def _sort_out(
         self, kind: _Kind, payload: bytes, symbol: str, latest_ns: int
     ) -> Iterator[SymbolRecords]:
+        payload = payload.removeprefix(b"\xef\xbb\xbf")
         try:
-            items = kind.items(payload.removeprefix(b"\xef\xbb\xbf"))
+            items = kind.items(payload)
         except ValueError as error:
             self._report("invalid_json", symbol, str(error))
+            return
+        is_no_record = len(items) == 1 and (type(items[0]) is _Rejected or "close" not in items[0])
+        if is_no_record and (forgotten := self._to_forget(kind, from_json(payload), symbol)):
+            yield forgotten, Command.FORGET
             return
         topic_symbol = symbol
         run: list[Record] = []
@@ -137,6 +150,21 @@ class Decoder:
             run.append(record)
         if run:
             yield symbol, run
+        if items and type(first := items[0]) is dict and first.get("resumable") is True:
+            named = topic_symbol if first.get("symbol") is None else str(first["symbol"])
+            yield named, Command.RESUMABLE
+
+    def _to_forget(self, kind: _Kind, item: object, topic_symbol: str) -> str | None:
+        """Only on the symbol's own topic, so that the broker's ACL decides who may."""
+        if not isinstance(item, dict) or item.get("action") != "forget":
+            return None
+        if item.keys() & self._price_fields:
+            return None
+        symbol = str(item.get(self._symbol_field, topic_symbol))
+        is_own = (
+            symbol == topic_symbol or input_topic(kind.topic, symbol) == kind.prefix + topic_symbol
+        )
+        return symbol if is_own else None
 
     def without_future(self, symbol: str, records: Records, received_ns: int) -> Records:
         """The same rule on time for records that did not come over the bus."""

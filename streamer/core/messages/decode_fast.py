@@ -14,11 +14,11 @@ from msgspec import DecodeError, Meta, defstruct
 from msgspec.json import Decoder as JsonDecoder
 
 from streamer.core.messages.optional_fields import flags_of, volume_of
-from streamer.core.records import NO_ID, TICK, Record, Records, tick_id
+from streamer.core.records import NO_ID, TICK, Command, Record, Records, tick_id
 from streamer.core.timeunits import parse_time
 
-# Consecutive records of one symbol.
-SymbolRecords: TypeAlias = tuple[str, list[Record] | Records]
+# Consecutive records of one symbol, or a command for it.
+SymbolRecords: TypeAlias = tuple[str, list[Record] | Records | Command]
 
 # Below this many ticks, numpy's overhead is more than it saves.
 FEWEST_FOR_COLUMNS = 12
@@ -36,6 +36,7 @@ _BAR_FIELDS = [
 _TICK_FIELDS = [
     *(_TIME, _SYMBOL, ("id", int | float | str | None, None)),
     *(("price", _Price, math.nan), ("bid", _Price, math.nan), ("ask", _Price, math.nan)),
+    ("resumable", Any, None),
 ]
 
 
@@ -59,9 +60,13 @@ class QuickDecoder:
                 if brackets - (len(parsed) if is_array else 0) > _MOST_NESTING:
                     return None
             if is_array:
-                return self._runs(parsed, symbol, latest_ns)
-            named = symbol if parsed.symbol is None else parsed.symbol
-            return [(named, [self._record(parsed, latest_ns)])]
+                runs = self._runs(parsed, symbol, latest_ns)
+            else:
+                named = symbol if parsed.symbol is None else parsed.symbol
+                runs = [(named, [self._record(parsed, latest_ns)])]
+            if self._of_ticks and runs and (parsed[0] if is_array else parsed).resumable is True:
+                runs.append((runs[0][0], Command.RESUMABLE))
+            return runs
         except (DecodeError, ValueError, OverflowError, RecursionError):
             return None
 

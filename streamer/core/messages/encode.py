@@ -8,7 +8,7 @@ from typing import Any
 from pydantic_core import to_json
 
 from streamer.config.messages import MessageSettings
-from streamer.core.messages.topics import topic_for
+from streamer.core.messages.topics import input_topic
 from streamer.core.records import DATED, FORMING, NO_ID, TICK, Chunk
 from streamer.core.timeunits import NANOSECOND_EPOCHS, format_time
 
@@ -16,18 +16,19 @@ _QUOTE_DIGITS = 12
 
 
 def encode_chunk(
-    chunk: Chunk, messages: MessageSettings, per_message: int = 100
+    chunk: Chunk, messages: MessageSettings, per_message: int = 100, resumable: bool = False
 ) -> Iterator[tuple[str, bytes]]:
     """Topics and payloads that decode to exactly the chunk's records."""
     is_ticks = chunk.records.dtype == TICK
     prefix = messages.ticks_topic if is_ticks else messages.bars_topic
-    # NATS, and so the embedded broker, takes no space in a topic.
-    topic = topic_for(prefix, chunk.symbol.replace(" ", "%20"))
+    topic = input_topic(prefix, chunk.symbol)
     symbol = {} if topic == f"{prefix}/{chunk.symbol}" else {"symbol": chunk.symbol}
     names: dict[Any, str] = messages.fields
     for start in range(0, len(chunk.records), per_message):
         records = chunk.records[start : start + per_message].tolist()
         items = [symbol | (_tick(*record) if is_ticks else _bar(*record)) for record in records]
+        if resumable and is_ticks:
+            items[0]["resumable"] = True
         if names:
             items = [{names.get(key, key): value for key, value in item.items()} for item in items]
         yield topic, to_json(items if len(items) > 1 else items[0], inf_nan_mode="null")

@@ -13,3 +13,8 @@ def topic_for(prefix: str, symbol: str) -> str:
     if "#" in symbol or "+" in symbol or not symbol.isprintable():
         symbol = _UNFIT_FOR_TOPICS.sub(lambda found: quote(found[0]), symbol)
     return f"{prefix}/{symbol}"
+
+
+def input_topic(prefix: str, symbol: str) -> str:
+    """Where we publish a symbol's prices. NATS, and so the embedded broker, takes no space."""
+    return topic_for(prefix, symbol.replace(" ", "%20"))

@@ -70,7 +70,8 @@ class EstimateBuilder:
             bind_kernel(_scale, *layout, pipeline.recent.last, means, self._factors, self._values),
         ]
 
-    def estimate(self, time_ns: int) -> Estimate:
+    def estimate(self, time_ns: int, has_return: bool, tick_loss: float) -> Estimate:
+        """``tick_loss`` is the log loss of one tick, below which no value at risk goes."""
         pipeline, index, risk = self._pipeline, self._index, self._pipeline.risk
         pipeline.clock.mean_factors(index.horizons, self._factors)
         for step in self._steps:
@@ -78,7 +79,10 @@ class EstimateBuilder:
         values = self._values.tolist()
         sigma, tails = values[_SIGMA], {}
         for k, (at_risk, shortfall, breaches, trials) in enumerate(risk.tails()):
-            tails[self._confidence[k]] = Tail(at_risk * sigma, shortfall * sigma, breaches, trials)
+            at_risk, shortfall = at_risk * sigma, shortfall * sigma
+            if at_risk < tick_loss:
+                at_risk, shortfall = tick_loss, max(shortfall, tick_loss)
+            tails[self._confidence[k]] = Tail(at_risk, shortfall, breaches, trials)
         return Estimate(
             symbol=self._symbol,
             time_ns=time_ns,
@@ -90,7 +94,7 @@ class EstimateBuilder:
             level=values[_LEVEL],
             normal_level=math.sqrt(risk.normal_variance() * values[_PERIODS]),
             forecasts={bars: values[at] for bars, at in index.forecasts},
-            return_sigmas=risk.return_sigmas(),
+            return_sigmas=risk.return_sigmas() if has_return else math.nan,
             tails=tails,
         )
 
@@ -116,15 +120,18 @@ def _scale(
             forecast, model_rows[k] < n_variance_models, factor, periods
         )
     for k in range(len(horizons)):
-        mean = headline * factor if horizons[k] == 1 else means[k] * mean_factors[k]
+        is_next = horizons[k] == 1 or math.isnan(headline)  # a withheld one shows at no horizon
+        mean = headline * factor if is_next else means[k] * mean_factors[k]
         values[_MODELS + len(model_rows) + k] = math.sqrt(mean * periods)
 
 
 def details_of(pipeline: Pipeline) -> dict[str, float]:
     """What went into the last bar's estimates."""
     _, factor, periods = pipeline.recent.last[:FORECASTS].tolist()
+    row = pipeline.last_rows[-1]
     return {
-        "return": pipeline.last_return,
+        "return": float(row["ret"]),
+        "range": math.nan if math.isnan(row["ret"]) else float(row["high"] - row["low"]),
         "seasonal_factor": factor,
         "periods_per_year": periods,
     } | {
@@ -150,4 +157,5 @@ def diagnostics_of(pipeline: Pipeline) -> Diagnostics:
         qlike={spec: score for spec, score in scores if spec in listed},
         weights=headline.weights() if isinstance(headline, Combination) else {},
         regime_changes=dict(pipeline.regime_counts),
+        withheld={spec: n for spec, n in ensemble.guard.totals().items() if spec in listed},
     )

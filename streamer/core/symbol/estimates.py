@@ -80,6 +80,7 @@ class Diagnostics:
     qlike: dict[str, float]  # by model
     weights: dict[str, float]  # by member of the blend
     regime_changes: dict[str, int]  # by direction
+    withheld: dict[str, int]  # by model: the forecasts that recent returns made absurd
 
 
 class EstimateSeries(NamedTuple):

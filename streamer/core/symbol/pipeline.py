@@ -7,9 +7,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from estimators.base.model import Combination
-from estimators.base.observation import OBSERVATION
+from estimators.base.observation import OBSERVATION, VARIANCE_FLOOR, from_returns
+from estimators.base.ring import Ring
 from estimators.base.spec import parse_spec
 from estimators.base.stateful import Snapshot
+from estimators.kernels.bind import bind_kernel
+from estimators.kernels.compile import no_alloc_kernel
+from estimators.kernels.types import Floats, Rows
 from estimators.models.lave import Lave
 from estimators.registry import model_class
 from estimators.signals.regime import RegimeDetector
@@ -17,12 +21,17 @@ from estimators.signals.running_qlike import Scorecard
 from estimators.signals.tail_risk import TailRisk
 from estimators.streaming.ensemble import Ensemble, Schedule
 from streamer.config.symbols import SymbolSettings
+from streamer.core.clean.observations import CLEAN_BAR
 from streamer.core.market_clock import INTRADAY_REFIT_EVERY, INTRADAY_WINDOW, MarketClock
-from streamer.core.symbol.estimates import EstimateSeries, RegimeChange
-from streamer.core.symbol.recent import FORECASTS, PERIODS, Recent
+from streamer.core.records import Records, Times
+from streamer.core.symbol.estimates import AlertChange, EstimateSeries, RegimeChange
+from streamer.core.symbol.recent import CLOSE, FACTOR, FORECASTS, PERIODS, Recent
 from streamer.core.timeunits import DAY
 
 _KEPT_REGIMES = 16
+_SIGMAS_A_TICK = 2.5
+# The parts that a checkpoint holds whole.
+_SMALL_PARTS = ("clock", "scorecard", "risk", "detector")
 
 
 def headline_of(specs: Sequence[str]) -> str:
@@ -40,9 +49,12 @@ class Workspace:
     """
 
     def __init__(self, pipeline: "Pipeline", bars: int) -> None:
+        self.clean_bytes = bytearray(bars * CLEAN_BAR.itemsize)
+        self.clean = np.ndarray(bars, CLEAN_BAR, self.clean_bytes)  # the input
         self.times, self.closes = np.empty(bars, np.int64), np.empty(bars)
+        self.ticks_moved = np.empty(bars)
         self.rows = rows = np.empty(bars, OBSERVATION)
-        self.returns = rows["ret"]
+        self.load = bind_kernel(_load, self.clean, self.times, self.closes, self.ticks_moved, rows)
         self.factor, self.periods = scales = np.empty((2, bars))
         self.forecasts = forecasts = np.empty((len(pipeline.model_rows), bars))
         self.changes = np.empty((bars, 4))
@@ -55,12 +67,12 @@ class Workspace:
         self.find_changes = pipeline.detector.bind(rows, self.changes)
         self.publish = pipeline.recent.bind(self.series, forecasts, scales)
 
-    def first(self, pipeline: "Pipeline", bars: int) -> "Workspace":
-        """A workspace that holds the first of these bars."""
-        part = Workspace(pipeline, bars)
-        part.times[:], part.closes[:] = self.times[:bars], self.closes[:bars]
-        part.rows[:] = self.rows[:bars]
-        return part
+
+@no_alloc_kernel
+def _load(clean: Records, times: Times, closes: Floats, ticks_moved: Floats, rows: Rows) -> None:
+    for t in range(len(clean)):
+        times[t], closes[t], rows[t] = clean[t]["time"], clean[t]["close"], clean[t]["row"]
+        ticks_moved[t] = clean[t]["ticks_moved"]
 
 
 class Pipeline:
@@ -87,13 +99,26 @@ class Pipeline:
         self.regimes: list[RegimeChange] = []
         self.regime_counts = {"up": 0, "down": 0}
         self.detector = RegimeDetector()
-        self.last_return = math.nan  # as the models saw it
+        self.alert_level = 0
+        self.alert_changes: list[AlertChange] = []
+        self.last_rows: Rows = from_returns([math.nan])  # as the models saw them
         self._single: Workspace | None = None
 
-    def single(self) -> Workspace:
+    @property
+    def last_close(self) -> float:
+        return float(self.recent.last.item(CLOSE))
+
+    def workspace(self, bars: int) -> Workspace:
+        if bars > 1:
+            return Workspace(self, bars)
         if self._single is None:
             self._single = Workspace(self, 1)
         return self._single
+
+    def workspace_of(self, clean: Records) -> Workspace:
+        work = self.workspace(len(clean))
+        work.clean_bytes[:] = clean.tobytes()
+        return work
 
     def _schedule(self) -> Schedule:
         daily = Schedule()
@@ -110,8 +135,16 @@ class Pipeline:
         self.ensemble.reschedule(self._schedule())
         self._single = None
 
-    def run(self, work: Workspace, has_returns: bool) -> Sequence[RegimeChange]:
-        """Fill ``work.series`` from its times, closes and rows."""
+    def inherit_daily(self, old: "Pipeline") -> None:
+        """Take over what an earlier pipeline knew of the symbol's days."""
+
+    def take_daily(self, bars: Records) -> int:
+        """Daily bars of an intraday symbol. Return how many were used."""
+        return 0
+
+    def run(self, work: Workspace, has_returns: bool) -> Sequence[RegimeChange | AlertChange]:
+        """Fill ``work.series`` from ``work.clean``."""
+        work.load()
         self.clock.run(self.interval_ns, work.times, work.rows, work.factor, work.periods)
         changes: Sequence[RegimeChange] = ()
         if has_returns:
@@ -123,8 +156,31 @@ class Pipeline:
         else:
             work.forecasts[:, 0] = self.recent.last[FORECASTS:]
         work.publish()
-        self.last_return = work.returns.item(-1)
+        self.last_rows = work.rows
         return changes
+
+    def repeated_at(self, time_ns: int) -> EstimateSeries:
+        """The last bar's estimates, for a later time. Nothing changes."""
+        return self.recent.last_as_series(time_ns)
+
+    def sigmas_of(self, ret: float, ticks_moved: float, time_ns: int) -> float:
+        """A return up to the bar that holds ``time_ns``, over the deviation forecast for it."""
+        last, interval_ns = self.recent.last, self.interval_ns
+        variance = last.item(FORECASTS + self.model_rows[self.headline])
+        if not variance > VARIANCE_FLOOR:
+            return math.nan
+        last_ns = self.recent.last_ns
+        if (bars := (time_ns - last_ns) // interval_ns) < 2:
+            ret /= math.sqrt(last.item(FACTOR))
+        else:
+            # Only the clock knows how much of a gap was trading time.
+            rows, stored = from_returns([ret]), self.clock.snapshot()
+            times = np.array([last_ns + bars * interval_ns])
+            self.clock.run(interval_ns, times, rows, *np.empty((2, 1)))
+            self.clock.restore(stored)
+            ret = rows["ret"].item()
+        most = _SIGMAS_A_TICK * ticks_moved
+        return min(max(ret / math.sqrt(variance), -most), most)
 
     def _date_changes(self, work: Workspace, found: int) -> list[RegimeChange]:
         times = [*self.recent.series().times.tolist(), *work.times.tolist()]
@@ -147,12 +203,34 @@ class Pipeline:
             "risk": list(settings.confidence),
         }
 
+    def rings(self) -> list[Ring]:
+        """The long arrays, which a checkpoint leaves out. A bar adds at most one item to each."""
+        return [self.ensemble.ring(), self.recent.ring()]
+
+    def checkpoint(self) -> Snapshot:
+        return {part: getattr(self, part).snapshot() for part in _SMALL_PARTS} | {
+            "ensemble": self.ensemble.checkpoint(),
+            "last": self.recent.last.copy(),
+            "regimes": [list(change) for change in self.regimes],
+            "regime_counts": dict(self.regime_counts),
+        }
+
+    def rewind(self, checkpoint: Snapshot) -> None:
+        """In place, so that every step stays valid."""
+        for part in _SMALL_PARTS:
+            getattr(self, part).restore(checkpoint[part])
+        self.ensemble.rewind(checkpoint["ensemble"])
+        self.recent.last[:] = checkpoint["last"]
+        self.regimes = [RegimeChange(*change) for change in checkpoint["regimes"]]
+        self.regime_counts = dict(checkpoint["regime_counts"])
+
     def snapshot(self) -> Snapshot:
         return {
             "specs": list(self.specs),
             "lines": list(self.model_rows),
             "made_with": self._made_with(),
             "interval_ns": self.interval_ns,
+            "window": self._schedule().window,
             "ensemble": self.ensemble.snapshot(),
             "clock": self.clock.snapshot(),
             "scorecard": self.scorecard.snapshot(),
@@ -163,8 +241,11 @@ class Pipeline:
             "regime_counts": dict(self.regime_counts),
         }
 
-    def restore(self, snapshot: Snapshot) -> None:
-        """Call on a new pipeline. What today's settings rule out starts afresh."""
+    def restore(self, snapshot: Snapshot) -> bool:
+        """Call on a new pipeline. What today's settings rule out starts afresh.
+
+        Return whether everything was kept as it was laid out, so that checkpoints still fit.
+        """
         self.set_interval(snapshot["interval_ns"])
         self.ensemble.restore(snapshot["ensemble"])
         for part, made_with in self._made_with().items():
@@ -181,6 +262,8 @@ class Pipeline:
                 self.recent.last[FORECASTS + model_row] = model.forecast(1)
         if self._settings.periods_per_year:
             self.recent.last[PERIODS] = self._settings.periods_per_year
+        stored = [snapshot.get(key) for key in ("specs", "made_with", "window")]
+        return stored == [list(self.specs), self._made_with(), self._schedule().window]
 
 
 def _positions(names: Sequence[str], stored: list[str]) -> dict[int, int]:

@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from estimators.base.ring import Ring
 from estimators.base.stateful import Snapshot
 from estimators.kernels.bind import Step, bind_kernel
 from estimators.kernels.compile import no_alloc_kernel
@@ -34,6 +35,22 @@ class Recent:
     @property
     def bars(self) -> int:
         return self._count.item()
+
+    @property
+    def last_ns(self) -> int:
+        return self._times.item((self.bars - 1) % RECENT_BARS)
+
+    def ring(self) -> Ring:
+        return Ring(self._count, (self._times, self._values))
+
+    def last_as_series(self, time_ns: int) -> EstimateSeries:
+        n_variance_models, *model_rows = self._layout.tolist()
+        close, factor, periods, *forecasts = self.last.tolist()
+        values = [
+            [published(forecasts[model_row], model_row < n_variance_models, factor, periods)]
+            for model_row in model_rows
+        ]
+        return EstimateSeries(np.array([time_ns]), np.array([close]), np.array(values))
 
     def bind(self, series: EstimateSeries, forecasts: Floats, scales: Floats) -> Step:
         """A step that fills ``series.values``. ``scales`` has seasonal factors, periods a year."""

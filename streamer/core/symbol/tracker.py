@@ -2,22 +2,30 @@
 
 import math
 from collections import deque
-from collections.abc import Callable
-from concurrent.futures import Future
-from dataclasses import dataclass, field
 from itertools import count
 
+import numpy as np
+
 from estimators.base.stateful import Snapshot
-from estimators.streaming.ensemble import Refit
 from streamer.config.section import nanoseconds
 from streamer.config.symbols import SymbolSettings
-from streamer.core.clean.cleaner import Cleaner
+from streamer.core.clean.cleaner import DAILY_BAR, FREEZE, LEVEL, RETURNS, UNDO, Cleaner
 from streamer.core.clean.interval import SPACINGS
-from streamer.core.problems import Reporter
-from streamer.core.records import Records
+from streamer.core.records import DAILY_TRACK, Records
+from streamer.core.symbol.announcer import Announcer
+from streamer.core.symbol.callbacks import Callbacks
 from streamer.core.symbol.estimate_builder import EstimateBuilder, details_of, diagnostics_of
-from streamer.core.symbol.estimates import Diagnostics, Estimate, EstimateSeries, RegimeChange
+from streamer.core.symbol.estimates import (
+    AlertChange,
+    Diagnostics,
+    Estimate,
+    EstimateSeries,
+    RegimeChange,
+)
+from streamer.core.symbol.forming import Present, Source, present_of
 from streamer.core.symbol.pipeline import Pipeline, Workspace
+from streamer.core.symbol.refits import Refits
+from streamer.core.symbol.rewind import Rewinder
 from streamer.core.timeunits import MINUTE, NEVER, format_interval
 
 _STALE_AFTER_BARS = 5
@@ -25,40 +33,41 @@ _STALE_AFTER_AT_LEAST = 10 * MINUTE
 _versions = count(1)
 
 
-@dataclass(slots=True)
-class Callbacks:
-    """Where trackers send their work and their results."""
-
-    reporter: Reporter = field(default_factory=Reporter)
-    # The series is overwritten after the call.
-    on_estimates: Callable[["Tracker", EstimateSeries], None] | None = None
-    on_regime: Callable[[str, RegimeChange], None] | None = None
-    submit: Callable[[Callable[[], Refit]], Future[Refit]] | None = None
-    stepwise: bool = False
-
-
 class Tracker:
     def __init__(self, symbol: str, settings: SymbolSettings, callbacks: Callbacks) -> None:
         self.symbol = symbol
         self.models = settings.models
         self.settings = settings
+        self.source: Source | None = None
         self.fresh_ns = NEVER  # when something new last arrived
+        self.is_historical = False  # whether that was a file that had ended long before
         self.last_bar_ns: int | None = None
         self.version = next(_versions)  # changes whenever the views do
         self.waiting = 0  # bars held up by a refit
         self._callbacks = callbacks
-        self._cleaner = Cleaner(settings.splits)
-        self._pipeline = Pipeline(symbol, settings)
-        self._queue: deque[tuple[Records, int, int]] = deque()
-        self._refit: Future[Refit] | None = None
+        self._cleaner = Cleaner(settings)
+        self._announcer = Announcer(symbol, callbacks)
+        self._queue: deque[tuple[Records, int]] = deque()
+        self._estimate: Estimate | None = None
+        self._present: Present | None = None
+        self._is_revised = self._is_rewound = False
+        self._previewed = b""  # the observations of an undone preview, which need no second word
+        self._use(Pipeline(symbol, settings))
+
+    def _use(self, pipeline: Pipeline) -> None:
+        self._pipeline = pipeline
+        self._refits = Refits(pipeline.ensemble)
+        self._rewinder = Rewinder(pipeline, self._refits, self._callbacks.reporter)
         self._estimate_builder: EstimateBuilder | None = None
-        self._estimate_cache: Estimate | None = None
-        # Bars that a preview has shown: their values as bytes, by time.
-        self._previewed: dict[int, bytes] = {}
 
     @property
     def interval_ns(self) -> int:
         return self._pipeline.interval_ns
+
+    @property
+    def ends_ns(self) -> int | None:
+        """When the last bar ended."""
+        return None if self.last_bar_ns is None else self.last_bar_ns + self._pipeline.interval_ns
 
     @property
     def regimes(self) -> list[RegimeChange]:
@@ -68,6 +77,26 @@ class Tracker:
     def regime_counts(self) -> dict[str, int]:
         return self._pipeline.regime_counts
 
+    @property
+    def alert_changes(self) -> list[AlertChange]:
+        return self._pipeline.alert_changes
+
+    @property
+    def last_price(self) -> float:
+        return (self._present or self._new_present()).last_price
+
+    def forming_return_sigmas(self) -> float:
+        return (self._present or self._new_present()).forming_return_sigmas
+
+    def suspect(self, now_ns: int) -> tuple[str, ...]:
+        """Why the symbol's numbers are in doubt."""
+        doubts = (self._present or self._new_present()).doubts
+        return tuple(reason for reason, until_ns in doubts if now_ns < until_ns) if doubts else ()
+
+    def _new_present(self) -> Present:
+        self._present = present_of(self.source, self._cleaner, self._pipeline)
+        return self._present
+
     def lave_interval(self) -> float:
         """The homogeneous interval of the first LAVE listed; NaN if there is none."""
         lave = self._pipeline.lave
@@ -75,11 +104,11 @@ class Tracker:
 
     def estimate(self) -> Estimate | None:
         """Shared between callers until the next bar, so it must not be changed."""
-        if self._estimate_cache is None and self.last_bar_ns is not None:
-            self._estimate_cache = (
-                self._estimate_builder or self._new_estimate_builder()
-            ).estimate(self.last_bar_ns)
-        return self._estimate_cache
+        if self._estimate is None and self.last_bar_ns is not None:
+            builder = self._estimate_builder or self._new_estimate_builder()
+            self._estimate = builder.estimate(self.last_bar_ns, *self._cleaner.latest())
+            self._estimate.revised = self._is_revised
+        return self._estimate
 
     def _new_estimate_builder(self) -> EstimateBuilder:
         self._estimate_builder = EstimateBuilder(self._pipeline, self.symbol, self.settings)
@@ -94,159 +123,190 @@ class Tracker:
     def recent(self) -> EstimateSeries:
         return self._pipeline.recent.series()
 
+    def mean_factor(self, horizon: int) -> float:
+        return self._pipeline.clock.mean_factor(horizon)
+
     def is_stale(self, now_ns: int) -> bool:
+        return self.is_old(self.fresh_ns, now_ns)
+
+    def is_old(self, time_ns: int, now_ns: int) -> bool:
         if self.settings.stale_after is not None:
-            return now_ns - self.fresh_ns > nanoseconds(self.settings.stale_after)
+            return now_ns - time_ns > nanoseconds(self.settings.stale_after)
         patience_ns = max(_STALE_AFTER_BARS * self.interval_ns, _STALE_AFTER_AT_LEAST)
-        return now_ns - self.fresh_ns > patience_ns
+        return now_ns - time_ns > patience_ns
 
     def market_open(self, now_ns: int) -> bool:
         return self._pipeline.clock.is_open(now_ns)
 
-    def push(self, bars: Records, bar_interval_ns: int, received_ns: int) -> None:
-        """``bar_interval_ns`` is the interval of bars that the core built itself, else 0."""
+    def note_input(self) -> None:
+        """The forming bar, or a doubt, may have changed."""
+        self.version, self._present = next(_versions), None
+
+    def push(self, bars: Records, arrival_ns: int) -> None:
+        """``arrival_ns`` is NEVER for bars that are no news, such as a file's."""
         if not self._queue:
-            read = self._apply(bars, bar_interval_ns, received_ns, block=False)
+            read = self._apply(bars, arrival_ns, block=False)
             if read == len(bars):
                 return
             bars = bars[read:]
-        self._queue.append((bars.copy(), bar_interval_ns, received_ns))
+        self._queue.append((bars.copy(), arrival_ns))
         self.waiting += len(bars)
 
     def resume(self, block: bool = False) -> None:
         """Apply waiting bars, as far as refits are done or, with ``block``, all of them."""
         while self._queue:
-            bars, bar_interval_ns, received_ns = self._queue.popleft()
-            read = self._apply(bars, bar_interval_ns, received_ns, block)
+            self.note_input()
+            bars, arrival_ns = self._queue.popleft()
+            read = self._apply(bars, arrival_ns, block)
             self.waiting -= read
             if read < len(bars):
-                self._queue.appendleft((bars[read:], bar_interval_ns, received_ns))
+                self._queue.appendleft((bars[read:], arrival_ns))
                 return
 
     def finish(self) -> None:
         self.resume(block=True)
-        self._cleaner.drop_held(self._callbacks.reporter.tally)
+        self.note_input()
+        self._cleaner.report_held(self._callbacks.reporter.tally)
         self._callbacks.reporter.drain(self.symbol)
 
-    def _apply(self, bars: Records, bar_interval_ns: int, received_ns: int, block: bool) -> int:
-        reporter = self._callbacks.reporter
+    def _apply(self, bars: Records, arrival_ns: int, block: bool) -> int:
+        reporter, stepwise = self._callbacks.reporter, self._callbacks.stepwise
         done, total = 0, len(bars)
         while done < total:
-            if self._refit is not None and not (block or self._refit.done()):
-                break
+            if (running := self._refits.running) and not running.done():
+                if not block:
+                    return done
+                running.result()
             pipeline = self._pipeline
-            size = min(total - done, pipeline.ensemble.bars_until_refit)
-            # A tentative interval can change the schedule, and so the room, at any bar.
-            if size == 1 or self._callbacks.stepwise or pipeline.recent.bars <= SPACINGS:
-                size, work = 1, pipeline.single()
-            else:
-                work = Workspace(pipeline, size)
+            # The last bar goes alone, so that little has to be kept for taking it back.
+            size = min(total - done - 1, pipeline.ensemble.bars_until_refit)
+            # A tentative interval can change the schedule, and so the next refit, at any bar.
+            if size < 2 or stepwise or self._is_rewound or pipeline.recent.bars <= SPACINGS:
+                size = 1
+            work = pipeline.workspace(size)
             part = bars if size == total else bars[done : done + size]
-            read, written, has_returns, interval_ns = self._cleaner.run(
-                part, bar_interval_ns, work.times, work.closes, work.rows, reporter.tally
+            read, outcome, written, interval_ns, revocable = self._cleaner.run(
+                part, arrival_ns, work.clean, reporter.tally
             )
-            done += read
+            self._estimate = None
             reporter.drain(self.symbol)
-            if not written:
-                continue
-            if interval_ns != pipeline.interval_ns:
-                pipeline = self._change_interval(interval_ns)
-                work = work.first(pipeline, written)
-            elif written < size:
-                work = work.first(pipeline, written)
-            if received_ns > self.fresh_ns:
-                self.fresh_ns = received_ns
-            self._estimate(pipeline, work, has_returns)
+            if written:
+                if is_new_interval := interval_ns != pipeline.interval_ns:
+                    self._change_interval(interval_ns)
+                if is_new_interval or written < size:
+                    work = self._pipeline.workspace_of(work.clean[:written])
+                self._run(work, outcome == RETURNS, revocable)
+            elif outcome == DAILY_BAR:
+                read += self._take_daily(bars[done + read :], revocable)
+            elif outcome > LEVEL:
+                self._amend(outcome)
+            done += read
+            if self._is_rewound and read:
+                self._settle_rewind()
         return done
 
-    def _change_interval(self, interval_ns: int) -> Pipeline:
-        if self._pipeline.recent.bars > SPACINGS:
-            change = f"{format_interval(self.interval_ns)} to {format_interval(interval_ns)}"
+    def _change_interval(self, interval_ns: int) -> None:
+        old = self._pipeline
+        if self._cleaner.restarts:
+            change = f"{format_interval(old.interval_ns)} to {format_interval(interval_ns)}"
             self._callbacks.reporter.report("interval_changed", self.symbol, change)
-            self._pipeline = Pipeline(self.symbol, self.settings)
-            self._refit = self._estimate_builder = None
+            self._use(Pipeline(self.symbol, self.settings))
         self._pipeline.set_interval(interval_ns)
-        return self._pipeline
+        if self._pipeline is not old:
+            self._pipeline.inherit_daily(old)
+        self._rewinder = Rewinder(self._pipeline, self._refits, self._callbacks.reporter)
+        self._is_rewound = True  # the alert level may start again
 
-    def _estimate(self, pipeline: Pipeline, work: Workspace, has_returns: bool) -> None:
-        callbacks = self._callbacks
+    def _run(self, work: Workspace, has_returns: bool, revocable: int) -> None:
+        pipeline, callbacks = self._pipeline, self._callbacks
+        self._rewinder.record(work, revocable)
         if pipeline.ensemble.refit_due:
-            self._adopt_refit()
+            self._refits.adopt(callbacks.reporter.counters)
         changes = pipeline.run(work, has_returns)
-        self.last_bar_ns = work.times.item(-1)
-        self.version, self._estimate_cache = next(_versions), None
+        self.last_bar_ns = last_ns = work.times.item(-1)
         if pipeline.ensemble.refit_due:
-            self._start_refit()
-        if self._previewed:
-            self._announce_revisions(work.series)
-        else:
-            callbacks.reporter.counters.bars += len(work.times)
+            self._refits.start(callbacks.submit)
+        self._is_revised = self._announcer.count(work.series, work.times.item(0), last_ns)
+        if callbacks.on_observations:
+            callbacks.on_observations(self.symbol, 0, work.clean)
+        if callbacks.on_estimates and not (self._previewed and self._was_previewed(work)):
+            callbacks.on_estimates(self, work.series)
+        if changes:
+            self._announcer.announce(changes)
+
+    def _was_previewed(self, work: Workspace) -> bool:
+        """Whether these observations went out, just as they are, in a preview."""
+        was_shown = self._previewed.startswith(work.clean_bytes)
+        self._previewed = self._previewed[len(work.clean_bytes) :] if was_shown else b""
+        return was_shown
+
+    def _amend(self, outcome: int) -> None:
+        callbacks, amendment = self._callbacks, self._cleaner.amendment()
+        dropped, reinstated = self._rewinder.amend(amendment)
+        if callbacks.on_observations:
+            callbacks.on_observations(self.symbol, amendment.drop + amendment.set_aside, reinstated)
+        shown_ns = self._cleaner.shown_ns
+        self.last_bar_ns, self._is_rewound = None if shown_ns == NEVER else shown_ns, True
+        if outcome == UNDO:
+            self._previewed = dropped if self._cleaner.undid_preview else b""
+            if callbacks.on_replaced and not self._previewed:
+                callbacks.on_replaced(self.symbol, shown_ns)
+        elif outcome == FREEZE:
+            # Subscribers last heard estimates that had begun to decay.
+            series = self._pipeline.repeated_at(shown_ns)
+            self._is_revised = self._announcer.count(series, shown_ns, shown_ns)
             if callbacks.on_estimates:
-                callbacks.on_estimates(self, work.series)
-        if changes and callbacks.on_regime:
-            for change in changes:
-                callbacks.on_regime(self.symbol, change)
+                callbacks.on_estimates(self, series)
 
-    def _start_refit(self) -> None:
-        if self._callbacks.submit:
-            self._refit = self._callbacks.submit(self._pipeline.ensemble.fit)
+    def _settle_rewind(self) -> None:
+        """The bar that caused it has been dealt with."""
+        self._is_rewound = False
+        if not self._refits.running:
+            self._refits.start(self._callbacks.submit)
+        if self._pipeline.alert_level != self._announcer.alert_level and (now := self.estimate()):
+            self._announcer.correct_level(now)
 
-    def _adopt_refit(self) -> None:
-        ensemble, counters = self._pipeline.ensemble, self._callbacks.reporter.counters
-        refit = self._refit.result() if self._refit else ensemble.fit()
-        ensemble.adopt(refit)
-        self._refit = None
-        for spec, parameters in refit.items():
-            counters.refits[spec] = counters.refits.get(spec, 0) + 1
-            failures = counters.refit_failures.get(spec, 0)
-            counters.refit_failures[spec] = failures + (parameters is None)
-
-    def preview(self, bars: Records, bar_interval_ns: int) -> "Tracker":
-        """A copy that has taken in bars which may yet change. They are announced as usual."""
-
-        def announce(copy: Tracker, series: EstimateSeries) -> None:
-            self._announce(copy, series)
-            self._previewed[series.times.item()] = series.values.tobytes()
-
-        copy = Tracker(self.symbol, self.settings, Callbacks(on_estimates=announce, stepwise=True))
-        copy.restore(self.snapshot() | {"previewed": []})
-        copy.push(bars, bar_interval_ns, NEVER)
-        return copy
-
-    def _announce(self, tracker: "Tracker", bar: EstimateSeries) -> None:
-        """Count a bar once, and publish it again only if it has changed."""
-        shown = self._previewed.get(bar.times.item())
-        self._callbacks.reporter.counters.bars += shown is None
-        if self._callbacks.on_estimates and shown != bar.values.tobytes():
-            self._callbacks.on_estimates(tracker, bar)
-
-    def _announce_revisions(self, series: EstimateSeries) -> None:
-        for t in range(len(series.times)):
-            self._announce(self, series.copied(slice(t, t + 1)))
-        last_ns = series.times.item(-1)
-        self._previewed = {time: shown for time, shown in self._previewed.items() if time > last_ns}
+    def _take_daily(self, bars: Records, revocable: int) -> int:
+        """Pass on the daily bars that ``bars`` begins with, and return their number."""
+        days = bars[: int(np.append(bars["flags"] & DAILY_TRACK, 0).argmin())]
+        used = self._rewinder.insert(lambda: self._pipeline.take_daily(days), revocable)
+        if used < len(days):
+            self._callbacks.reporter.report("duplicate", self.symbol, times=len(days) - used)
+        self._is_rewound = True
+        return len(days)
 
     def snapshot(self) -> Snapshot:
         return {
             "fresh_ns": self.fresh_ns,
+            "is_historical": self.is_historical,
             "last_bar_ns": self.last_bar_ns,
+            "is_revised": self._is_revised,
+            "refits_counted_at": self._refits.counted_at,
             "pipeline": self._pipeline.snapshot(),
             "cleaner": self._cleaner.snapshot(),
-            "queue": [[bars.copy(), *rest] for bars, *rest in self._queue],
-            "previewed": list(self._previewed),
+            "announcer": self._announcer.snapshot(),
+            "rewinder": self._rewinder.snapshot(),
+            "queue": [[bars.copy(), arrival_ns] for bars, arrival_ns in self._queue],
         }
 
-    def restore(self, snapshot: Snapshot) -> None:
-        """Call on a new tracker."""
+    def restore(self, snapshot: Snapshot) -> bool:
+        """Call on a new tracker. Return whether its newest bar can still be replaced."""
         self.fresh_ns, self.last_bar_ns = snapshot["fresh_ns"], snapshot["last_bar_ns"]
-        self._pipeline.restore(snapshot["pipeline"])
+        self.is_historical, self._is_revised = snapshot["is_historical"], snapshot["is_revised"]
+        self._refits.counted_at = snapshot["refits_counted_at"]
         self._cleaner.restore(snapshot["cleaner"])
-        self._queue.extend((bars.copy(), known, at) for bars, known, at in snapshot["queue"])
-        self.waiting = sum(len(bars) for bars, _, _ in self._queue)
-        self._previewed = dict.fromkeys(snapshot["previewed"], b"")
+        self._announcer.restore(snapshot["announcer"])
+        # A checkpoint made under other settings is of no use.
+        can_rewind = self._pipeline.restore(snapshot["pipeline"]) and bool(snapshot["rewinder"])
+        if can_rewind:
+            self._rewinder.restore(snapshot["rewinder"])
+        else:
+            self._cleaner.seal()
+        self._queue.extend((bars.copy(), arrival_ns) for bars, arrival_ns in snapshot["queue"])
+        self.waiting = sum(len(bars) for bars, _ in self._queue)
         if self._callbacks.stepwise:
             # Now, so that the first bars after a restart are as quick as any others.
-            self._pipeline.single()
+            self._pipeline.workspace(1)
             self._new_estimate_builder()
-        if self._pipeline.ensemble.refit_due:
-            self._start_refit()
+        self._refits.start(self._callbacks.submit)
+        return can_rewind

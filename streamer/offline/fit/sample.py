@@ -1,29 +1,30 @@
 """A file as one sample to fit: cleaned as the monitor cleans it, but not seasonally adjusted."""
 
 import math
+import time
 from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from estimators.base.observation import OBSERVATION, from_returns
+from estimators.base.observation import from_returns
 from estimators.kernels.types import Rows
-from streamer.config.section import nanoseconds
 from streamer.config.settings import Settings
 from streamer.config.symbols import SymbolSettings
-from streamer.core.bars.from_ticks import TickBars
-from streamer.core.bars.resample import Resampler
-from streamer.core.clean.cleaner import Cleaner
-from streamer.core.market_clock import MarketClock
-from streamer.core.problems import Problem, Reporter
-from streamer.core.records import TICK, Records, Times, blank_bars
-from streamer.core.timeunits import FOREVER, MINUTE, NEVER
+from streamer.core.clean.observations import CLEAN_BAR
+from streamer.core.engine import Engine
+from streamer.core.problems import Problem
+from streamer.core.records import TICK, Chunk, Records, Times, blank_bars
+from streamer.core.symbol.tracker import Tracker
+from streamer.core.timeunits import NEVER, SECOND
 from streamer.errors import InputError
 from streamer.files import Selection, read_values
+from streamer.offline.year_guess import noting_guessed_years
 from streamer.runtime.problem_log import ProblemLog
 
 _LONGEST_HORIZON = 1_000_000
+_BARS_A_RUN = 10_000
 
 
 class FitSample(NamedTuple):
@@ -39,74 +40,75 @@ class FitSample(NamedTuple):
 def read_sample(
     path: Path, settings: Settings, selection: Selection, returns: bool, simple: bool
 ) -> FitSample:
-    symbol, records = read_values(path, settings.files, selection, returns)
+    chunk = read_values(path, settings.files, selection, returns)
+    ((symbol, records),) = noting_guessed_years([chunk], settings)
     own = settings.for_symbol(symbol)
     dated = bool(records["time"][0] != NEVER)
     periods = own.periods_per_year or math.nan
     if returns:
         rows, times = from_returns(records["close"]), records["time"] if dated else None
         return FitSample(symbol, "returns", rows, times, periods_per_year=periods, in_ratios=False)
-    if dated:
-        reporter = Reporter(ProblemLog())
-        bars, bar_interval_ns = _bars(records, own, settings.limits.tick_ids, reporter)
-    elif own.interval:
-        raise InputError(f"{path} has no dates, so --interval cannot apply")
-    else:
-        reporter, bars, bar_interval_ns = Reporter(_undated(ProblemLog())), records, 0
-        if records.dtype == TICK:
-            bars = blank_bars(len(records))
-            bars["close"] = records["price"]
-        bars["time"] = np.arange(len(bars))
-    if np.count_nonzero(bars["close"] <= 0) > len(bars) / 4:
-        raise InputError(f"many values of {path} are not positive; for returns, add --returns")
-    times, rows, interval_ns = _cleaned(bars, bar_interval_ns, own, reporter)
-    reporter.drain(symbol)
-    if len(rows) < 2:
-        raise InputError(f"the sample is too short: {path} gives {len(rows)} usable bars")
-    if dated:
-        periods = own.periods_per_year or _bars_a_year(own, interval_ns, times, rows)
-    if simple:
-        rows = from_returns(np.expm1(rows["ret"]))
+    if not dated:
+        if own.interval:
+            raise InputError(f"{path} has no dates, so --interval cannot apply")
+        records = _with_made_up_times(records)
+    prices = records["price" if records.dtype == TICK else "close"]
+    if np.count_nonzero(prices + own.price_shift <= 0) > len(prices) / 4:
+        raise InputError(
+            f"many values of {path} are not positive; for returns, add --returns, "
+            "and for a spread or a rate, set price_shift"
+        )
+    bars, tracker = _cleaned(Chunk(symbol, records), own, settings, dated)
+    if tracker is None or len(bars) < 2:
+        raise InputError(f"the sample is too short: {path} gives {len(bars)} usable bars")
+    rows = from_returns(np.expm1(bars["row"]["ret"])) if simple else bars["row"].copy()
     kind = "simple returns" if simple else "log returns"
-    return FitSample(symbol, kind, rows, times if dated else None, interval_ns * dated, periods)
+    if not dated:
+        return FitSample(symbol, kind, rows, None, periods_per_year=periods)
+    periods = own.periods_per_year or _bars_a_year(tracker)
+    return FitSample(symbol, kind, rows, bars["time"].copy(), tracker.interval_ns, periods)
 
 
-def _bars(
-    records: Records, settings: SymbolSettings, id_limit: int, reporter: Reporter
-) -> tuple[Records, int]:
-    """Bars of the wanted length, and that length if they were built here."""
-    interval_ns = nanoseconds(settings.interval or 0)
-    builder: TickBars | Resampler
+def _with_made_up_times(records: Records) -> Records:
+    """Each undated row is a bar."""
+    bars = records
     if records.dtype == TICK:
-        builder = TickBars(interval_ns or MINUTE, settings, id_limit)
-    elif interval_ns:
-        builder = Resampler(interval_ns, settings)
-    else:
-        return records, 0
-    parts = [builder.push(records, reporter.tally), builder.close_until(FOREVER, reporter.tally)]
-    return np.concatenate(parts), builder.bar_interval_ns
+        bars = blank_bars(len(records))
+        bars["close"] = records["price"]
+    bars["time"] = np.arange(len(bars)) * SECOND
+    return bars
 
 
 def _cleaned(
-    bars: Records, bar_interval_ns: int, settings: SymbolSettings, reporter: Reporter
-) -> tuple[Times, Rows, int]:
-    cleaner, room = Cleaner(settings.splits), len(bars) + 1
-    times, closes, rows = np.empty(room, np.int64), np.empty(room), np.empty(room, OBSERVATION)
-    done = kept = interval_ns = 0
-    while done < len(bars):
-        read, written, _, interval_ns = cleaner.run(
-            bars[done:], bar_interval_ns, times[kept:], closes[kept:], rows[kept:], reporter.tally
-        )
-        done, kept = done + read, kept + written
-    cleaner.drop_held(reporter.tally)
-    return times[:kept], rows[:kept], interval_ns
+    chunk: Chunk, own: SymbolSettings, settings: Settings, dated: bool
+) -> tuple[Records, Tracker | None]:
+    """The observations that stand at the end of a replay, since the models last started."""
+    kept, log = bytearray(), ProblemLog() if dated else _undated(ProblemLog())
+
+    def keep(_symbol: str, taken_back: int, bars: Records) -> None:
+        kept[len(kept) - taken_back * CLEAN_BAR.itemsize :] = bars.tobytes()
+
+    def report(problem: Problem) -> None:
+        if problem.reason == "interval_changed":
+            kept.clear()
+        log(problem)
+
+    # The models play no part in cleaning, so the cheapest will do.
+    keys = {key: getattr(own, key) for key in SymbolSettings.model_fields}
+    keys |= {"models": ("ewma",), "daily": False, "refit_every": _BARS_A_RUN, "symbols": {}}
+    engine = Engine(settings.model_copy(update=keys), on_problem=report)
+    engine.on_observations = keep
+    engine.take(chunk, time.time_ns())
+    engine.flush()
+    return np.ndarray(len(kept) // CLEAN_BAR.itemsize, CLEAN_BAR, kept), engine.trackers.get(
+        chunk.symbol
+    )
 
 
-def _bars_a_year(settings: SymbolSettings, interval_ns: int, times: Times, rows: Rows) -> float:
+def _bars_a_year(tracker: Tracker) -> float:
     """The clock's year also counts the nights, which are already in these returns."""
-    clock, (factors, periods) = MarketClock(settings), np.empty((2, len(rows)))
-    clock.run(interval_ns, times, rows.copy(), factors, periods)
-    return float(periods[-1]) / clock.mean_factor(math.ceil(min(periods[-1], _LONGEST_HORIZON)))
+    periods = tracker.diagnostics().periods_per_year
+    return periods / tracker.mean_factor(math.ceil(min(periods, _LONGEST_HORIZON)))
 
 
 def _undated(log: ProblemLog) -> Callable[[Problem], None]:

@@ -7,7 +7,8 @@ from estimators.base.stateful import Snapshot
 from streamer.config.settings import Settings
 from streamer.core.messages.decode import Decoder
 from streamer.core.problems import Reporter
-from streamer.core.records import TICK, Entry, Message, as_array
+from streamer.core.records import TICK, Command, Entry, Message, as_array
+from streamer.core.symbol.recent import CLOSE
 from streamer.core.timeunits import NEVER
 
 
@@ -43,13 +44,12 @@ class Contents:
 def stored_symbol(state: Snapshot, size: int) -> StoredSymbol:
     """From the stored arrays, since restoring them would take the monitor's settings."""
     tracker = state["tracker"]
-    (last,) = tracker["cleaner"]["state"]["last"]
-    pipeline = tracker["pipeline"]
+    pipeline, last_ns = tracker["pipeline"], tracker["last_bar_ns"]
     return StoredSymbol(
         pipeline["interval_ns"],
         pipeline["recent"]["bars"],
-        int(last["time"]),
-        float(last["close"]),
+        NEVER if last_ns is None else last_ns,
+        float(pipeline["recent"]["last"][CLOSE]),
         size,
     )
 
@@ -68,6 +68,8 @@ class LogTally:
         self._contents.messages += 1
         for name, run in self._decoder.decode(entry):
             if saved_at and saved_at.get(name, -1) >= position:
+                continue
+            if isinstance(run, Command):
                 continue
             symbol = self._contents.symbols.setdefault(name, StoredSymbol())
             records = as_array(run)

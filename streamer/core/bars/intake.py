@@ -1,0 +1,142 @@
+"""One symbol's records on their way to its tracker, and the closing of its quiet bars.
+
+A clock mark closes a live symbol's bar for good. A symbol whose event time lags the clock (a
+replayed history, a delayed feed) may only be pausing, and a feed that can resume may yet fill a
+gap. Their open bars are applied as a preview, which the finished bars replace.
+"""
+
+from estimators.base.stateful import Snapshot
+from streamer.core.bars.builder import BarBuilder
+from streamer.core.problems import Reporter
+from streamer.core.records import TICK, Position, Records
+from streamer.core.symbol.tracker import Tracker
+from streamer.core.timeunits import FOREVER, MINUTE, NEVER, SECOND
+
+_LIVE_LAG = MINUTE
+_QUIET_AT_LEAST = 2 * SECOND
+# Versions of a forming bar come seconds apart, and tell nothing of the pace of event time.
+_FORMING_QUIET = 10 * SECOND
+_PACE_SPAN = 10 * MINUTE
+
+
+class Pace:
+    """How fast a symbol's event time runs against the clock."""
+
+    def __init__(self) -> None:
+        self._anchor: tuple[int, int] | None = None
+        self.clock_per_event = 0.0
+
+    def observe(self, records: Records, newest_ns: int, received_ns: int) -> None:
+        event_ns, clock_ns = self._anchor = self._anchor or (int(records["time"][0]), received_ns)
+        if newest_ns > event_ns:
+            self.clock_per_event = min((received_ns - clock_ns) / (newest_ns - event_ns), 1.0)
+        if received_ns - clock_ns > _PACE_SPAN:
+            self._anchor = (newest_ns, received_ns)
+
+
+class Intake:
+    def __init__(self, tracker: Tracker, reporter: Reporter, id_limit: int) -> None:
+        self.tracker = tracker
+        self.received_ns = NEVER  # of the last record, new or not
+        self.wake_ns = FOREVER  # when a clock mark next has work here
+        self.is_resumable = False
+        self._reporter = reporter
+        self._builder = tracker.source = BarBuilder(tracker.settings, id_limit)
+        self._pace = Pace()
+
+    def take(self, records: Records, received_ns: int, is_live: bool = True) -> None:
+        """``is_live`` is false for a history that is read at the start."""
+        self.received_ns = received_ns
+        builder, tracker = self._builder, self.tracker
+        are_ticks = records.itemsize == TICK.itemsize  # far quicker than comparing record types
+        push = builder.push_ticks if are_ticks else builder.push_bars
+        self._forward(push(records, self._reporter.tally), received_ns if is_live else NEVER)
+        if builder.used:
+            builder.is_previewed = False
+            if received_ns > tracker.fresh_ns:
+                tracker.fresh_ns = received_ns
+            tracker.is_historical = not is_live and tracker.is_old(builder.newest_ns, received_ns)
+        tracker.note_input()
+        due_ns = builder.due_ns
+        if due_ns == FOREVER or builder.is_previewed:
+            self.wake_ns = FOREVER
+            return
+        if received_ns - builder.newest_ns > _LIVE_LAG:
+            self._pace.observe(records, builder.newest_ns, received_ns)
+        self._set_wake(due_ns)
+
+    def make_resumable(self) -> None:
+        self.is_resumable = True
+        if self.wake_ns != FOREVER:
+            self._set_wake(self._builder.due_ns)
+
+    def mark(self, now_ns: int) -> None:
+        builder, lag_ns = self._builder, self._lag_ns()
+        if lag_ns <= _LIVE_LAG and not (self.is_resumable and builder.ticks):
+            self._forward(builder.close_until(now_ns - lag_ns, self._reporter.tally), now_ns)
+            self._set_wake(builder.due_ns)
+        else:
+            builder.ticks_used = 0
+            self._forward(builder.preview(), now_ns)
+            builder.is_previewed, self.wake_ns = True, FOREVER
+        self.tracker.note_input()
+
+    def finish(self) -> None:
+        self._forward(self._builder.close_until(FOREVER, self._reporter.tally), NEVER)
+        self.wake_ns = FOREVER
+        self.tracker.finish()
+
+    def position(self) -> Position:
+        builder, estimate = self._builder, self.tracker.estimate()
+        finished_ns = builder.versions.finished_ns
+        return Position(
+            builder.interval_ns,
+            None if finished_ns == NEVER else finished_ns,
+            *(builder.ticks.last_tick() if builder.ticks else (None, None)),
+            estimate.daily.date_ns if estimate and estimate.daily else None,
+        )
+
+    def _forward(self, bars: Records, arrival_ns: int) -> None:
+        self._reporter.counters.ticks += self._builder.ticks_used
+        self._reporter.drain(self.tracker.symbol)
+        if len(bars):
+            self.tracker.push(bars, arrival_ns)
+
+    def _lag_ns(self) -> int:
+        return max(self.received_ns - self._builder.newest_ns, 0)
+
+    def _set_wake(self, due_ns: int) -> None:
+        builder, lag_ns = self._builder, self._lag_ns()
+        if due_ns == FOREVER:
+            self.wake_ns = FOREVER
+        elif lag_ns <= _LIVE_LAG:
+            if self.is_resumable and builder.ticks:
+                due_ns = builder.ticks.last_due_ns()  # a preview shows every open bar
+            self.wake_ns = due_ns + lag_ns
+        else:
+            # Long enough, at the symbol's own pace, for every open bar to have ended.
+            span_ns = due_ns + builder.interval_ns - builder.newest_ns
+            least_ns = _FORMING_QUIET if builder.versions.is_waiting else _QUIET_AT_LEAST
+            quiet_ns = max(int(span_ns * self._pace.clock_per_event), least_ns)
+            self.wake_ns = self.received_ns + quiet_ns
+
+    def snapshot(self) -> Snapshot:
+        return {
+            "tracker": self.tracker.snapshot(),
+            "builder": self._builder.snapshot(),
+            "received_ns": self.received_ns,
+            "is_resumable": self.is_resumable,
+            "is_previewed": self._builder.is_previewed,
+        }
+
+    def restore(self, snapshot: Snapshot) -> None:
+        """Call on a new intake."""
+        builder = self._builder
+        builder.restore(snapshot["builder"])
+        if not self.tracker.restore(snapshot["tracker"]):
+            builder.versions.seal()
+        self.received_ns, self.is_resumable = snapshot["received_ns"], snapshot["is_resumable"]
+        builder.is_previewed = snapshot["is_previewed"]
+        self._forward(builder.adopt_interval(self._reporter.tally), NEVER)
+        if not builder.is_previewed:
+            self._set_wake(builder.due_ns)

@@ -1,0 +1,80 @@
+"""Which trading date, week or month a row belongs to, however it is stamped."""
+
+import math
+from typing import Any
+
+from estimators.kernels.compile import no_alloc_kernel
+from streamer.core.records import DATED
+from streamer.core.timeunits import DAY, HOUR
+
+# Longer than any usual intraday bar that is polled for, and shorter than a night.
+LONG_PAUSE = 4 * HOUR
+
+_EVENING = 15 * HOUR  # in UTC: midnight in Tokyo
+_FRIDAY, _SATURDAY, _SUNDAY = 1, 2, 3  # as 1970 began on a Thursday
+_STRAY_WEEKEND_SHARE = 0.07
+_CLOCK_CHANGE = HOUR + HOUR // 2
+
+
+@no_alloc_kernel
+def is_evening(bar: Any) -> bool:
+    return bool(bar["time"] % DAY >= _EVENING and not bar["flags"] & DATED)
+
+
+@no_alloc_kernel
+def is_weekend(date_ns: int) -> bool:
+    return _SATURDAY <= date_ns // DAY % 7 <= _SUNDAY
+
+
+@no_alloc_kernel
+def trading_date(state: Any, newest: Any, bar: Any) -> int:
+    """A stamp means its own date, but an evening one may be the start of the next day's bar."""
+    stamp = int(bar["time"])
+    if stamp == state["stamp"]:
+        return int(state["key"])
+    if state["stamps_ends"] and not bar["flags"] & DATED:
+        return (stamp - 1) // DAY * DAY
+    date = stamp // DAY * DAY
+    if not is_evening(bar):
+        return date
+    rests = state["weekend_days"] <= _STRAY_WEEKEND_SHARE * state["days"]
+    weekday = date // DAY % 7
+    if rests and weekday == _SUNDAY:
+        return date + DAY
+    if state["key"] == date + DAY and state["stamp"] >= date:
+        return date + DAY  # the same evening as the newest bar's stamp
+    if (rests and weekday == _FRIDAY) or bar["open"] == newest["open"] or stamp < state["stamp"]:
+        return date
+    pause = stamp - state["stamp"]
+    was_moved = state["key"] > state["stamp"]
+    if was_moved and (pause + _CLOCK_CHANGE) % DAY <= 2 * _CLOCK_CHANGE:
+        return date + DAY  # as on the evenings before
+    is_other_open = not math.isnan(bar["open"] + newest["open"])
+    could_be_feed = state["rows"] and pause <= LONG_PAUSE
+    return date + DAY if state["key"] == date and is_other_open and not could_be_feed else date
+
+
+@no_alloc_kernel
+def repeats_open_and_grows(newest: Any, bar: Any) -> bool:
+    """As a daily bar does while it is polled for."""
+    shrinks = bar["high"] < newest["high"] or bar["low"] > newest["low"]
+    return bool(bar["open"] == newest["open"] and not shrinks)
+
+
+@no_alloc_kernel
+def share_a_period(first_ns: int, later_ns: int, interval_ns: int) -> bool:
+    """Whether a weekly or monthly bar holds a later row. Its stamp may be the evening before."""
+    first, later = (first_ns + DAY - _EVENING) // DAY, (later_ns + DAY - _EVENING) // DAY
+    if interval_ns == 7 * DAY:
+        into_week = 0 if first % 7 == _SUNDAY else (first - _SUNDAY - 1) % 7
+        return later < first - into_week + 7
+    return interval_ns == 30 * DAY and _month(first) == _month(later)
+
+
+@no_alloc_kernel
+def _month(day: int) -> int:
+    """Months since March of the year 0, by the Gregorian calendar's cycle of 400 years."""
+    cycle, day = divmod(day + 719_468, 146_097)
+    year = (day - day // 1460 + day // 36_524 - day // 146_096) // 365
+    day -= 365 * year + year // 4 - year // 100
+    return (400 * cycle + year) * 12 + (5 * day + 2) // 153

@@ -1,0 +1,97 @@
+"""What cleaning knows of a series from the bars that it has applied."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from estimators.kernels.compile import no_alloc_kernel
+from estimators.kernels.types import record_type
+
+MEMORY = record_type(
+    [
+        # The last bar. Its time is NEVER before the first.
+        ("time", "i8"),
+        ("open", "f8"),
+        ("high", "f8"),
+        ("low", "f8"),
+        ("close", "f8"),
+        ("adj_close", "f8"),
+        ("through", "i8"),  # splits up to this time are in its prices
+        ("interval", "i8"),
+        ("bars", "i8"),  # since the models last started
+        ("has_traded", "i8"),  # whether any bar had a positive volume
+        ("subtracted", "i8"),  # see splits.SUBTRACTED
+        # Recent means over the bars that changed, with outliers capped.
+        ("mean_square", "f8"),
+        ("mean_range", "f8"),
+        # Decayed counts of bars, and the longest run of unchanged ones.
+        ("changed", "f8"),
+        ("unchanged", "f8"),
+        ("longest_run", "f8"),
+        # The smallest step in price, in this block of moves and in the one before.
+        ("least_step", "f8"),
+        ("earlier_least_step", "f8"),
+        ("steps", "i8"),
+    ]
+)
+
+_SIZE_BARS = 30.0
+_RATE_RETENTION = 1 - 1 / 2000
+_RUN_RETENTION = 1 - 1 / 5000
+_CAP = 4.0  # times the mean range
+_STEPS_A_BLOCK = 50
+_ROUNDING = 1e-9
+
+
+@no_alloc_kernel
+def start_afresh(memory: Any) -> None:
+    """Forget what depends on the bars' length."""
+    memory["bars"] = memory["steps"] = 0
+    memory["mean_square"] = memory["mean_range"] = 0.0
+    memory["changed"] = memory["unchanged"] = memory["longest_run"] = 0.0
+    memory["least_step"] = memory["earlier_least_step"] = np.inf
+
+
+@no_alloc_kernel
+def tick_size(memory: Any) -> float:
+    """The smallest recent step in price; infinite before any. Tiny where prices have no grid."""
+    return float(min(memory["least_step"], memory["earlier_least_step"]))
+
+
+@no_alloc_kernel
+def learn_step(memory: Any, step: float) -> None:
+    if not step > _ROUNDING * abs(memory["close"]):
+        return
+    if memory["steps"] == _STEPS_A_BLOCK:
+        memory["earlier_least_step"], memory["least_step"] = memory["least_step"], np.inf
+        memory["steps"] = 0
+    memory["least_step"] = min(memory["least_step"], step)
+    memory["steps"] += 1
+
+
+@no_alloc_kernel
+def learn_size(memory: Any, row: Any, is_unchanged: bool) -> None:
+    memory["changed"] = _RATE_RETENTION * memory["changed"] + (not is_unchanged)
+    memory["unchanged"] = _RATE_RETENTION * memory["unchanged"] + is_unchanged
+    memory["longest_run"] *= _RUN_RETENTION
+    if is_unchanged:
+        return
+    size = span = abs(row["ret"])
+    if not math.isnan(row["high"]):
+        span = max(size, row["high"] - row["low"])
+    if memory["changed"] > 5 and memory["mean_range"] > 0:
+        size, span = min(size, _CAP * memory["mean_range"]), min(span, _CAP * memory["mean_range"])
+    weight = 1 / min(memory["changed"], _SIZE_BARS)
+    memory["mean_square"] += weight * (size * size - memory["mean_square"])
+    memory["mean_range"] += weight * (span - memory["mean_range"])
+
+
+@no_alloc_kernel
+def remember(memory: Any, bar: Any) -> None:
+    memory["time"], memory["interval"] = bar["time"], bar["interval"]
+    memory["open"], memory["high"], memory["low"] = bar["open"], bar["high"], bar["low"]
+    memory["close"], memory["adj_close"] = bar["close"], bar["adj_close"]
+    memory["bars"] += 1
+    if bar["volume"] > 0:
+        memory["has_traded"] = 1
