@@ -11,7 +11,7 @@ from estimators.kernels.types import Counts, Rows
 class Ring(NamedTuple):
     """Item n goes to slot ``n % length`` of each of the equally long arrays."""
 
-    count: Counts  # holds one number: the items so far
+    items: Counts  # holds one number: the items so far
     arrays: tuple[Rows, ...]
 
 
@@ -20,7 +20,7 @@ class RingMark:
 
     def __init__(self, ring: Ring) -> None:
         self._ring = ring
-        self._count = ring.count.item()
+        self._count = ring.items.item()
         self._saved = [array[:0].copy() for array in ring.arrays]
 
     def reserve(self, items: int) -> None:
@@ -32,11 +32,11 @@ class RingMark:
         self._saved = fresh
 
     def rewind(self) -> None:
-        written = min(self._ring.count.item() - self._count, len(self._saved[0]))
+        written = min(self._ring.items.item() - self._count, len(self._saved[0]))
         slots = self._slots(0, written)
         for array, saved in zip(self._ring.arrays, self._saved, strict=True):
             array[slots] = saved[:written]
-        self._ring.count[0] = self._count
+        self._ring.items[0] = self._count
 
     def _slots(self, first: int, end: int) -> Counts:
         length = len(self._ring.arrays[0])

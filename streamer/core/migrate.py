@@ -109,7 +109,8 @@ def _versions(
 
 def _ticks(builder: Snapshot, settings: SymbolSettings) -> Snapshot:
     old, interval_ns = builder["state"], builder["interval_ns"]
-    return old | {
+    return {
+        **old,
         "interval_ns": interval_ns,
         "state": _converted(old["state"], from_ticks.STATE),
         "grid": Grid(interval_ns, settings).snapshot(),

@@ -15,6 +15,9 @@ from tests.support.monitor import differences
 
 # A refit on another processor stops at a slightly different point.
 TOLERANCE = 1e-4
+# Models whose refits were wrong in a release. Their state must carry on until the next refit.
+REFITS_CORRECTED = {"0.1.0": {"egarch"}}
+BEFORE_A_REFIT = 13
 
 each_release = pytest.mark.parametrize("release", sorted(SAMPLES.iterdir()), ids=lambda p: p.name)
 
@@ -29,7 +32,8 @@ def test_an_online_model_carries_on(release, spec):
     for model in (restored, pickle.loads(stored["pickled"])):
         forecasts = stored_state.carried_on(model, bars)
         assert forecasts[:3] == pytest.approx(stored["forecasts"][:3], rel=1e-12)
-        assert forecasts == pytest.approx(stored["forecasts"], rel=TOLERANCE)
+        end = BEFORE_A_REFIT if spec in REFITS_CORRECTED.get(release.name, ()) else None
+        assert forecasts[:end] == pytest.approx(stored["forecasts"][:end], rel=TOLERANCE)
 
 
 @each_release
@@ -43,4 +47,8 @@ def test_a_monitor_carries_on(release, store, tmp_path):
         nats.publish(url, sequel["messages"])
         for name, total in sequel["totals"].items():
             monitor.wait_total(name, total)
-        assert differences(monitor.scrape().volatility(), expected, TOLERANCE) == {}
+        found = monitor.scrape().volatility()
+    assert found.keys() == expected.keys()
+    differing = differences(found, expected, TOLERANCE)
+    corrected = REFITS_CORRECTED.get(release.name, ())
+    assert {key: pair for key, pair in differing.items() if key[1] not in corrected} == {}

@@ -89,10 +89,12 @@ class Intake:
     def position(self) -> Position:
         builder, estimate = self._builder, self.tracker.estimate()
         finished_ns = builder.versions.finished_ns
+        tick_ns, tick_id = builder.ticks.last_tick() if builder.ticks else (None, None)
         return Position(
             builder.interval_ns,
             None if finished_ns == NEVER else finished_ns,
-            *(builder.ticks.last_tick() if builder.ticks else (None, None)),
+            tick_ns,
+            tick_id,
             estimate.daily.date_ns if estimate and estimate.daily else None,
         )
 

@@ -135,7 +135,7 @@ def test_bars_of_a_new_length_restart_the_models():
     engine = recorded(np.concatenate((days, minutes)))
     assert engine.counters.flagged["interval_changed"] == 1
     assert engine.trackers["X"].interval_ns == MINUTE
-    assert 90 < engine.trackers["X"].diagnostics().bars < 100
+    assert engine.trackers["X"].diagnostics().bars == 100
 
 
 @pytest.mark.parametrize(
