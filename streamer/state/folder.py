@@ -37,6 +37,10 @@ class StateFolder:
         self._file = path / _IDENTITY
         if self._file.exists():
             self._identity = self._read(bus)
+            if self._identity["format"] < FORMAT_VERSION:
+                # First of all, so that an older release refuses the folder before it touches it.
+                self._identity["format"] = FORMAT_VERSION
+                self._write()
             if not (path / _STORES[bus]).exists():
                 logger.warning("%s is missing: no state is there to restore", path / _STORES[bus])
         else:

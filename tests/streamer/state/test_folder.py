@@ -30,6 +30,14 @@ def test_a_folder_of_another_bus_is_refused(tmp_path, made_for, used_for):
         opened(tmp_path, used_for)
 
 
+def test_an_older_folder_is_marked_with_todays_format_as_it_opens(tmp_path):
+    identity = {"format": 1, "bus": "mqtt", "client_id": "kept", "subscriptions": ["a/#"]}
+    (tmp_path / "volmon.json").write_text(json.dumps(identity))
+    opened(tmp_path)
+    stored = json.loads((tmp_path / "volmon.json").read_text())
+    assert stored == identity | {"format": FORMAT_VERSION}
+
+
 def test_a_newer_format_is_refused(tmp_path):
     (tmp_path / "volmon.json").write_text(json.dumps({"format": FORMAT_VERSION + 1}))
     with pytest.raises(InputError, match="upgrade volmon"):
