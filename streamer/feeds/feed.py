@@ -43,6 +43,7 @@ class Feed:
         usual = None if settings.url else kind.REST_URL
         rest_url = settings.rest_url.get_secret_value() if settings.rest_url else usual
         self.history = self.venue.history(rest_url, self.url) if rest_url else None
+        self.can_fill = self.history is not None and self.history.HAS_TRADES
         self.rest_proxy = self._route(rest_url) if rest_url else None
 
     def _route(self, url: str) -> Proxy | None:

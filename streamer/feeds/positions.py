@@ -7,23 +7,25 @@ The monitor answers on the positions topic.
 
 import asyncio
 import contextlib
-import secrets
 from collections.abc import AsyncIterator, Awaitable, Callable, Sequence
 from urllib.parse import unquote
 
-import aiomqtt
 import msgspec
 from nats.aio.msg import Msg
 
 from streamer.bus.address import BusAddress
 from streamer.bus.backoff import pause
+from streamer.bus.mqtt.dial import clean_session, dial
+from streamer.bus.mqtt.errors import MqttError
+from streamer.bus.mqtt.sharing import offer_for
+from streamer.bus.mqtt.survey import has_user, survey
 from streamer.bus.nats.connection import BUS_ERRORS, connected
 from streamer.bus.nats.subjects import subject_of
 from streamer.bus.tasks import background_tasks
 from streamer.config.section import nanoseconds
 from streamer.config.settings import Settings
 from streamer.core.engine import Engine
-from streamer.core.messages.topics import topic_for
+from streamer.core.records import Position
 from streamer.errors import ServiceError
 
 QUESTION = b"[]"
@@ -47,13 +49,21 @@ class Answer(msgspec.Struct, frozen=True):
 
 def answer_for(symbol: str, settings: Settings, engine: Engine | None) -> Answer:
     own = settings.for_symbol(symbol)
-    interval_ns = nanoseconds(own.interval) if own.interval else None
-    return Answer(symbol, interval_ns, interval_ns is not None)
+    held = (engine and engine.position(symbol)) or Position(0, None, None, None, None)
+    return Answer(
+        symbol,
+        interval_ns=nanoseconds(own.interval or 0) or held.interval_ns or None,
+        interval_is_set=own.interval is not None,
+        wants_days=own.daily,
+        bar_ns=held.bar_ns,
+        day_ns=held.day_ns,
+        tick_ns=held.tick_ns,
+        tick_id=held.tick_id,
+    )
 
 
-def symbol_topic(prefix: str, symbol: str) -> str:
-    # NATS, and so the embedded broker, takes no space in a topic.
-    return topic_for(prefix, symbol.replace(" ", "%20"))
+class _CannotListen(Exception):
+    """The broker allows no subscription to the answers."""
 
 
 class Positions:
@@ -63,26 +73,33 @@ class Positions:
         self._ask = ask
         self._answers: dict[str, Answer] = {}
         self._answered = asyncio.Event()
-        self._listening = asyncio.Event()
+        self._tried = asyncio.Event()  # to listen
+        self._can_hear = True
 
     async def listen(self, address: BusAddress, settings: Settings, until: asyncio.Event) -> None:
         await self._ask(())  # waits for the bus
         listening = _on_nats if address.is_nats else _on_mqtt
         while not until.is_set():
-            with contextlib.suppress(aiomqtt.MqttError, ServiceError, *BUS_ERRORS):
+            try:
                 async with listening(address, settings, self._hear):
-                    self._listening.set()
+                    self._tried.set()
                     await until.wait()
-            self._listening.set()
+            except _CannotListen:
+                self._can_hear = False
+                return
+            except (MqttError, ServiceError, *BUS_ERRORS):
+                pass
+            finally:
+                self._tried.set()
             await pause(ANSWER_SECONDS, until)
 
     async def find(self, symbols: Sequence[str]) -> dict[str, Answer]:
         def unanswered() -> list[str]:
             return [symbol for symbol in symbols if self._answer(symbol) is None]
 
-        await self._listening.wait()
+        await self._tried.wait()
         for _ in range(ASKINGS):
-            if unanswered():
+            if self._can_hear and unanswered():
                 await self._ask(unanswered())
                 await self._wait(lambda: not unanswered(), ANSWER_SECONDS)
         return {symbol: answer for symbol in symbols if (answer := self._answer(symbol))}
@@ -127,18 +144,17 @@ async def _on_nats(
 async def _on_mqtt(
     address: BusAddress, settings: Settings, hear: Callable[[bytes], None]
 ) -> AsyncIterator[None]:
-    async def read(client: aiomqtt.Client) -> None:
-        async for message in client.messages:
-            hear(message.payload)
-
-    async with aiomqtt.Client(
-        address.host,
-        address.port,
-        username=address.username,
-        password=address.password,
-        tls_context=address.ssl_context,
-        identifier=f"volmon-{secrets.token_hex(8)}",
+    # Where a broker allows each user one connection, this one would evict another.
+    if offer := offer_for(address):
+        if await offer.client():
+            raise _CannotListen
+    elif has_user(address) and (await survey(address, settings.mqtt)).names_by_user:
+        raise _CannotListen
+    async with dial(
+        address, clean_session(), settings.mqtt.protocol, lambda _, got: hear(got.payload)
     ) as client:
-        await client.subscribe(f"{settings.messages.positions_topic}/#")
-        async with background_tasks(read(client)):
+        reasons = await client.subscribe([f"{settings.messages.positions_topic}/#"], qos=0)
+        if any(reason.is_failure for reason in reasons):
+            raise _CannotListen
+        async with background_tasks(client.until_lost()):
             yield

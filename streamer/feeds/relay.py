@@ -1,6 +1,7 @@
 """A feed's trades on their way to the bus: each once, in batches, in bounded memory."""
 
 import asyncio
+import json
 import math
 from collections import OrderedDict, defaultdict, deque
 from collections.abc import Sequence
@@ -9,9 +10,10 @@ from typing import NamedTuple
 from streamer.bus.publish import Publisher
 from streamer.config.messages import MessageSettings
 from streamer.core.messages.encode import encode_chunk
+from streamer.core.messages.topics import input_topic
 from streamer.core.records import Chunk, as_array
 from streamer.feeds.feed import Feed
-from streamer.feeds.positions import QUESTION, symbol_topic
+from streamer.feeds.positions import QUESTION
 from streamer.feeds.records import Trade
 
 _REMEMBERED = 50_000
@@ -35,7 +37,7 @@ class Relay:
         self._filled = asyncio.Event()
         self._taken = asyncio.Event()
         self._closed = False
-        self.confirmed = self.received = 0
+        self.confirmed = self.received = self._refused = 0
 
     @property
     def is_full(self) -> bool:
@@ -74,6 +76,12 @@ class Relay:
         self._filled.set()
         await questions.confirmed.wait()
 
+    def count_refused(self, topic: str, payload: bytes) -> None:
+        ticks = json.loads(payload)
+        lost = len(ticks) if isinstance(ticks, list) else 1
+        self._feed.health.dropped_trades += lost
+        self._refused += lost
+
     def close(self) -> None:
         """``forward`` returns once what is waiting has been confirmed."""
         self._closed = True
@@ -89,13 +97,16 @@ class Relay:
             chunks = self._take()
             questions = self._due_questions()
             for chunk in chunks:
-                for topic, payload in encode_chunk(chunk, self._messages):
+                for topic, payload in encode_chunk(
+                    chunk, self._messages, resumable=self._feed.can_fill
+                ):
                     await publisher.send(topic, payload)
             for symbol in (symbol for each in questions for symbol in each.symbols):
-                await publisher.send(symbol_topic(self._messages.ticks_topic, symbol), QUESTION)
+                await publisher.send(input_topic(self._messages.ticks_topic, symbol), QUESTION)
             # While the bus is away, trades then wait here, where their number is bounded.
             await publisher.flush()
-            self.confirmed += sum(len(chunk.records) for chunk in chunks)
+            self.confirmed += sum(len(chunk.records) for chunk in chunks) - self._refused
+            self._refused = 0
             for each in questions:
                 each.confirmed.set()
 

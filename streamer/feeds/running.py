@@ -138,7 +138,9 @@ async def _follow(feed: Feed, run: _Run) -> None:
 
 
 async def _forward(relay: Relay, run: _Run) -> None:
-    async with open_publisher(run.address, run.settings, wait=True) as publisher:
+    async with open_publisher(
+        run.address, run.settings, wait=True, on_refused=relay.count_refused
+    ) as publisher:
         await relay.forward(publisher)
 
 

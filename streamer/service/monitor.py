@@ -17,7 +17,7 @@ from streamer.errors import InputError, ServiceError
 from streamer.export.http import http_server
 from streamer.feeds import prepare_feeds, run_in_monitor
 from streamer.feeds.feed import Feed
-from streamer.runtime.compile_ahead import compile_kernels
+from streamer.runtime.compile_helper import compile_for_service
 from streamer.runtime.service_state import ServiceState
 from streamer.service.answers import AnsweringHost
 from streamer.service.threads import in_abandonable_thread
@@ -87,7 +87,7 @@ async def _serve(
         any_port = free_ports or (is_worker and "listen" not in settings.model_fields_set)
         http_url = await stack.enter_async_context(http_server(service, any_port))
         address, mqtt_url, nats_url = await _open_bus(stack, settings, given, folder, free_ports)
-        await in_abandonable_thread(partial(compile_kernels, settings))
+        await in_abandonable_thread(partial(compile_for_service, settings))
         host = stack.enter_context(contextlib.closing(AnsweringHost(service)))
         running = Running(
             service, http_url, mqtt_url, nats_url, is_forgetful=not (folder or is_worker)

@@ -11,7 +11,6 @@ from functools import partial
 
 from streamer.config.settings import Settings
 from streamer.runtime import logging_setup
-from streamer.runtime.compile_helper import shared_compiling
 from streamer.service.monitor import Running, serve
 from streamer.service.threads import any_abandoned
 
@@ -26,8 +25,7 @@ def run_process(
     """Run the job, by default the service, with an event that Ctrl-C and SIGTERM set."""
     logging_setup.configure(settings)
     tune_interpreter()
-    with shared_compiling(settings):
-        asyncio.run(_until_signalled(job or partial(_serve_aloud, settings)))
+    asyncio.run(_until_signalled(job or partial(_serve_aloud, settings)))
     if any_abandoned():
         # Shutting the interpreter down under a running compiler can crash it.
         sys.stdout.flush()

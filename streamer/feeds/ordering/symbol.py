@@ -44,9 +44,6 @@ class Shared:
     held: int = 0
     fills: asyncio.Semaphore = field(default_factory=lambda: asyncio.Semaphore(_FILLS_AT_ONCE))
 
-    def __post_init__(self) -> None:
-        self.can_fill = self.rest is not None and self.rest.history.HAS_TRADES
-
 
 class SymbolOrder:
     def __init__(self, symbol: str, shared: Shared) -> None:
@@ -73,7 +70,7 @@ class SymbolOrder:
             if self._consecutive and self._cursor.id == trade.id - 1:
                 self._after_break = False
             # What is held and then lost can be fetched again, unlike what the relay drops.
-            must_wait = self._after_break or (self._shared.can_fill and self._shared.relay.is_full)
+            must_wait = self._after_break or (self._feed.can_fill and self._shared.relay.is_full)
             if not (must_wait or self._must_fetch_before(trade.id)):
                 self._pass_on(trade)
                 return
@@ -88,7 +85,7 @@ class SymbolOrder:
 
     def note_break(self) -> None:
         """The stream is back, and trades may have been made meanwhile."""
-        if self._shared.can_fill or (self._warm_up and not self._consecutive):
+        if self._feed.can_fill or (self._warm_up and not self._consecutive):
             self._after_break = True
             self._work.set()
         elif not self._consecutive:
@@ -128,7 +125,7 @@ class SymbolOrder:
         shared = self._shared
         if shared.held >= self._feed.settings.buffer and self._held:
             self._held.popleft()
-            if not shared.can_fill:
+            if not self._feed.can_fill:
                 self._feed.health.dropped_trades += 1
             elif not self._consecutive:
                 self._after_break = True
@@ -142,7 +139,7 @@ class SymbolOrder:
         return (
             last_id is not None
             and trade_id - 1 > max(last_id, self._given_up_id)
-            and self._shared.can_fill
+            and self._feed.can_fill
         )
 
     def _pass_on(self, trade: Trade) -> None:
@@ -157,7 +154,7 @@ class SymbolOrder:
         elif trade.time_ns > time_ns + SECOND:  # the venue's numbering has started again
             self._cursor, self._last_id = Cursor(trade.time_ns, trade.id), trade.id
             self._expected_id = self._given_up_id = NO_ID
-        elif self._shared.can_fill:
+        elif self._feed.can_fill:
             return
         self._shared.relay.put(trade)
 
@@ -198,11 +195,11 @@ class SymbolOrder:
     async def _close_gap(self, is_start: bool) -> None:
         wanted_id = self._next_id()
         try:
-            if not self._shared.can_fill:
+            if not self._feed.can_fill:
                 raise _TooLong("it does not serve recent trades")
             await self._fill()
         except Unavailable as error:
-            if self._shared.can_fill and not isinstance(error, _TooLong):
+            if self._feed.can_fill and not isinstance(error, _TooLong):
                 self._feed.warn_sparingly("cannot fetch missed trades", str(error))
             last_id, warm_up = self._last_id, self._warm_up
             if not (self._consecutive or is_start):
@@ -236,7 +233,7 @@ class SymbolOrder:
         return bool(bars.finished)
 
     async def _fill_running_bar(self, bars: Series) -> bool:
-        if not self._shared.can_fill or bars.length_ns > _LONGEST_BAR_FROM_TRADES:
+        if not self._feed.can_fill or bars.length_ns > _LONGEST_BAR_FROM_TRADES:
             return False
         before = self._cursor
         if before.time_ns != NEVER:

@@ -233,7 +233,9 @@ def test_rest_that_never_answers_ends_in_a_cold_start(broker, monkeypatch, caplo
     assert "no answer" in caplog.text
 
 
-def test_a_broker_that_allows_the_feed_only_ticks_still_gets_them(tmp_path, shallow, monkeypatch):
+def test_a_broker_that_allows_the_feed_only_ticks_still_gets_them(
+    tmp_path, shallow, monkeypatch, caplog
+):
     monkeypatch.setattr(positions, "ANSWER_SECONDS", 0.02)
     acl = tmp_path / "acl"
     acl.write_text("topic readwrite +/ticks/#\n")
@@ -244,7 +246,20 @@ def test_a_broker_that_allows_the_feed_only_ticks_still_gets_them(tmp_path, shal
     ):
         feeding.wait_live()
         feeding.wait_for(venue.trade()[0])
-    assert feeding.bars() == []
+    assert "the bus does not take" in caplog.text
+
+
+def test_a_batch_that_the_broker_refuses_is_counted(tmp_path):
+    with (
+        Mosquitto(tmp_path, "max_packet_size 1000") as strict,
+        Finnhub(**SHORT) as venue,
+        Feeding(strict, venue.table(rest_url=None)) as feeding,
+    ):
+        wait_for(venue.is_subscribed, "the subscription")
+        venue.trade(300)
+        wait_for(lambda: feeding.health.dropped_trades + len(feeding.ticks()) == 300, "them all")
+        feeding.wait_for(venue.trade()[0])
+    assert feeding.health.dropped_trades > 100
 
 
 def test_candles_are_sent_no_faster_than_the_monitor_takes_them(broker, shallow):
