@@ -12,7 +12,8 @@ import streamer
 from benchmarks.harness import best_seconds, market_data, print_table
 from streamer.config.settings import Settings
 from streamer.core.engine import Engine
-from streamer.core.records import Chunk
+from streamer.core.records import Chunk, blank_bars
+from streamer.core.timeunits import MINUTE
 from streamer.files import read_frame
 
 WINDOW, REFIT_EVERY, FIRST_FIT = 1000, 25, 250
@@ -52,6 +53,29 @@ def one_bar() -> list[object]:
     ]
 
 
+def revised_bars() -> list[object]:
+    """Minute bars that each come in eleven versions, against the same bars sent once."""
+    finals = blank_bars(2600)
+    finals["time"] = np.arange(len(finals)) * MINUTE
+    finals["close"] = np.exp(np.random.default_rng(0).normal(0, 1e-3, len(finals)).cumsum())
+    finals["high"], finals["low"] = finals["close"] * 1.001, finals["close"] / 1.001
+
+    def seconds_a_message(versions: int) -> float:
+        bars = np.repeat(finals[2100:], versions)
+        bars["close"] *= 1 + 1e-5 * (np.arange(len(bars)) % versions)
+        chunks = [Chunk("X", bar) for bar in bars.reshape(-1, 1)]
+        engine = Engine(Settings(refit_every=10**9))
+        engine.take(Chunk("X", finals[:2100]))
+        started = time.perf_counter()
+        for chunk in chunks:
+            engine.take(chunk)
+        return (time.perf_counter() - started) / len(chunks)
+
+    revised, plain = np.min([(seconds_a_message(11), seconds_a_message(1)) for _ in range(5)], 0)
+    work = "a version of a minute bar that is revised ten times"
+    return [work, f"{revised * 1e6:.0f} µs", f"{plain * 1e6:.1f} µs", f"{revised / plain:.1f}×"]
+
+
 def arch_loop(path: object) -> None:
     """The cheapest honest loop: a warm-started fit, then one filter pass to the next refit."""
     returns = 100 * np.diff(np.log(pd.read_csv(path)["close"].to_numpy()))
@@ -84,6 +108,7 @@ def panel() -> list[object]:
 def main() -> None:
     warnings.simplefilter("ignore")
     print_table(["work", "volmon", "arch", "ratio", "target"], [one_bar(), panel()])
+    print_table(["work", "volmon", "a bar sent once", "ratio"], [revised_bars()])
 
 
 if __name__ == "__main__":

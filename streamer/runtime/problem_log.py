@@ -7,6 +7,8 @@ from streamer.core.problems import Problem
 
 logger = logging.getLogger("streamer.input")
 
+# Many healthy feeds do these all day.
+_ROUTINE = ("revised", "no_trades")
 _BURST = 3
 _PERIOD_SECONDS = 60.0
 _LONGEST_TEXT = 200
@@ -30,7 +32,8 @@ class ProblemLog:
         self._periods[reason] = (started, lines + 1)
         left_out = self._left_out.pop(reason, 0)
         symbol = problem.symbol[:_LONGEST_TEXT]
-        logger.warning(
+        logger.log(
+            logging.DEBUG if reason in _ROUTINE else logging.WARNING,
             "%s: %s %d as %s: %s%s",
             printable(symbol) or "input",
             "rejected" if problem.dropped else "flagged",

@@ -3,14 +3,18 @@
 import json
 
 import numpy as np
+from msgspec.structs import replace
 
 from streamer.config.settings import Settings
 from streamer.core.engine import Engine
 from streamer.core.messages.encode import encode_chunk
-from streamer.core.records import NO_ID, TICK, Chunk, Message, blank_bars, blank_ticks
+from streamer.core.records import DATED, NO_ID, TICK, Chunk, Message, blank_bars, blank_ticks
 from streamer.core.timeunits import DAY, SECOND, parse_time
+from streamer.state.codec import decode, encode
 
 START = parse_time("2020-01-06")
+PRICES = ("open", "high", "low", "close")
+QUICK = {"first_fit": 60, "window": 100, "refit_every": 30}
 NOW = parse_time("2026-01-01")
 
 
@@ -33,6 +37,27 @@ def random_bars(count, seed=0, interval_ns=DAY, start_ns=START):
     wicks = np.exp(random.exponential(0.003, (2, count)))
     bars["high"] = np.maximum(bars["open"], bars["close"]) * wicks[0]
     bars["low"] = np.minimum(bars["open"], bars["close"]) / wicks[1]
+    return bars
+
+
+def weekday_bars(count, seed=0):
+    """Dated, from Monday to Friday."""
+    bars = random_bars(count, seed)
+    bars["time"] = np.busday_offset("2020-01-06", np.arange(count)).astype("M8[ns]").astype("i8")
+    bars["flags"] = DATED
+    return bars
+
+
+def rescaled(bars, factor, part=slice(None)):
+    bars = bars.copy()
+    for name in PRICES:
+        bars[name][part] *= factor
+    return bars
+
+
+def closes_only(bars):
+    bars = bars.copy()
+    bars["open"] = bars["high"] = bars["low"] = np.nan
     return bars
 
 
@@ -88,6 +113,23 @@ class Recorder(Engine):
 
     def times(self, symbol="X"):
         return [row[0] for row in self.rows.get(symbol, [])]
+
+
+def numbers(engine, symbol="X"):
+    """All that a symbol shows, as text that is equal only if every bit is."""
+    tracker = engine.trackers[symbol]
+    estimate = replace(tracker.estimate(), revised=False)
+    charts = [column.tolist() for column in tracker.recent()]
+    return repr((estimate, tracker.diagnostics(), tracker.regimes, tracker.alert_changes, charts))
+
+
+def restarted(engine, **settings):
+    """As after a kill: another engine, from the stored form of this one."""
+    new = Recorder(engine.stepwise, **settings)
+    new.restore_totals(decode(encode(engine.snapshot_totals())))
+    for symbol in engine.symbols():
+        new.restore(symbol, decode(encode(engine.snapshot(symbol))))
+    return new
 
 
 def recorded(records, **settings):

@@ -41,7 +41,7 @@ def trading_date(state: Any, newest: Any, bar: Any) -> int:
     weekday = date // DAY % 7
     if rests and weekday == _SUNDAY:
         return date + DAY
-    if state["key"] == date + DAY and state["stamp"] >= date:
+    if state["key"] == date + DAY and state["stamp"] // DAY * DAY == date:
         return date + DAY  # the same evening as the newest bar's stamp
     if (rests and weekday == _FRIDAY) or bar["open"] == newest["open"] or stamp < state["stamp"]:
         return date

@@ -1,7 +1,5 @@
 """The same entries give the same numbers, however they come."""
 
-from concurrent.futures import Future
-
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -11,9 +9,8 @@ from numpy.testing import assert_array_equal
 from streamer.core.records import Chunk
 from streamer.core.timeunits import DAY, MINUTE
 from streamer.state.codec import decode, encode
-from tests.support.core import Recorder, as_messages, random_bars, random_ticks, recorded
-
-QUICK = {"first_fit": 60, "window": 100, "refit_every": 30}
+from tests.support.core import QUICK, Recorder, as_messages, random_bars, random_ticks, recorded
+from tests.support.refits import SlowFits
 
 
 def dirty_bars():
@@ -37,23 +34,6 @@ INPUTS = {
     "ticks": (dirty_ticks(), QUICK),
     "resampled": (random_bars(600, interval_ns=MINUTE), QUICK | {"interval": "5m"}),
 }
-
-
-class SlowFits:
-    """Fits that finish only when told to."""
-
-    def __init__(self):
-        self.jobs = []
-
-    def __call__(self, job):
-        self.jobs.append((job, Future()))
-        return self.jobs[-1][1]
-
-    def finish(self, engine):
-        while self.jobs:
-            job, future = self.jobs.pop(0)
-            future.set_result(job())
-            engine.resume()
 
 
 @pytest.mark.parametrize("kind", INPUTS)

@@ -5,16 +5,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import streamer
 from streamer.core.timeunits import DAY, HOUR, MINUTE, SECOND
-from tests.support.core import START, random_bars, recorded
-
-PRICES = ("open", "high", "low", "close")
-
-
-def rescaled(bars, factor, part):
-    bars = bars.copy()
-    for name in PRICES:
-        bars[name][part] *= factor
-    return bars
+from tests.support.core import PRICES, START, random_bars, recorded, rescaled
 
 
 def test_repeats_and_old_bars_are_ignored():

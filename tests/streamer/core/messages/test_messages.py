@@ -160,6 +160,6 @@ def test_problems_are_logged_at_a_bounded_rate_on_one_line_each(caplog):
     engine = Recorder()
     engine.on_problem = ProblemLog()
     with caplog.at_level(logging.WARNING):
-        engine.consume([message({"symbol": "A\nB", "time": 1, "price": 0})] * 1000)
+        engine.consume([message({"symbol": "A\nB", "time": 1, "price": "nan"})] * 1000)
     assert engine.counters.rejected == {"bad_price": 1000}
     assert len(caplog.text.splitlines()) == 3
