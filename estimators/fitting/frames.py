@@ -172,7 +172,7 @@ def _by_role(role: str, numbers: list[tuple[str, Floats]], shown: list[Any]) -> 
         # Differencing keeps a column's name, so a lone "close" may well hold returns.
         is_price = name in _COLUMNS["close"] + _COLUMNS["adjusted"] and (values > 0).all()
         return {"close" if role == "returns" and is_price else role: values}
-    found = {}
+    found: dict[str, Floats] = {}
     for kind, names in _COLUMNS.items():
         for wanted in reversed(names):
             matches = [values for name, values in numbers if name == wanted]

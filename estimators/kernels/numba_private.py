@@ -5,7 +5,8 @@
 
 import contextlib
 import os
-from collections.abc import Callable
+import sys
+from collections.abc import Callable, Iterator
 from functools import cached_property, partial
 from typing import Any
 
@@ -22,7 +23,7 @@ def options(allocates: bool) -> dict[str, bool]:
     return {"no_cfunc_wrapper": True, "_nrt": allocates}
 
 
-def bind(dispatcher: Any, arguments: tuple[object, ...]) -> Callable[[], Any]:
+def bind(dispatcher: Any, arguments: Any) -> Callable[[], Any]:
     """Calls the machine code directly, without looking up the arguments' types each time."""
     key = dispatcher, compute_fingerprint(arguments)
     if key not in _machine_code:
@@ -81,5 +82,23 @@ class _Caches(caching.NullCache):  # type: ignore[misc]
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         for cache in self._caches[:1]:
-            with contextlib.suppress(OSError):  # read-only or full: the next run compiles again
+            # If it is read-only or full, the next run compiles again.
+            with contextlib.suppress(OSError), _locked(cache.cache_path):
                 cache.save_overload(signature, compiled)
+
+
+@contextlib.contextmanager
+def _locked(folder: str) -> Iterator[None]:
+    """Two processes that save two signatures of a kernel at once would pick the same file name."""
+    if sys.platform == "win32":
+        yield
+        return
+    import fcntl
+
+    os.makedirs(folder, exist_ok=True)
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        fcntl.flock(descriptor, fcntl.LOCK_EX)
+        yield
+    finally:
+        os.close(descriptor)

@@ -82,12 +82,13 @@ class OnlineModel:
     def forecast(self, horizon: int = 1) -> float | None:
         """The per-bar volatility (root mean variance) over the next ``horizon`` bars.
 
-        None while warming up. A level model gives the mean return instead.
+        None while warming up, or while recent returns make it absurd. A level model gives the mean
+        return instead.
         """
         if horizon < 1:
             raise ModelError(f"the horizon must be at least 1 bar, not {horizon}")
         value = self._model.forecast(horizon)
-        if math.isnan(value):
+        if math.isnan(value) or self._ensemble.guard.is_withheld(self.spec):
             return None
         return value if self._model.forecasts_return else math.sqrt(value)
 
@@ -100,6 +101,11 @@ class OnlineModel:
     def details(self) -> dict[str, float]:
         """Inner quantities, such as LAVE's ``interval``."""
         return self._model.details()
+
+    @property
+    def withheld(self) -> int:
+        """How many forecasts have been None because recent returns made them absurd."""
+        return self._ensemble.guard.totals()[self.spec]
 
     def snapshot(self) -> Snapshot:
         """The whole state, as dicts, lists, numbers and numpy arrays."""

@@ -27,8 +27,7 @@ def compile_all_but_fits(settings: Settings) -> None:
     """It takes the models last and in reverse, to meet a helper that is working forwards."""
     specs = settings.across_symbols("models")
     _run_series(settings, ["ewma"], _BARS_BEFORE_A_FIT)
-    models = Ensemble(specs, Schedule()).models
-    compile_models([spec for spec in reversed(models) if isinstance(models[spec], Model)])
+    compile_models(specs, backwards=True)
     _run_series(settings, specs, _BARS_BEFORE_A_FIT)
 
 
@@ -37,11 +36,15 @@ def compile_clock() -> None:
     clock.run(MINUTE, times, from_returns([0.0, 0.0]), np.empty(2), np.empty(2))
 
 
-def compile_models(specs: Sequence[str]) -> None:
-    for spec in specs:
+def compile_models(specs: Sequence[str], backwards: bool = False) -> None:
+    """One by one, and a combination's members in its place."""
+    models = Ensemble(specs, Schedule()).models
+    for spec in reversed(models) if backwards else models:
+        if not isinstance(models[spec], Model):
+            continue
         ensemble = Ensemble([spec], Schedule())
         ensemble.run_with_refits(from_returns([0.0]))
-        ensemble.models[spec].bind_forecasts(np.ones(1, np.int64), np.empty(1))
+        ensemble.models[spec].bind_path(np.empty(1))
 
 
 def compile_fits(specs: Sequence[str]) -> None:

@@ -8,7 +8,7 @@ import gc
 import os
 import sys
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from subprocess import DEVNULL, PIPE, Popen
 
 from estimators.kernels.compile import on_first_compile
@@ -79,7 +79,7 @@ def _end_with_parent() -> None:
 def _work(jobs: str, *specs: str) -> None:
     from streamer.runtime import compile_ahead
 
-    steps = {
+    steps: dict[str, Callable[[], None]] = {
         "clock": compile_ahead.compile_clock,
         "models": lambda: compile_ahead.compile_models(specs),
         "fits": lambda: compile_ahead.compile_fits(specs),

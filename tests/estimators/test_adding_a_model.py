@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from numpy.testing import assert_allclose
+from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import streamer
@@ -62,6 +62,13 @@ def test_a_model_can_bring_its_own_fit():
     assert "0.01" in result.summary()
     with pytest.raises(ModelError, match="ARCH family"):
         fit("toy-own-fit", RETURNS, lr="manual")
+
+
+@pytest.mark.parametrize("both", ["blend,toy-combination", "toy-combination,blend"])
+def test_two_combinations_leave_each_other_alone(both):
+    rows = streamer.replay(PRICES, models=f"{both},ewma,garch")
+    assert_array_equal(rows["blend"], streamer.replay(PRICES, models="blend")["blend"])
+    assert_allclose(rows["toy-combination"] ** 2, 0.75 * rows.ewma**2 + 0.25 * rows.garch**2)
 
 
 def test_the_monitor_runs_every_kind():

@@ -9,7 +9,7 @@ import estimators
 import streamer
 from estimators.registry import MODELS, model_class
 
-PUBLIC = [streamer.replay, *(getattr(estimators, name) for name in estimators.__all__)]
+PUBLIC = [getattr(each, name) for each in (estimators, streamer) for name in each.__all__]
 DOCUMENTED = [*PUBLIC, *dict.fromkeys(map(model_class, MODELS))]
 
 

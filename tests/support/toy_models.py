@@ -117,3 +117,20 @@ class Average(Combination):
 
     def weights(self):
         return dict(zip(self.MEMBERS, self.SHARES, strict=True))
+
+
+class Runaway(Constant):
+    """Not among TOYS: it is 10,000 times too high after every fall."""
+
+    STATE = ("variance", "factor")
+    factor = 1.0
+
+    def bind(self, rows, out):
+        def step():
+            factors = np.where(rows["ret"] < 0, 1e8, 1.0)
+            out[:], self.factor = self.variance * factors, float(factors[-1])
+
+        return step
+
+    def forecast(self, horizon):
+        return self.variance * self.factor

@@ -157,4 +157,5 @@ def value_at_risk(track: Track, spec: str) -> tuple[Floats, NDArray[np.bool_]]:
         tails = risk.tails()
         limits.append([deviations for deviations, *_ in tails])
         totals.append([breaches for _, _, breaches, _ in tails])
-    return limits[:-1] * np.sqrt(variances)[:, None], np.diff(totals, axis=0, prepend=0) > 0
+    breached = np.diff(totals, axis=0, prepend=0) > 0
+    return np.array(limits[:-1]) * np.sqrt(variances)[:, None], breached

@@ -1,11 +1,15 @@
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
+import estimators
+import streamer
 from estimators.base.observation import VARIANCE_FLOOR, from_returns
 from estimators.streaming.guard import Guard
+from tests.support import toy_models
 
 KINDS = {"variance": False, "return": True}
 SIGMA = 0.01
@@ -92,3 +96,16 @@ def test_a_window_stands_in_for_a_missing_snapshot():
     guarded(CALM, np.nan, guard=lived)
     rebuilt.rebuild(from_returns(CALM))
     assert rebuilt.state.tobytes() == lived.state.tobytes()
+
+
+def test_nothing_publishes_a_runaway_model_at_any_horizon():
+    closes = pd.Series(np.exp(CALM.cumsum()), pd.date_range("2020-01-01", periods=300))
+    fell = (CALM[251:] < 0).tolist()
+    with toy_models.registered({"runaway": "Runaway"}):
+        model = estimators.online("runaway")
+        streamed = [(model.update(close), model.forecast(5)) for close in closes][251:]
+        rows = streamer.replay(closes, models="runaway", details=True)[251:]
+    assert [each == (None, None) for each in streamed] == fell
+    assert model.withheld == sum(fell)
+    for column in ("runaway", "level", "forecast_5", "value_at_risk_99"):
+        assert rows[column].isna().tolist() == fell

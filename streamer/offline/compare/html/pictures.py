@@ -123,10 +123,10 @@ def _breaches(figure: Figure, judged: Judged) -> None:
     expected = (1 - track.confidences[level]) * judged.scores.n
     stack = _stack(figure, len(track.variances))
     for index, (axes, spec) in enumerate(zip(stack, track.variances, strict=True)):
-        limits, breached = (each[:, level] for each in value_at_risk(track, spec))
-        hits = breached & scored
+        limits, breached = value_at_risk(track, spec)
+        hits = breached[:, level] & scored
         draw_line(axes, track.times, track.returns.clip(max=0), color=GREY, linewidth=0.5)
-        draw_line(axes, track.times, -limits, color=colour(index))
+        draw_line(axes, track.times, -limits[:, level], color=colour(index))
         places = time_axis(axes, track.times)[hits]
         axes.plot(places, track.returns[hits], "x", color="#c1121f", markersize=4)
         axes.set_title(f"{spec}: {hits.sum():,} breaches, {expected:,.1f} expected")

@@ -55,6 +55,7 @@ def test_one_file_holds_every_picture(tmp_path):
         "Autocorrelation of absolute returns",
         "Q-Q plots",
         "Histogram of returns",
+        "The log range",
     ]
     for source in page.attributes("src"):
         pixels = imread(BytesIO(b64decode(source.removeprefix("data:image/png;base64,"))))
