@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from estimators.base.observation import from_returns
+from estimators.signals.bar_place import PLACE
 from streamer.config.symbols import SymbolSettings
 from streamer.core.market_clock import MarketClock
 
@@ -15,6 +16,7 @@ class Clocked(NamedTuple):
     rows: np.ndarray
     factor: np.ndarray
     periods: np.ndarray
+    places: np.ndarray
 
 
 def clocked(times, rows, interval, clock=None, **settings):
@@ -22,8 +24,9 @@ def clocked(times, rows, interval, clock=None, **settings):
     rows = rows.copy() if rows.dtype.names else from_returns(rows)
     clock = clock or MarketClock(SymbolSettings(**settings))
     factor, periods = np.empty((2, len(times)))
-    clock.run(pd.Timedelta(interval).value, np.array(times), rows, factor, periods)
-    return Clocked(clock, rows, factor, periods)
+    places = np.zeros(len(times), PLACE)
+    clock.run(pd.Timedelta(interval).value, np.array(times), rows, factor, periods, places)
+    return Clocked(clock, rows, factor, periods, places)
 
 
 def at(text, zone="UTC"):

@@ -2,12 +2,10 @@
 
 from streamer.core.market_clock.clock import INTRADAY_REFIT_EVERY, INTRADAY_WINDOW, MarketClock
 from streamer.core.market_clock.days import TradingDays, trading_days
-from streamer.core.market_clock.intraday import PLACE
 
 __all__ = [
     "INTRADAY_REFIT_EVERY",
     "INTRADAY_WINDOW",
-    "PLACE",
     "MarketClock",
     "TradingDays",
     "trading_days",

@@ -4,6 +4,7 @@ import numpy as np
 
 from estimators.base.stateful import Snapshot, Stateful
 from estimators.kernels.types import Counts, Floats, Rows
+from estimators.signals.bar_place import PLACE
 from streamer.config.symbols import SymbolSettings
 from streamer.core.market_clock import daily, intraday
 from streamer.core.market_clock.calendars import load_calendar, stretch_at
@@ -54,19 +55,19 @@ class MarketClock(Stateful):
 
         ``factor[t]`` becomes the variance of the bar after ``rows[t]`` over an average bar's, and
         ``periods[t]`` a year's variance over an average bar's. An interval of 0 is not known yet.
-        On intraday bars, ``places`` gets a PLACE for each.
+        ``places`` gets a PLACE for each bar.
         """
         if not len(times):
             return
         if interval_ns != self.interval_ns:
             self._start(interval_ns, int(times[0]))
         if places is None:
-            places = np.empty(len(times), intraday.PLACE)
+            places = np.empty(len(times), PLACE)
         if interval_ns >= DAY:
-            daily.run(self.state, self._session_days, times, rows, factor, periods)
+            daily.run(self.state, self._session_days, times, rows, factor, periods, places)
         elif not interval_ns:
             self.first_ns = int(times[-1])
-            factor[:], periods[:] = 1.0, 252.0
+            factor[:], periods[:], places["year_bars"] = 1.0, 252.0, 252.0
         elif self._stretch_end == FOREVER or times[-1] < self._stretch_end:
             intraday.run(self.state, self._sessions, times, rows, factor, periods, places)
         else:
@@ -84,6 +85,10 @@ class MarketClock(Stateful):
     def mean_factor(self, horizon: int) -> float:
         self.mean_factors(np.array([horizon]), out := np.empty(1))
         return out.item()
+
+    def days_a_year(self) -> float:
+        """For a clock of daily or longer bars."""
+        return daily.days_a_year(self.state) if self.interval_ns == DAY else 252.0
 
     def is_open(self, now_ns: int) -> bool:
         """By the calendar, or else by the hours and weekdays seen so far. Open when in doubt."""

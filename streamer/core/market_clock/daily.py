@@ -4,9 +4,10 @@ import numpy as np
 
 from estimators.kernels.compile import no_alloc_kernel
 from estimators.kernels.types import Floats, Rows, record_type
+from estimators.signals.bar_place import NO_CLOSURE
 from streamer.core.market_clock.scaling import rescale
 from streamer.core.records import Records, Times
-from streamer.core.timeunits import DAY, NEVER
+from streamer.core.timeunits import DAY, MINUTE, NEVER
 
 # A weekday's score rises with each bar on it and falls with each week without. They run from
 # Thursday, as 1970 began on one.
@@ -43,7 +44,13 @@ def is_open(state: Records, now_ns: int) -> bool:
 
 @no_alloc_kernel
 def run(
-    state: Records, sessions: Times, times: Times, rows: Rows, factor: Floats, periods: Floats
+    state: Records,
+    sessions: Times,
+    times: Times,
+    rows: Rows,
+    factor: Floats,
+    periods: Floats,
+    places: Records,
 ) -> None:
     clock = state[0]
     for t in range(len(times)):
@@ -56,14 +63,16 @@ def run(
             for day in range(before + 1 if today - before <= 7 else today, today + 1):
                 score = clock.scores[day % 7] + (1 if day == today else -1)
                 clock.scores[day % 7] = min(max(score, -_SURE), _SURE)
-            periods[t] = _days_a_year(state)
+            periods[t] = days_a_year(state)
         else:
             spanned = int((times[t] - last) / clock.interval + 0.25)
             periods[t] = _long_bars_a_year(clock.interval / DAY)
         if spanned > 1:
             clock.missing_bars += spanned - 1
             rescale(rows[t], float(spanned), spanned > 1)
-        factor[t] = 1.0
+        factor[t], place = 1.0, places[t]
+        place["minutes"], place["year_bars"] = clock.interval / MINUTE, periods[t]
+        place["overstated"], place["closure"] = 1.0, NO_CLOSURE
 
 
 @no_alloc_kernel
@@ -78,11 +87,11 @@ def _missed_days(state: Records, sessions: Times, before: int, today: int) -> in
         return missed
     for day in range(before + 1, today):
         missed += state[0].scores[day % 7] > 0
-    return missed if missed > (_WEEKEND if _days_a_year(state) == 365 else _LONGEST_HOLIDAY) else 0
+    return missed if missed > (_WEEKEND if days_a_year(state) == 365 else _LONGEST_HOLIDAY) else 0
 
 
 @no_alloc_kernel
-def _days_a_year(state: Records) -> float:
+def days_a_year(state: Records) -> float:
     """Stray weekend bars, which currency data often has, leave it at 252."""
     scores = state[0].scores
     possible = regular = 0

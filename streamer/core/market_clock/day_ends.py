@@ -49,10 +49,13 @@ def learn_close(ends: DayEnds, hours: Hours, weekend_start: int) -> None:
 
 
 @kernel
-def learn_weekend(ends: DayEnds, hours: Hours) -> None:
-    """A weekday with under half a day's trading, such as Sunday evening, joins its neighbour."""
+def learn_weekend(ends: DayEnds, hours: Hours) -> int:
+    """A weekday with under half a day's trading, such as Sunday evening, joins its neighbour.
+
+    Return how many trading days that leaves in a week.
+    """
     traded = ends.moved_by  # serves as scratch space
-    fullest = trading_days = 0
+    fullest = trading_days = count = 0
     for day in range(7):
         start, traded[day] = day * DAY_MINUTES + ends.after_midnight, 0
         for minute in range(start, start + DAY_MINUTES, 5):
@@ -68,3 +71,5 @@ def learn_weekend(ends: DayEnds, hours: Hours) -> None:
         if moved and runs_on and trading_days >> (day + 6) % 7 & 1:
             moved = -1
         ends.moved_by[day] = moved
+        count += not moved
+    return count

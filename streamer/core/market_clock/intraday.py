@@ -7,6 +7,7 @@ import numpy as np
 
 from estimators.kernels.compile import kernel, no_alloc_kernel
 from estimators.kernels.types import Counts, Floats, Rows, record_type
+from estimators.signals.bar_place import BREAK, NIGHT, NO_CLOSURE
 from estimators.signals.intraday_profile import PROFILE, SLOT_MINUTES, close_day, record
 from estimators.signals.weekly_profile import WEEK, WEEK_HOURS, learn_bar
 from streamer.core.market_clock.closures import CLOSURES, closure_variance, learn_closure
@@ -57,16 +58,9 @@ _CLOCK = record_type(
         ("day", "i8"),  # the trading day of the last bar
         ("session", "i8"),  # its place in the calendar
         ("night_due", "?"),  # daily history has shown that the market rests, but not yet when
+        ("day_bars", "f8"),
         ("missing_bars", "i8"),
     ],
-)
-# Where a bar falls in its market's day.
-PLACE = record_type(
-    [
-        ("day", "i8"),  # its trading day, since 1970
-        ("ends_day", "?"),
-        ("before_open", "?"),  # the next bar is expected after a break, a night or a weekend
-    ]
 )
 
 # A silence up to the limit is missing bars, not a closure. Thin trading raises the limit.
@@ -87,7 +81,7 @@ def new_state(interval_ns: int, last_ns: int, *, seasonal: bool, finds_shifts: b
     state["hours"]["of_day"] = state["hours"]["of_week"] = UNSEEN
     state["profile"]["slots"] = -(-DAY_MINUTES // slot_minutes)
     state["profile"]["factor"] = state["week"]["factor"] = 1.0
-    state["day"] = NEVER
+    state["day"], state["day_bars"] = NEVER, DAY / interval_ns
     return state
 
 
@@ -139,7 +133,7 @@ def run(
         if day_over or after_silence or not clock.periods or clock.day == NEVER:
             _survey_week(clock)
         factor[t], next_end = _step(clock, clock.local_end, not clock.out_of_hours)
-        periods[t] = _EXCHANGE_YEAR / clock.interval if clock.night_due else clock.periods
+        periods[t] = clock.periods
         _place(clock, sessions, time, next_end - clock.interval, places[t])
 
 
@@ -155,7 +149,13 @@ def _place(clock: _Clock, sessions: Times, time: int, next_local: int, place: An
         minute = (clock.local_end - clock.interval) // MINUTE
         clock.day = max(clock.day, day_of(clock.day_ends, minute))
         place["ends_day"] = day_of(clock.day_ends, next_local // MINUTE) > clock.day
-    place["day"], place["before_open"] = clock.day, next_local > clock.local_end
+    closed = (next_local - clock.local_end) / MINUTE
+    place["closure"] = NIGHT if closed >= NIGHT_MINUTES else BREAK if closed else NO_CLOSURE
+    place["day"] = clock.day
+    place["minutes"], place["year_bars"] = clock.interval / MINUTE, clock.periods
+    place["day_bars"], place["overstated"] = clock.day_bars, 1.0
+    if clock.night_due:
+        place["overstated"] = clock.periods * clock.interval / _EXCHANGE_YEAR
 
 
 @no_alloc_kernel
@@ -303,4 +303,4 @@ def _survey_week(clock: _Clock) -> None:
     clock.periods = week * 252 / 5 if longest >= DAY_MINUTES else week * 365 / 7
     if clock.finds_shifts:
         learn_close(clock.day_ends, hours, weekend_start)
-    learn_weekend(clock.day_ends, hours)
+    clock.day_bars = week / learn_weekend(clock.day_ends, hours)

@@ -2,19 +2,23 @@
 
 import math
 from functools import lru_cache
+from itertools import starmap
 from typing import TypeAlias
 
 import numpy as np
 
 from estimators.base.model import Combination
+from estimators.base.stateful import Snapshot
 from estimators.kernels.bind import bind_kernel
 from estimators.kernels.compile import no_alloc_kernel
 from estimators.kernels.types import Counts, Floats
 from streamer.config.symbols import SymbolSettings
+from streamer.core.daily import DAILY_HORIZONS
 from streamer.core.symbol.annualise import published
-from streamer.core.symbol.estimates import Diagnostics, Estimate, Tail
+from streamer.core.symbol.estimates import DailyForecast, Diagnostics, Estimate, Tail
 from streamer.core.symbol.pipeline import Pipeline
 from streamer.core.symbol.recent import CLOSE, FACTOR, FORECASTS, PERIODS
+from streamer.core.timeunits import DAY
 
 _ModelRows: TypeAlias = tuple[
     tuple[str, int], ...
@@ -28,7 +32,11 @@ class _ValueIndex:
     """Where each value is among the values. Symbols that are set up alike share one."""
 
     def __init__(
-        self, model_rows: _ModelRows, n_variance_models: int, horizons: tuple[int, ...]
+        self,
+        model_rows: _ModelRows,
+        n_variance_models: int,
+        horizons: tuple[int, ...],
+        interval_ns: int,
     ) -> None:
         placed = [(spec, model_row, at) for at, (spec, model_row) in enumerate(model_rows, _MODELS)]
         self.volatility = [
@@ -37,9 +45,28 @@ class _ValueIndex:
         self.return_forecast = [
             (spec, at) for spec, model_row, at in placed if model_row >= n_variance_models
         ]
-        self.forecasts = [(bars, at) for at, bars in enumerate(horizons, _MODELS + len(model_rows))]
+        # Bars of a day or more are their own daily forecast.
+        in_bars = {
+            days: _bars_in(days, interval_ns) for days in DAILY_HORIZONS if interval_ns >= DAY
+        }
+        needed, first = (
+            list(dict.fromkeys((*horizons, *in_bars.values()))),
+            _MODELS + len(model_rows),
+        )
+        self.forecasts = [(bars, first + needed.index(bars)) for bars in horizons]
+        self.daily_forecasts = [
+            (days, first + needed.index(bars)) for days, bars in in_bars.items()
+        ]
         self.model_rows = np.array([model_row for _, model_row in model_rows])
-        self.horizons = np.array(horizons, np.int64)
+        self.horizons = np.array(needed, np.int64)
+
+
+def _bars_in(trading_days: int, interval_ns: int) -> int:
+    return (
+        trading_days
+        if interval_ns == DAY
+        else max(round(trading_days * 1.4 * DAY / interval_ns), 1)
+    )
 
 
 _shared_index = lru_cache(maxsize=256)(_ValueIndex)
@@ -51,10 +78,17 @@ class EstimateBuilder:
     def __init__(self, pipeline: Pipeline, symbol: str, settings: SymbolSettings) -> None:
         self._pipeline = pipeline
         self._symbol = symbol
-        self._confidence = settings.confidence
+        self._confidence, self._horizons = settings.confidence, settings.horizons
+        self._outlook: Snapshot | None = None
+        self._of_outlook: DailyForecast | None = None
+        self._bind()
+
+    def _bind(self) -> None:
+        pipeline = self._pipeline
+        self._interval_ns = pipeline.interval_ns
         model_rows = tuple((spec, pipeline.model_rows[spec]) for spec in pipeline.specs)
         self._index = index = _shared_index(
-            model_rows, pipeline.n_variance_models, settings.horizons
+            model_rows, pipeline.n_variance_models, self._horizons, pipeline.interval_ns
         )
         horizons = index.horizons
         means, self._factors = np.empty(len(horizons)), np.empty(len(horizons))
@@ -72,6 +106,8 @@ class EstimateBuilder:
 
     def estimate(self, time_ns: int, has_return: bool, tick_loss: float) -> Estimate:
         """``tick_loss`` is the log loss of one tick, below which no value at risk goes."""
+        if self._interval_ns != self._pipeline.interval_ns:
+            self._bind()
         pipeline, index, risk = self._pipeline, self._index, self._pipeline.risk
         pipeline.clock.mean_factors(index.horizons, self._factors)
         for step in self._steps:
@@ -92,11 +128,42 @@ class EstimateBuilder:
             volatility={spec: values[at] for spec, at in index.volatility},
             return_forecast={spec: values[at] for spec, at in index.return_forecast},
             level=values[_LEVEL],
-            normal_level=math.sqrt(risk.normal_variance() * values[_PERIODS]),
+            normal_level=math.sqrt(pipeline.alert.normal_variance() * values[_PERIODS]),
             forecasts={bars: values[at] for bars, at in index.forecasts},
             return_sigmas=risk.return_sigmas() if has_return else math.nan,
             tails=tails,
+            alert_level=pipeline.alert.level,
+            daily=self._daily(time_ns, values, tails),
+            missing_bars=pipeline.clock.missing_bars,
         )
+
+    def _daily(
+        self, time_ns: int, values: list[float], tails: dict[float, Tail]
+    ) -> DailyForecast | None:
+        pipeline = self._pipeline
+        if pipeline.interval_ns < DAY:
+            outlook = pipeline.daily.outlook if pipeline.daily else None
+            if outlook is not self._outlook:
+                self._outlook, self._of_outlook = (
+                    outlook,
+                    self._described(outlook) if outlook else None,
+                )
+            return self._of_outlook
+        if pipeline.interval_ns > DAY:
+            # A day's share of the bar's loss; days have not been put to the test.
+            share = math.sqrt(values[_PERIODS] / pipeline.clock.days_a_year())
+            tails = {
+                confidence: Tail(share * tail.value_at_risk, share * tail.expected_shortfall, 0, 0)
+                for confidence, tail in tails.items()
+            }
+        forecasts = {days: values[at] for days, at in self._index.daily_forecasts}
+        return DailyForecast(time_ns - time_ns % DAY, values[_LEVEL], forecasts, tails)
+
+    def _described(self, outlook: Snapshot) -> DailyForecast:
+        next_day, *longer = outlook["volatilities"]
+        forecasts = dict(zip(DAILY_HORIZONS, longer, strict=True))
+        tails = dict(zip(self._confidence, starmap(Tail, outlook["tails"]), strict=True))
+        return DailyForecast(outlook["date_ns"], next_day, forecasts, tails)
 
 
 @no_alloc_kernel

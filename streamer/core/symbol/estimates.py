@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
 from msgspec import Struct
 
 from estimators.kernels.types import Floats
@@ -89,8 +90,8 @@ class EstimateSeries(NamedTuple):
     times: Times
     closes: Floats
     values: Floats
+    # Lines for the level, the normal level and the alert level, where they are kept.
+    levels: Floats = np.empty((0, 0))
 
     def copied(self, bars: slice = slice(None)) -> "EstimateSeries":
-        return EstimateSeries(
-            self.times[bars].copy(), self.closes[bars].copy(), self.values[:, bars].copy()
-        )
+        return self._make(column[..., bars].copy() for column in self)

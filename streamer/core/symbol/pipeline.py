@@ -16,22 +16,25 @@ from estimators.kernels.compile import no_alloc_kernel
 from estimators.kernels.types import Floats, Rows
 from estimators.models.lave import Lave
 from estimators.registry import model_class
+from estimators.signals.alert_level import ALERT_LEVEL, AlertLevel
+from estimators.signals.bar_place import PLACE
 from estimators.signals.regime import RegimeDetector
 from estimators.signals.running_qlike import Scorecard
-from estimators.signals.tail_risk import TailRisk
+from estimators.signals.tail_risk import SIGMAS_A_TICK, TailRisk
 from estimators.streaming.ensemble import Ensemble, Schedule
 from streamer.config.symbols import SymbolSettings
 from streamer.core.clean.observations import CLEAN_BAR
+from streamer.core.daily import DailyTrack
+from streamer.core.daily.days import from_window, opens_with_gaps
 from streamer.core.market_clock import INTRADAY_REFIT_EVERY, INTRADAY_WINDOW, MarketClock
 from streamer.core.records import Records, Times
 from streamer.core.symbol.estimates import AlertChange, EstimateSeries, RegimeChange
 from streamer.core.symbol.recent import CLOSE, FACTOR, FORECASTS, PERIODS, Recent
 from streamer.core.timeunits import DAY
 
-_KEPT_REGIMES = 16
-_SIGMAS_A_TICK = 2.5
+_KEPT_CHANGES = 16
 # The parts that a checkpoint holds whole.
-_SMALL_PARTS = ("clock", "scorecard", "risk", "detector")
+_SMALL_PARTS = ("clock", "scorecard", "risk", "detector", "alert")
 
 
 def headline_of(specs: Sequence[str]) -> str:
@@ -58,11 +61,16 @@ class Workspace:
         self.factor, self.periods = scales = np.empty((2, bars))
         self.forecasts = forecasts = np.empty((len(pipeline.model_rows), bars))
         self.changes = np.empty((bars, 4))
-        self.series = EstimateSeries(self.times, self.closes, np.empty((len(pipeline.specs), bars)))
+        self.places = places = np.zeros(bars, PLACE)
+        values, levels = np.empty((len(pipeline.specs), bars)), np.empty((3, bars))
+        self.series = EstimateSeries(self.times, self.closes, values, levels)
+        headline = forecasts[pipeline.model_rows[pipeline.headline]]
         self.models = pipeline.ensemble.bind(rows, forecasts)
         self.score = pipeline.scorecard.bind(rows, forecasts[: pipeline.n_variance_models])
-        self.weigh_risk = pipeline.risk.bind(
-            rows, forecasts[pipeline.model_rows[pipeline.headline]]
+        self.weigh_risk = pipeline.risk.bind(rows, headline, places, self.ticks_moved)
+        self.judge_alert = pipeline.alert.bind(rows, headline, places, self.periods, levels)
+        self.days = pipeline.daily and pipeline.daily.bind(
+            self.times, self.closes, rows, places, headline
         )
         self.find_changes = pipeline.detector.bind(rows, self.changes)
         self.publish = pipeline.recent.bind(self.series, forecasts, scales)
@@ -99,7 +107,8 @@ class Pipeline:
         self.regimes: list[RegimeChange] = []
         self.regime_counts = {"up": 0, "down": 0}
         self.detector = RegimeDetector()
-        self.alert_level = 0
+        self.alert = AlertLevel(settings.alert_levels)
+        self.daily: DailyTrack | None = None  # on intraday bars only
         self.alert_changes: list[AlertChange] = []
         self.last_rows: Rows = from_returns([math.nan])  # as the models saw them
         self._single: Workspace | None = None
@@ -107,6 +116,10 @@ class Pipeline:
     @property
     def last_close(self) -> float:
         return float(self.recent.last.item(CLOSE))
+
+    @property
+    def alert_level(self) -> int:
+        return self.alert.level
 
     def workspace(self, bars: int) -> Workspace:
         if bars > 1:
@@ -134,19 +147,49 @@ class Pipeline:
         self.interval_ns = interval_ns
         self.ensemble.reschedule(self._schedule())
         self._single = None
+        if not (self._settings.daily and 0 < interval_ns < DAY):
+            self.daily = None
+        elif self.daily is None:
+            self.daily = DailyTrack(self._settings, self.headline, self._phase)
 
     def inherit_daily(self, old: "Pipeline") -> None:
-        """Take over what an earlier pipeline knew of the symbol's days."""
+        """Take over the days, the normal level and any alert from bars of another interval."""
+        self.alert.carry_on_from(old.alert)
+        self.alert_changes = old.alert_changes
+        if self.daily and old.daily:
+            self.daily.carry_on_from(old.daily)
+        if old.interval_ns != DAY:
+            return
+        rows, last = old.ensemble.window_rows(), old.recent.last
+        self.clock.has_nights = old.clock.days_a_year() < 365 and opens_with_gaps(rows)
+        if self.daily:
+            close = old.last_close + self._settings.price_shift
+            days = from_window(rows, old.recent.last_ns, close)
+            headline = last.item(FORECASTS + old.model_rows[old.headline])
+            models = self.daily.new_models()
+            models.clock.restore(old.clock.snapshot())
+            models.ensemble.restore(old.ensemble.snapshot())
+            models.risk.restore(old.risk.snapshot())
+            models.mix.start_from(headline, old.alert.normal_variance(), old.ensemble.returns)
+            self.daily.keep(days, models)
 
     def take_daily(self, bars: Records) -> int:
-        """Daily bars of an intraday symbol. Return how many were used."""
-        return 0
+        """Give an intraday symbol daily bars, of any dates. Return how many were new."""
+        if not self.daily:
+            return 0
+        used, outlook = self.daily.take_bars(bars), self.daily.outlook
+        if used and outlook and self.daily.is_history(bars["time"].min()):
+            self.alert.prime(outlook["normal_variance"])
+        return used
 
     def run(self, work: Workspace, has_returns: bool) -> Sequence[RegimeChange | AlertChange]:
         """Fill ``work.series`` from ``work.clean``."""
         work.load()
-        self.clock.run(self.interval_ns, work.times, work.rows, work.factor, work.periods)
-        changes: Sequence[RegimeChange] = ()
+        if days := work.days:
+            days.keep_rows()
+        scales = work.factor, work.periods, work.places
+        self.clock.run(self.interval_ns, work.times, work.rows, *scales)
+        changes: Sequence[RegimeChange | AlertChange] = ()
         if has_returns:
             self.ensemble.take(work.models)
             work.score()
@@ -155,13 +198,20 @@ class Pipeline:
                 changes = self._date_changes(work, found)
         else:
             work.forecasts[:, 0] = self.recent.last[FORECASTS:]
+        if work.judge_alert():
+            changes = sorted((*changes, *self._date_alerts(work)), key=lambda each: each.time_ns)
+        if days:
+            days.take()
         work.publish()
         self.last_rows = work.rows
         return changes
 
     def repeated_at(self, time_ns: int) -> EstimateSeries:
         """The last bar's estimates, for a later time. Nothing changes."""
-        return self.recent.last_as_series(time_ns)
+        last = self.recent.last
+        variances = last[FORECASTS + self.model_rows[self.headline]], self.alert.normal_variance()
+        levels = np.append(np.sqrt(last[PERIODS] * np.array(variances)), self.alert.level)
+        return self.recent.last_as_series(time_ns)._replace(levels=levels[:, np.newaxis])
 
     def sigmas_of(self, ret: float, ticks_moved: float, time_ns: int) -> float:
         """A return up to the bar that holds ``time_ns``, over the deviation forecast for it."""
@@ -179,7 +229,7 @@ class Pipeline:
             self.clock.run(interval_ns, times, rows, *np.empty((2, 1)))
             self.clock.restore(stored)
             ret = rows["ret"].item()
-        most = _SIGMAS_A_TICK * ticks_moved
+        most = SIGMAS_A_TICK * ticks_moved
         return min(max(ret / math.sqrt(variance), -most), most)
 
     def _date_changes(self, work: Workspace, found: int) -> list[RegimeChange]:
@@ -191,7 +241,18 @@ class Pipeline:
             change = RegimeChange(times[now], times[max(now - int(age), 0)], before, after)
             self.regime_counts[change.direction] += 1
             changes.append(change)
-        self.regimes = (self.regimes + changes)[-_KEPT_REGIMES:]
+        self.regimes = (self.regimes + changes)[-_KEPT_CHANGES:]
+        return changes
+
+    def _date_alerts(self, work: Workspace) -> list[AlertChange]:
+        levels = work.series.levels
+        before = self.alert_changes[-1].after if self.alert_changes else 0
+        changes = []
+        for t in np.flatnonzero(np.diff(levels[ALERT_LEVEL], prepend=before)).tolist():
+            level, normal, after = levels[:, t].tolist()
+            changes.append(AlertChange(work.times.item(t), before, int(after), level, normal))
+            before = int(after)
+        self.alert_changes = (self.alert_changes + changes)[-_KEPT_CHANGES:]
         return changes
 
     def _made_with(self) -> Snapshot:
@@ -211,8 +272,7 @@ class Pipeline:
         return {part: getattr(self, part).snapshot() for part in _SMALL_PARTS} | {
             "ensemble": self.ensemble.checkpoint(),
             "last": self.recent.last.copy(),
-            "regimes": [list(change) for change in self.regimes],
-            "regime_counts": dict(self.regime_counts),
+            **self._days_and_events(),
         }
 
     def rewind(self, checkpoint: Snapshot) -> None:
@@ -221,8 +281,22 @@ class Pipeline:
             getattr(self, part).restore(checkpoint[part])
         self.ensemble.rewind(checkpoint["ensemble"])
         self.recent.last[:] = checkpoint["last"]
-        self.regimes = [RegimeChange(*change) for change in checkpoint["regimes"]]
-        self.regime_counts = dict(checkpoint["regime_counts"])
+        self._restore_days_and_events(checkpoint)
+
+    def _days_and_events(self) -> Snapshot:
+        return {
+            "daily": self.daily and self.daily.snapshot(),
+            "regimes": [list(change) for change in self.regimes],
+            "regime_counts": dict(self.regime_counts),
+            "alert_changes": [list(change) for change in self.alert_changes],
+        }
+
+    def _restore_days_and_events(self, stored: Snapshot) -> None:
+        if self.daily and stored.get("daily"):
+            self.daily.restore(stored["daily"])
+        self.regimes = [RegimeChange(*change) for change in stored["regimes"]]
+        self.regime_counts = dict(stored["regime_counts"])
+        self.alert_changes = [AlertChange(*change) for change in stored.get("alert_changes", ())]
 
     def snapshot(self) -> Snapshot:
         return {
@@ -237,8 +311,8 @@ class Pipeline:
             "risk": self.risk.snapshot(),
             "detector": self.detector.snapshot(),
             "recent": self.recent.snapshot(),
-            "regimes": [list(change) for change in self.regimes],
-            "regime_counts": dict(self.regime_counts),
+            "alert": self.alert.snapshot(),
+            **self._days_and_events(),
         }
 
     def restore(self, snapshot: Snapshot) -> bool:
@@ -252,18 +326,27 @@ class Pipeline:
             if snapshot["made_with"][part] == made_with:
                 getattr(self, part).restore(snapshot[part])
         self.detector.restore(snapshot["detector"])
-        self.regimes = [RegimeChange(*change) for change in snapshot["regimes"]]
-        self.regime_counts = dict(snapshot["regime_counts"])
+        self._restore_days_and_events(snapshot)
         kept_rows = _positions(list(self.model_rows), snapshot["lines"])
         kept_columns = _positions(self.specs, snapshot["specs"])
         self.recent.restore(snapshot["recent"], kept_columns, kept_rows)
         for model_row, model in enumerate(self.ensemble.models.values()):
             if model_row not in kept_rows:
                 self.recent.last[FORECASTS + model_row] = model.forecast(1)
+        if "alert" in snapshot:
+            self.alert.restore(snapshot["alert"])
+        else:  # format 1 kept the normal level with the risk
+            bars, mean_log = snapshot["risk"]["state"][3:].tolist()
+            self.alert.start_from(bars, mean_log, self.recent.last.item(PERIODS))
         if self._settings.periods_per_year:
             self.recent.last[PERIODS] = self._settings.periods_per_year
         stored = [snapshot.get(key) for key in ("specs", "made_with", "window")]
-        return stored == [list(self.specs), self._made_with(), self._schedule().window]
+        same_parts = bool(snapshot.get("daily")) == bool(self.daily)
+        return same_parts and stored == [
+            list(self.specs),
+            self._made_with(),
+            self._schedule().window,
+        ]
 
 
 def _positions(names: Sequence[str], stored: list[str]) -> dict[int, int]:

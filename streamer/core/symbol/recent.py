@@ -55,7 +55,7 @@ class Recent:
     def bind(self, series: EstimateSeries, forecasts: Floats, scales: Floats) -> Step:
         """A step that fills ``series.values``. ``scales`` has seasonal factors, periods a year."""
         kept = self._times, self._values, self.last, self._count
-        return bind_kernel(_publish, self._layout, *kept, *series, forecasts, scales)
+        return bind_kernel(_publish, self._layout, *kept, *series[:3], forecasts, scales)
 
     def series(self) -> EstimateSeries:
         order = np.arange(max(self.bars - RECENT_BARS, 0), self.bars) % RECENT_BARS

@@ -10,6 +10,7 @@ import numpy as np
 from estimators.kernels.types import Floats
 from streamer.config.settings import Settings
 from streamer.core.clean.interval import SPACINGS
+from streamer.core.daily import DAILY_HORIZONS
 from streamer.core.engine import Engine
 from streamer.core.records import Chunk, Times
 from streamer.core.symbol.estimates import EstimateSeries
@@ -18,9 +19,11 @@ from streamer.core.timeunits import is_daily
 from streamer.errors import InputError
 from streamer.runtime.problem_log import ProblemLog
 
+_LEVELS = ("level", "normal_level", "alert_level")
+
 
 class EstimateBlock(NamedTuple):
-    """Consecutive bars of one symbol. ``columns`` has the close, each model, and any details."""
+    """Consecutive bars of one symbol. ``columns`` has the close, models, levels and details."""
 
     symbol: str
     interval_ns: int
@@ -35,9 +38,8 @@ class EstimateBlock(NamedTuple):
         return self.columns.get(name, np.full(len(self.times), np.nan))
 
     def series(self, models: Iterable[str]) -> EstimateSeries:
-        return EstimateSeries(
-            self.times, self.columns["close"], np.array([*map(self.column, models)])
-        )
+        values, levels = (np.array([*map(self.column, names)]) for names in (models, _LEVELS))
+        return EstimateSeries(self.times, self.columns["close"], values, levels)
 
 
 def joined(blocks: list[EstimateBlock]) -> EstimateBlock:
@@ -57,6 +59,11 @@ def output_columns(settings: Settings, details: bool) -> list[str]:
         columns += [f"forecast_{bars}" for bars in settings.across_symbols("horizons")]
         for confidence in settings.across_symbols("confidence"):
             columns += _tail_columns(confidence)
+        columns += ["normal_level", "alert_level", "daily_volatility"]
+        columns += [f"daily_forecast_{days}" for days in DAILY_HORIZONS]
+        columns += [
+            f"daily_{_tail_columns(each)[0]}" for each in settings.across_symbols("confidence")
+        ]
     return columns
 
 
@@ -73,10 +80,11 @@ class _Gathered:
         self.details: list[dict[str, float]] = []
 
     def take(self) -> EstimateBlock:
-        times, closes, values = (
+        times, closes, values, levels = (
             np.concatenate(column, axis=-1) for column in zip(*self.parts, strict=True)
         )
         columns = {"close": closes} | dict(zip(self.tracker.models, values, strict=True))
+        columns |= zip(_LEVELS, levels, strict=True)
         for name in dict.fromkeys(name for row in self.details for name in row):
             columns[name] = np.array([row.get(name, math.nan) for row in self.details])
         self.parts, self.details = [], []
@@ -84,7 +92,7 @@ class _Gathered:
 
 
 class Replay:
-    """With ``details``, blocks also hold the level, horizons, risk and the models' workings."""
+    """With ``details``, blocks also hold the horizons, risk and the models' workings."""
 
     def __init__(self, settings: Settings, details: bool = False) -> None:
         self.engine = Engine(
@@ -135,7 +143,6 @@ def _details(tracker: Tracker) -> dict[str, float]:
     change = tracker.regimes[-1] if tracker.regimes else None
     changed = change is not None and change.time_ns == estimate.time_ns
     details = tracker.details() | {
-        "level": estimate.level,
         "return_sigmas": estimate.return_sigmas,
         "regime_change": change.after / change.before if change and changed else math.nan,
     }
@@ -143,6 +150,11 @@ def _details(tracker: Tracker) -> dict[str, float]:
     for confidence, tail in estimate.tails.items():
         losses = tail.value_at_risk, tail.expected_shortfall
         details |= zip(_tail_columns(confidence), losses, strict=True)
+    if daily := estimate.daily:
+        details["daily_volatility"] = daily.volatility
+        details |= {f"daily_forecast_{days}": value for days, value in daily.forecasts.items()}
+        for confidence, tail in daily.tails.items():
+            details[f"daily_{_tail_columns(confidence)[0]}"] = tail.value_at_risk
     return details
 
 

@@ -4,6 +4,7 @@ from numpy.testing import assert_equal
 from scipy import stats
 
 from estimators.base.observation import VARIANCE_FLOOR, from_returns
+from estimators.signals.bar_place import NIGHT, PLACE
 from estimators.signals.tail_risk import TailRisk
 
 
@@ -39,6 +40,14 @@ def test_a_return_is_judged_by_the_forecast_before_it():
     assert risk.tails()[0][2:] == (1, 2)
 
 
+def test_one_tick_is_neither_extreme_nor_a_breach():
+    risk = TailRisk([0.9])
+    rows, places = from_returns([0.0, -50.0, -100.0]), np.zeros(3, PLACE)
+    risk.bind(rows, np.ones(3), places, np.array([1.0, 1.0, 2.0]))()
+    assert risk.return_sigmas() == -5
+    assert risk.tails()[0][2:] == (1, 2)
+
+
 def test_forgets_an_old_regime():
     noise = np.random.default_rng(0).normal(size=20_000)
     assert after(np.r_[3 * noise, noise]).tails()[0][0] == pytest.approx(2.33, rel=0.08)
@@ -47,13 +56,28 @@ def test_forgets_an_old_regime():
 def test_flat_prices_teach_nothing():
     risk = after([0.0] * 50 + [-0.1], VARIANCE_FLOOR)
     assert risk.tails()[0][3] == 0
-    assert np.isnan([risk.return_sigmas(), risk.normal_variance()]).all()
+    assert np.isnan(risk.return_sigmas())
 
 
-def test_normal_variance_shrugs_off_a_crisis():
-    risk = TailRisk([])
-    risk.bind(from_returns(np.zeros(2000)), np.r_[np.ones(1960), np.full(40, 1e4)])()
-    assert 1 < risk.normal_variance() < 1.1
+def test_opens_have_a_tail_of_their_own():
+    places = np.zeros(20_001, PLACE)
+    places["closure"][::10] = NIGHT
+    returns = np.random.default_rng(0).normal(size=len(places))
+    returns[1::10] *= 2
+    risk, found = TailRisk([0.99]), []
+    for part in (slice(-1), slice(-1, None)):
+        risk.bind(from_returns(returns[part]), np.ones(len(returns[part])), places[part])()
+        found.append(risk.tails()[0][0])
+    assert found == pytest.approx([2.33, 4.65], rel=0.08)
+
+
+def test_a_snapshot_of_format_1_keeps_its_histogram():
+    risk = after(np.random.default_rng(0).normal(size=500))
+    pending, sigmas, _, mass, *_ = risk.state
+    state = np.array([pending, sigmas, mass, 500.0, -9.2])
+    restored = TailRisk([0.99])
+    restored.restore({"state": state, "counts": risk.counts[0], "levels": risk.levels})
+    assert_equal(restored.snapshot(), risk.snapshot())
 
 
 def test_any_split_and_a_snapshot_give_the_same_state():

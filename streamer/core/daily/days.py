@@ -1,0 +1,138 @@
+"""The record of a symbol's latest days, from its own intraday bars or from daily ones.
+
+These arrays are never changed, only replaced, so snapshots can share them.
+"""
+
+import math
+
+import numpy as np
+
+from estimators.base.observation import blank_rows, from_prices
+from estimators.kernels.types import Rows, record_type
+from streamer.core.clean.splits import declared_ratio
+from streamer.core.records import Records
+from streamer.core.timeunits import DAY
+
+KEPT_DAYS = 500
+
+TRADING_DAY = record_type(
+    [
+        ("day", "i4"),  # since 1970
+        ("own", "?"),  # built from intraday bars
+        ("close", "f8"),  # the logarithm of the price
+        ("ret", "f8"),  # NaN if nothing precedes it
+        ("open", "f4"),  # ln(open / close); NaN when unknown
+        ("high", "f4"),
+        ("low", "f4"),
+        ("realised", "f4"),  # realised variance, the night included; NaN unless seen whole
+        ("level", "f4"),  # the intraday headline, as the variance of a day; NaN likewise
+    ]
+)
+NO_DAYS: Records = np.empty(0, TRADING_DAY)
+
+_PRICES = ("open", "high", "low")
+_FIRST_THURSDAY = 3  # the weekday of 1970-01-01
+# Two sources that are this far apart overnight quote in different units.
+_OTHER_UNITS = math.log(2.8)
+_NIGHT_SHARE = 0.03  # of the variance: more than weekends give a currency
+
+
+def _blank(count: int) -> Records:
+    days = np.zeros(count, TRADING_DAY)
+    days["ret"] = days["realised"] = days["level"] = np.nan
+    return days
+
+
+def from_bars(bars: Records, price_shift: float) -> Records:
+    """Those of some daily bars that have a price."""
+    bars = bars[(bars["close"] + price_shift > 0) & np.isfinite(bars["close"])]
+    days, adjusted = _blank(len(bars)), bars["adj_close"] + price_shift
+    days["day"] = bars["time"] // DAY
+    usable = (adjusted > 0) & np.isfinite(adjusted)
+    days["close"] = np.log(np.where(usable, adjusted, bars["close"] + price_shift))
+    for at, bar in enumerate(bars[["close", *_PRICES]].tolist()):
+        row = from_prices(*([price + price_shift] for price in bar))[0]
+        for name in _PRICES:
+            days[name][at] = row[name]
+    return days
+
+
+def from_window(rows: Rows, last_ns: int, last_close: float) -> Records:
+    """The days of a daily symbol's latest observations."""
+    days = _blank(max(len(rows), 1))
+    days["day"], days["close"] = last_ns // DAY, math.log(last_close)
+    for name in _PRICES:
+        days[name] = rows[name] - rows["ret"] if len(rows) else np.nan
+    if len(rows):
+        steps = np.fmax(rows["days"][:0:-1], 1).astype(np.int32)
+        days["day"][:-1] -= steps.cumsum()[::-1]
+        days["close"][:-1] -= rows["ret"][:0:-1].cumsum()[::-1]
+        days["ret"] = rows["ret"]
+    return days[-KEPT_DAYS:].copy()
+
+
+def opens_with_gaps(rows: Rows) -> bool:
+    """Whether daily bars are a stock exchange's. Without opens, they are taken to be."""
+    known = rows[~np.isnan(rows["open"])]
+    return bool(np.sum(known["open"] ** 2) >= _NIGHT_SHARE * np.sum(known["ret"] ** 2))
+
+
+def observations(days: Records) -> Rows:
+    """A row for each day. Its return may be NaN."""
+    rows = blank_rows(len(days))
+    rows["ret"], rows["realised"] = days["ret"], days["realised"]
+    for name in _PRICES:
+        rows[name] = days[name] + days["ret"]
+    rows["weekday"], rows["days"][1:] = (days["day"] + _FIRST_THURSDAY) % 7, np.diff(days["day"])
+    return rows
+
+
+def joined(*parts: Records) -> Records:
+    # numpy copies bytes many times faster than records.
+    return np.concatenate([part.view(np.uint8) for part in parts]).view(TRADING_DAY)
+
+
+def with_day(days: Records, new: Records, splits: Records) -> Records | None:
+    """``days`` with one more, or None if it adds nothing.
+
+    Only the newest day can be replaced, and only if it came from a daily bar, which may have been
+    an early version.
+    """
+    date, own = new["day"].item(), new["own"].item()
+    at = end = int(days["day"].searchsorted(date))
+    if at < len(days) and days["day"][at] == date:
+        known = days[at]
+        same = abs(known["close"] - new["close"].item()) < 1e-9 and not own
+        if at < len(days) - 1 or known["own"] or same:
+            return None
+        end += 1
+    elif at < len(days) and (own or (at == 0 and len(days) == KEPT_DAYS)):
+        return None
+    longer = joined(days[:at], new, days[end:])
+    if end > at and own and math.isnan(new["ret"].item()):
+        _widen(longer[at], days[at])
+    for index in range(max(at, 1), min(at + 2, len(longer))):
+        _link(longer[index - 1], longer[index], splits)
+    return longer[-KEPT_DAYS:]
+
+
+def _widen(day: np.void, earlier_version: np.void) -> None:
+    """The intraday bars began late in the day."""
+    shift = earlier_version["close"] - day["close"]
+    if abs(shift) < _OTHER_UNITS:
+        day["open"] = earlier_version["open"] + shift
+        day["high"] = np.fmax(day["high"], earlier_version["high"] + shift)
+        day["low"] = np.fmin(day["low"], earlier_version["low"] + shift)
+
+
+def _link(before: np.void, day: np.void, splits: Records) -> None:
+    """Measure a day's return from the closes, unless its intraday returns have added up to it."""
+    if before["own"] and day["own"] and not math.isnan(day["ret"]):
+        return
+    ret = day["close"] - before["close"]
+    ends = ((int(each["day"]) + 1) * DAY - 1 for each in (before, day))
+    split = math.log(declared_ratio(splits, *ends))
+    ret = min(ret, ret + split, key=abs)  # the closes may be adjusted already
+    night = ret + np.nan_to_num(day["open"])
+    other_units = abs(night) > _OTHER_UNITS and abs(ret) > _OTHER_UNITS
+    day["ret"], day["realised"] = np.nan if other_units else ret, np.nan
