@@ -4,31 +4,46 @@ import logging
 import math
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.figure import SubFigure
 from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
 from matplotlib.ticker import LogLocator, NullLocator, PercentFormatter
 
 from estimators.kernels.types import Floats
 from estimators.registry import build
+from streamer.core.records import Times
 from streamer.core.symbol.estimates import EstimateSeries
+from streamer.core.symbol.pipeline import headline_of
 from streamer.errors import InputError
-from streamer.offline.output.plot_style import colour, draw_line, save_figure, styled_figure
+from streamer.offline.output.plot_style import (
+    colour,
+    draw_line,
+    save_figure,
+    styled_figure,
+    time_axis,
+)
 
 logger = logging.getLogger(__name__)
 
 _MOST_SYMBOLS = 48
-
-_VOLATILITY = "annualised volatility"
+_MOST_SYMBOLS_IN_FULL = 3  # more get no panel of the other models
+_MOST_POINTS = 900
 _LINEAR_SPAN = 6.0
 _DEEPEST_DIP = 10.0
+
+_HEADLINE: dict[str, Any] = {"color": colour(0), "linewidth": 1.0}
+_NORMAL: dict[str, Any] = {"color": "#22303c", "linewidth": 1.1, "linestyle": (0, (4, 2))}
+_ALERTS = {"high": "#fbe3ab", "very high": "#f3aaa0"}
 
 
 def plot_estimates(
     path: Path, series_by_symbol: Mapping[str, EstimateSeries], models: Sequence[str]
 ) -> None:
-    """For each symbol: its close, its volatilities and, if there are any, its return forecasts."""
+    """For each symbol: its close, its level against the normal one, and the other models."""
     shown = list(series_by_symbol.items())[:_MOST_SYMBOLS]
     if not shown:
         raise InputError(f"there are no bars to draw in {path}")
@@ -36,36 +51,109 @@ def plot_estimates(
         logger.warning(
             "%s shows the first %d of %d symbols", path, len(shown), len(series_by_symbol)
         )
-    panels: dict[str, list[int]] = {}
-    for index, spec in enumerate(models):
-        label = "return forecast" if build(spec).forecasts_return else _VOLATILITY
-        panels.setdefault(label, []).append(index)
+    of_returns = [spec for spec in models if build(spec).forecasts_return]
+    others = [spec for spec in models if spec not in (*of_returns, headline_of(models))]
+    if len(shown) > _MOST_SYMBOLS_IN_FULL:
+        others = []
+    heights = [1.0, 2.6, *(1.4 for specs in (others, of_returns) if specs)]
     columns = math.ceil(math.sqrt(len(shown) / 3))
     rows = math.ceil(len(shown) / columns)
-    cell_height = (1 + 2 * len(panels)) * (1.9 if len(shown) == 1 else 1.1)
+    cell_height = sum(heights) * (1.5 if len(shown) == 1 else 0.9)
 
     with styled_figure(max(11, 6.5 * columns), rows * cell_height + 0.4) as figure:
         cells = figure.subfigures(rows, columns, squeeze=False).flat
         for (symbol, series), cell in zip(shown, cells, strict=False):
-            price, *others = cell.subplots(
-                1 + len(panels), sharex=True, height_ratios=[1] + [2] * len(panels)
-            )
-            draw_line(price, series.times, series.closes, color="#5c6773")
-            price.set(title=_printable(symbol), ylabel="close")
-            for axes, (label, indices) in zip(others, panels.items(), strict=True):
-                for k in indices:
-                    draw_line(axes, series.times, series.values[k], color=colour(k), linewidth=0.7)
-                axes.set_ylabel(label)
-                axes.yaxis.set_major_formatter(PercentFormatter(1))
-                if label == _VOLATILITY:
-                    _scale_by_ratio(axes, series.values[indices])
-        keys = [Line2D([], [], color=colour(k), lw=2) for k in range(len(models))]
-        figure.legend(keys, models, loc="outside upper center", ncols=min(len(models), 8))
+            by_model = dict(zip(models, series.values, strict=True))
+            panels = _draw_level(cell, heights, symbol, series)
+            if others:
+                _draw_other_models(panels[0], series, by_model, others)
+            if of_returns:
+                _draw_return_forecasts(panels[-1], series.times, by_model, of_returns)
+        keys = [Line2D([], [], **_HEADLINE), Line2D([], [], **_NORMAL)]
+        figure.legend(
+            [*keys, *(Patch(color=shade) for shade in _ALERTS.values())],
+            ["headline level", "normal level", *(f"alert: {name}" for name in _ALERTS)],
+            loc="outside upper center",
+            ncols=4,
+        )
         save_figure(figure, path)
 
 
-def _scale_by_ratio(axes: Axes, volatilities: Floats) -> None:
-    """A log axis, where a crash or each night's gap would press the usual level flat."""
+def _draw_level(
+    cell: SubFigure, heights: list[float], symbol: str, series: EstimateSeries
+) -> list[Axes]:
+    """Return the panels that are left."""
+    price, main, *rest = cell.subplots(len(heights), sharex=True, height_ratios=heights)
+    draw_line(price, series.times, series.closes, color="#5c6773")
+    price.set(title=_printable(symbol), ylabel="close")
+    level, normal, alert = series.levels
+    places = time_axis(main, series.times)
+    _draw_thinned(main, places, level, with_range=True, **_HEADLINE)
+    _draw_thinned(main, places, normal, **_NORMAL)
+    _scale_by_ratio(main, "annualised volatility", level)
+    for axes in (price, main):
+        _shade_alerts(axes, places, alert)
+    return list(rest)
+
+
+def _shade_alerts(axes: Axes, places: Any, alert: Floats) -> None:
+    for least, shade in enumerate(_ALERTS.values(), 1):
+        edges = np.flatnonzero(np.diff(alert >= least, prepend=False, append=False))
+        for start, end in places[np.minimum(edges, len(places) - 1)].reshape(-1, 2):
+            # The edge keeps an episode of hours visible among years.
+            axes.axvspan(start, end, color=shade, linewidth=0.6, zorder=0)
+
+
+def _draw_other_models(
+    axes: Axes, series: EstimateSeries, by_model: dict[str, Floats], specs: list[str]
+) -> None:
+    """Like the level, they are shown with the time of day taken out."""
+    own = [spec for spec, values in by_model.items() if not np.isnan(values).all()]
+    headline = by_model.get(headline_of(own))
+    flattened = 1.0 if headline is None else np.nan_to_num(series.levels[0] / headline, nan=1.0)
+    lines = np.array([by_model[spec] * flattened for spec in specs])
+    places = time_axis(axes, series.times)
+    for k, (spec, line) in enumerate(zip(specs, lines, strict=True), 1):
+        _draw_thinned(axes, places, line, color=colour(k), linewidth=0.6, label=spec)
+    _scale_by_ratio(axes, "other models", np.ma.getdata([line.get_ydata() for line in axes.lines]))
+    _name_lines(axes)
+
+
+def _draw_return_forecasts(
+    axes: Axes, times: Times, by_model: dict[str, Floats], specs: list[str]
+) -> None:
+    for k, spec in enumerate(specs, 1):
+        draw_line(axes, times, by_model[spec], color=colour(k), linewidth=0.7, label=spec)
+    axes.set_ylabel("return forecast")
+    axes.yaxis.set_major_formatter(PercentFormatter(1))
+    _name_lines(axes)
+
+
+def _name_lines(axes: Axes) -> None:
+    legend = axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=8, borderaxespad=0)
+    for key in legend.get_lines():
+        key.set_linewidth(2)
+
+
+def _draw_thinned(
+    axes: Axes, places: Any, values: Floats, with_range: bool = False, **style: Any
+) -> None:
+    """Where bars outnumber pixels: each stretch's mean, and a pale band over its extremes."""
+    if len(values) > 2 * _MOST_POINTS:
+        starts = np.linspace(0, len(values), _MOST_POINTS, endpoint=False, dtype=int)
+        places = places[(starts + np.append(starts[1:], len(values))) // 2]
+        if with_range:
+            low, high = np.fmin.reduceat(values, starts), np.fmax.reduceat(values, starts)
+            axes.fill_between(places, low, high, color=style["color"], alpha=0.25, linewidth=0)
+        known = np.add.reduceat(~np.isnan(values), starts, dtype=float)
+        values = np.add.reduceat(np.nan_to_num(values), starts) / np.where(known, known, np.nan)
+    axes.plot(places, values, **style)
+
+
+def _scale_by_ratio(axes: Axes, label: str, volatilities: Floats) -> None:
+    """A log axis, where a crash would press the usual level flat."""
+    axes.set_ylabel(label)
+    axes.yaxis.set_major_formatter(PercentFormatter(1))
     # Leaves out the warm-up, and the all but zero of prices that stand still.
     shown = volatilities[volatilities > 1e-6]
     if not len(shown) or shown.max() < _LINEAR_SPAN * shown.min():
