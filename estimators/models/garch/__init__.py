@@ -1,1 +1,1 @@
-"""The ARCH family: ARCH, GARCH, IGARCH, GJR, TGARCH and EGARCH."""
+"""The ARCH family. Each model is in ``families``; the rest fits and runs any of them."""

@@ -1,22 +1,21 @@
-"""Climbing to a maximum, and judging whether a higher one could stand elsewhere."""
+"""Finding a local maximum, and judging whether a higher one could stand elsewhere."""
 
 import math
-from collections.abc import Iterable
-from typing import NamedTuple
+from collections.abc import Callable, Iterable
+from typing import NamedTuple, TypeAlias
 
 from estimators.fitting.optimise.constraints import LOWER, UPPER
 from estimators.kernels.types import Floats
-from estimators.models.garch import likelihood, likelihood_fast
-from estimators.models.garch.parameters import DISTRIBUTIONS, Structure
-from estimators.models.garch.recursion import ALPHA, BETA, LOGARITHM, MU, PER_LAG
+from estimators.models.garch.likelihood.recursion import MU
+from estimators.models.garch.likelihood.scoring import SearchResult
 
-# Rival maxima come from weak clustering or from outliers. So a peak's separation is its gain over a
-# constant variance, in units of its largest z² or of this, whichever is more.
+# Given limits and a point within them, it moves the point to the nearest maximum.
+Searcher: TypeAlias = Callable[[Floats, Floats], SearchResult]
+
+# Rival maxima come from weak clustering or from outliers. So a maximum's separation is its gain
+# over a constant variance, in units of its largest z² or of this, whichever is more.
 _SEPARATION_UNIT = 25.0
 _TIE = 1e-7
-
-# The mean-square rule, for returns of mean zero that were divided by their root mean square.
-UNIT = 1.0
 
 
 class LocalMaximum(NamedTuple):
@@ -24,57 +23,34 @@ class LocalMaximum(NamedTuple):
     loglik: float
     converged: bool
     separation: float = 0.0  # the higher, the less likely a rival
-    following: float = math.nan  # the state after the last return
-    higher_unconverged: bool = False  # higher ground exists, but no search converges on it
+    next_variance: float = math.nan
+    higher_unconverged: bool = False  # a search went higher, but did not converge
 
 
-def maximise(
-    structure: Structure, limits: Floats, returns: Floats, start: Floats, rule: float
-) -> LocalMaximum:
-    """Go uphill from ``start``. ``rule`` is the presample rule."""
+def maximise(search: Searcher, limits: Floats, start: Floats) -> LocalMaximum:
     theta = start.copy()
-    if structure.usual and rule == UNIT:
-        summit = likelihood_fast.maximise(structure.form, limits, returns, theta)
-    else:
-        kind = (structure.form, DISTRIBUTIONS[structure.dist], rule)
-        summit = likelihood.maximise(kind, limits, returns, theta)
-        if not summit[1] and limits[MU, LOWER] < limits[MU, UPPER]:
-            # With |e| in it, the likelihood has a corner wherever the mean equals a return.
-            held = limits.copy()
-            held[MU, LOWER] = held[MU, UPPER] = theta[MU]
-            summit = likelihood.maximise(kind, held, returns, theta)
-    loglik, converged, gain, largest, following = summit
-    separation = gain / max(largest, _SEPARATION_UNIT) if converged else 0.0
-    return LocalMaximum(
-        theta, -math.inf if math.isnan(loglik) else loglik, converged, separation, following
-    )
+    found = search(limits, theta)
+    if not found.converged and limits[MU, LOWER] < limits[MU, UPPER]:
+        # With |e| in it, the likelihood has a corner wherever the mean equals a return.
+        held = limits.copy()
+        held[MU, LOWER] = held[MU, UPPER] = theta[MU]
+        found = search(held, theta)
+    loglik = -math.inf if math.isnan(found.loglik) else found.loglik
+    separation = found.gain / max(found.largest_z2, _SEPARATION_UNIT) if found.converged else 0.0
+    return LocalMaximum(theta, loglik, found.converged, separation, found.next_variance)
 
 
-def highest(peaks: Iterable[LocalMaximum]) -> LocalMaximum:
-    """The highest peak; of equals, the first that converged."""
-    found = list(peaks)
-    top = max(peak.loglik for peak in found)
-    return max((peak for peak in found if peak.loglik >= top - _TIE), key=lambda p: p.converged)
+def highest(maxima: Iterable[LocalMaximum]) -> LocalMaximum:
+    """The highest; of equals, the first that converged."""
+    found = list(maxima)
+    top = max(each.loglik for each in found)
+    return max((each for each in found if each.loglik >= top - _TIE), key=lambda m: m.converged)
 
 
-def best_converged(
-    structure: Structure, returns: Floats, rule: float, peaks: list[LocalMaximum], floor: float
-) -> LocalMaximum:
-    """``highest``, but EGARCH settles for a converged peak that is no lower than ``floor``.
-
-    Where EGARCH is not invertible, its likelihood is jagged and rises without a maximum. A search
-    that keeps the betas positive, and a lone alpha too, mostly stays clear of that.
-    """
-    top = highest(peaks)
-    if top.converged or structure.form != LOGARITHM:
+def best_converged(top: LocalMaximum, maxima: Iterable[LocalMaximum], floor: float) -> LocalMaximum:
+    """The highest that converged at ``floor`` or above; failing that, ``top``."""
+    converged = [each for each in maxima if each.converged and each.loglik >= floor - _TIE]
+    if not converged:
         return top
-    limits = structure.limits.copy()
-    limits[BETA : structure.size : PER_LAG, LOWER] = 0
-    if structure.shocks == 1:
-        limits[ALPHA, LOWER] = 0
-    tame = [maximise(structure, limits, returns, start, rule) for start in structure.starts[:3]]
-    steady = [peak for peak in peaks + tame if peak.converged and peak.loglik >= floor - _TIE]
-    if not steady:
-        return top
-    best = highest(steady)
+    best = highest(converged)
     return best._replace(higher_unconverged=best.loglik < top.loglik)

@@ -3,20 +3,25 @@
 import math
 import threading
 from collections.abc import Callable, Iterable, Mapping
+from functools import partial
 
-from estimators.fitting.optimise.constraints import UPPER
+import numpy as np
+
+from estimators.fitting.optimise.constraints import LOWER, UPPER
 from estimators.kernels.types import Floats
-from estimators.models.garch.likelihood import UNCONDITIONAL
+from estimators.models.garch.families.curved import CurvedStructure
+from estimators.models.garch.likelihood.recursion import ALPHA, BETA, MU
+from estimators.models.garch.likelihood.scoring import UNCONDITIONAL
 from estimators.models.garch.local_search import LocalMaximum, best_converged, highest, maximise
 from estimators.models.garch.parameters import Structure
-from estimators.models.garch.recursion import ALPHA, MU
-from estimators.models.garch.restrictions import Restriction
+from estimators.models.garch.restrictions.curved import CurvedRestriction
+from estimators.models.garch.restrictions.linear import LinearRestriction
 from estimators.models.garch.sample import Sample
 
 # The unconditional variance needs a persistence below 1.
 _MOST_STATIONARY = 1 - 1e-7
-# A peak of this separation is taken as the only one.
-_UNRIVALLED = 4.0
+# A maximum of this separation is taken as the only one.
+UNRIVALLED = 4.0
 
 
 class Search:
@@ -24,55 +29,68 @@ class Search:
 
     def __init__(self, sample: Sample, fix: Mapping[str, float]) -> None:
         self.sample, self.fix = sample, fix
-        self._peaks: dict[Structure, LocalMaximum] = {}
+        self._maxima: dict[Structure, LocalMaximum] = {}
         self._locks: dict[Structure, threading.Lock] = {}
 
     def __getstate__(self) -> dict[str, object]:
         """Without its locks, so that a result can be copied or sent to another process."""
         return vars(self) | {"_locks": {}}
 
-    def peak(self, structure: Structure) -> LocalMaximum:
+    def maximum(self, structure: Structure) -> LocalMaximum:
         with self._locks.setdefault(structure, threading.Lock()):
-            if structure not in self._peaks:
-                self._peaks[structure] = self._find(structure)
-            return self._peaks[structure]
+            if structure not in self._maxima:
+                self._maxima[structure] = self._find(structure)
+            return self._maxima[structure]
 
-    def restricted(self, structure: Structure, name: str, value: float) -> LocalMaximum:
-        """The maximum with one more parameter fixed."""
-        starts = [self.peak(structure).theta, *self._starts(structure)]
-        known = (inner for inner in structure.nested if inner in self._peaks)
-        starts += [structure.widen(inner, self._peaks[inner].theta) for inner in known]
-        return highest(map(self._climber(structure, {**self.fix, name: value}), starts))
+    def restricted(self, structure: Structure, fix: Mapping[str, float]) -> LocalMaximum:
+        """The maximum with more parameters fixed."""
+        starts = [self.maximum(structure).theta, *self._starts(structure)]
+        known = (inner for inner in structure.nested if inner in self._maxima)
+        starts += [structure.widen(inner, self._maxima[inner].theta) for inner in known]
+        return highest(map(self._maximiser(structure, {**self.fix, **fix}), starts))
 
-    def limits(self, structure: Structure) -> Floats:
-        return Restriction(structure, self.fix, self.sample.scale, self._bounds(structure)).limits
+    def restriction(
+        self, structure: Structure, fix: Mapping[str, float]
+    ) -> LinearRestriction | CurvedRestriction:
+        if isinstance(structure, CurvedStructure):
+            return CurvedRestriction(structure, fix, self.sample)
+        return LinearRestriction(structure, fix, self.sample, self._limits(structure))
 
     def _find(self, structure: Structure) -> LocalMaximum:
-        climb_from = self._climber(structure, self.fix)
+        maximum_from = self._maximiser(structure, self.fix)
         starts = iter(self._starts(structure))
-        first = climb_from(next(starts))
-        clear = first.separation > _UNRIVALLED
-        if clear and structure.lags == 1:
+        first = maximum_from(next(starts))
+        clear = first.separation > UNRIVALLED
+        if clear and structure.unimodal:
             return first
-        peaks = [first]
+        maxima = [first]
         if structure.lags == 1 or not clear:
-            peaks += map(climb_from, starts)
+            maxima += map(maximum_from, starts)
         floor = -math.inf
-        for inner in filter(self._reachable, structure.nested):
-            nested = self.peak(inner)
-            peaks.append(climb_from(structure.widen(inner, nested.theta)))
-            floor = max(floor, nested.loglik)
-        if self.fix:
-            return highest(peaks)
-        return best_converged(structure, self.sample.returns, self.sample.rule, peaks, floor)
+        for inner in structure.nested:
+            if self._reachable(structure, inner):
+                nested = self.maximum(inner)
+                maxima.append(maximum_from(structure.widen(inner, nested.theta)))
+                floor = max(floor, nested.loglik)
+        if structure.memories > 1 and structure.bounds[BETA][LOWER] == 0:
+            maxima.append(maximum_from(_on_last_lag(structure, highest(maxima).theta)))
+        top = highest(maxima)
+        narrower = None if top.converged or self.fix else structure.fallback_limits()
+        if narrower is None:
+            return top
+        search = partial(structure.search, self.sample.rule, self.sample.returns)
+        maxima += [maximise(search, narrower, start) for start in structure.starts[:3]]
+        return best_converged(top, maxima, floor)
 
-    def _reachable(self, inner: Structure) -> bool:
+    def _reachable(self, structure: Structure, inner: Structure) -> bool:
         """Whether a nested model can be had with the fixed values and the presample rule."""
-        if not self.fix.keys() <= inner.places.keys():
+        # Other kinds of recursion give the same names other meanings.
+        shared = inner.places.keys() if type(inner) is type(structure) else {"mu", "nu", "skew"}
+        if not self.fix.keys() <= shared:
             return False
         if inner.family != "igarch":
             return True
-        lags = {name for name, place in inner.places.items() if place >= ALPHA}
+        lags = {name for name, place in inner.places.items() if ALPHA <= place < inner.own}
         room = 1 - sum(self.fix.get(name, 0.0) for name in lags)
         return self.sample.rule != UNCONDITIONAL and room > 0 and not self.fix.keys() >= lags
 
@@ -83,19 +101,31 @@ class Search:
                 start[MU] = self.sample.average
             yield start
 
-    def _climber(
+    def _maximiser(
         self, structure: Structure, fix: Mapping[str, float]
     ) -> Callable[[Floats], LocalMaximum]:
-        returns, scale, _, rule = self.sample
-        limits = self._bounds(structure)
-        if not fix:
-            return lambda start: maximise(structure, limits, returns, start, rule)
-        held = Restriction(structure, fix, scale, limits)
-        return lambda start: maximise(structure, held.limits, returns, held.obeyed(start), rule)
+        if fix:
+            return self.restriction(structure, fix).maximise
+        search = partial(structure.search, self.sample.rule, self.sample.returns)
+        return partial(maximise, search, self._limits(structure))
 
-    def _bounds(self, structure: Structure) -> Floats:
+    def _limits(self, structure: Structure) -> Floats:
         if self.sample.rule != UNCONDITIONAL:
             return structure.limits
         limits = structure.limits.copy()
         limits[-1, UPPER] = _MOST_STATIONARY
         return limits
+
+
+def _on_last_lag(structure: Structure, theta: Floats) -> Floats:
+    """A start with all of Σβ on the last lag, for a rival maximum with the other betas on their bound.
+
+    Those on the earlier lags are found by the models nested inside.
+    """
+    start = theta.copy()
+    betas, alphas = start[structure.betas], start[structure.alphas]
+    total, betas[:] = betas.sum(), 0.0
+    betas[structure.memories - 1] = total
+    for shocks in (alphas, start[structure.gammas]):
+        shocks[: structure.shocks] = np.mean(shocks[: structure.shocks])
+    return start

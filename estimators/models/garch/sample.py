@@ -1,6 +1,7 @@
 """Returns made ready for fitting: scaled to order one, with their presample rule."""
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -8,15 +9,8 @@ import numpy as np
 from estimators.errors import ModelError
 from estimators.kernels.compile import kernel
 from estimators.kernels.types import Floats
-from estimators.models.garch.likelihood import (
-    MEAN_SQUARE,
-    UNCONDITIONAL,
-    evaluate,
-    presample_variance,
-)
-from estimators.models.garch.local_search import UNIT
-from estimators.models.garch.parameters import DISTRIBUTIONS, Structure
-from estimators.models.garch.recursion import LOGARITHM, STATE, VARIANCE, advance, prime
+from estimators.models.garch.likelihood.scoring import MEAN_SQUARE, UNCONDITIONAL, UNIT, score
+from estimators.models.garch.parameters import Structure
 
 Presample = str | float
 
@@ -33,23 +27,17 @@ class Sample(NamedTuple):
 
     def scored(self, structure: Structure, theta: Floats) -> tuple[float, Floats, Floats]:
         """The log-likelihood, its gradient, and each return's share of the gradient."""
-        length, count = len(self.returns), len(theta)
-        scores, gradient = np.empty((length, count)), np.empty(count)
-        kind = (structure.form, DISTRIBUTIONS[structure.dist], self.rule)
-        information = np.empty((count, count))
-        loglik = evaluate(kind, theta, self.returns, scores, gradient, information)[0]
-        return loglik, gradient, scores
+        work = structure.workspace(len(self.returns))
+        structure.differentiate(self.rule, theta, self.returns, work)
+        return score(theta, self.returns, work)[0], work.gradient, work.scores
 
-    def filtered(self, structure: Structure, theta: Floats) -> tuple[Floats, Floats]:
-        """The variance that met each return, and the recursion's memory after the last."""
-        variance = presample_variance(self.rule, theta, self.returns, np.zeros(len(theta)))
-        path, ahead = np.empty((len(self.returns), 3)), np.zeros(structure.lags + 1)
-        prime(structure.form, theta, variance, ahead)
-        advance(structure.form, theta, self.returns, ahead, path)
-        states = path[:, STATE]
-        if structure.form == VARIANCE:
-            return states, ahead
-        return np.exp(states) if structure.form == LOGARITHM else states**2, ahead
+
+class Linearised(NamedTuple):
+    """A maximum in the textbook's coefficients, with what its standard errors need."""
+
+    point: Floats
+    limits: Floats
+    scores_at: Callable[[Floats], Floats]
 
 
 def sample_for(structure: Structure, returns: Floats, presample: Presample) -> Sample:

@@ -10,9 +10,9 @@ from estimators.errors import ModelError
 from estimators.fitting.result import FitResult
 from estimators.fitting.standard_errors import fewest_returns, sample_notes
 from estimators.kernels.types import Floats
-from estimators.models.garch.fitting import free_parameters, result_of
+from estimators.models.garch.fitting import result_of
 from estimators.models.garch.multistart import Search
-from estimators.models.garch.parameters import FORMS, Structure, structure_of
+from estimators.models.garch.parameters import Structure, structure_class, structure_of
 from estimators.models.garch.sample import Presample, sample_for
 
 CRITERIA = ("aic", "aicc", "bic")
@@ -24,12 +24,10 @@ def candidates(specs: Iterable[Spec], max_order: int) -> list[Structure]:
     """Each spec's family at every order up to the spec's own, or else up to ``max_order``."""
     found: set[Structure] = set()
     for spec in specs:
-        if spec.name not in FORMS:
-            raise ModelError(f"only {', '.join(FORMS)} can be searched, not {spec.name}")
-        orders = spec.orders or (max_order,) * (1 if spec.name == "arch" else 2)
+        orders = spec.orders or (max_order,) * structure_class(spec.name).order_count(spec.name)
         largest = structure_of(replace(spec, orders=orders))
         found |= {
-            replace(largest, shocks=shocks, memories=memories)
+            largest.relative(shocks=shocks, memories=memories)
             for shocks in range(1, largest.shocks + 1)
             for memories in range(min(largest.memories, 1), largest.memories + 1)
         }
@@ -50,11 +48,11 @@ def rank(
     """Fit all that the sample is long enough for. Best first; those that failed come last."""
     if criterion not in CRITERIA:
         raise ModelError(f"the criterion must be one of {', '.join(CRITERIA)}, not {criterion!r}")
-    sample_notes(structures[0].label, len(returns), free_parameters(structures[0], {}))
+    sample_notes(structures[0].label, len(returns), structures[0].free_parameters({}))
     searches: dict[float, Search] = {}  # by presample rule
 
     def fit_one(structure: Structure) -> FitResult | None:
-        parameters = free_parameters(structure, {})
+        parameters = structure.free_parameters({})
         if len(returns) < fewest_returns(parameters):
             return None
         sample = sample_for(structure, returns, presample)

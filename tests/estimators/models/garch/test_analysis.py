@@ -61,7 +61,7 @@ def test_a_likelihood_ratio_refits_the_smaller_model(spec, name, without):
 def test_forecasts_are_the_mean_of_simulated_paths(spec, dist, values):
     family, returns = family_of(spec), 100 * RETURNS[:470]  # it ends in October 2008
     errors, variances = histories(family, values, returns)
-    shocks = errors_of(dist, values.get("nu")).rvs((6, 200_000), np.random.default_rng(1))
+    shocks = errors_of(dist, values).rvs((6, 200_000), np.random.default_rng(1))
     for z in shocks:
         variances.append(next_variance(family, values, errors, variances))
         errors.append(z * np.sqrt(variances[-1]))
@@ -73,7 +73,7 @@ def test_forecasts_are_the_mean_of_simulated_paths(spec, dist, values):
         assert math.isnan(result.long_run_sigma)
         assert math.isnan(result.half_life)
     else:
-        assert result.forecast(1500)[-1] == pytest.approx(result.long_run_sigma, rel=1e-8)
+        assert result.forecast(2500)[-1] == pytest.approx(result.long_run_sigma, rel=1e-8)
 
 
 def test_a_shock_halves_in_the_half_life():

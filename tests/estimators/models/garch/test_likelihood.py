@@ -4,16 +4,23 @@ from arch import univariate
 
 from estimators import fit
 from estimators.fitting.fit import resolve_spec
-from estimators.models.garch import likelihood, likelihood_fast, recursion
+from estimators.models.garch.likelihood import fast, recursion, scoring
 from estimators.models.garch.parameters import structure_of
 from estimators.models.garch.sample import sample_for
-from tests.support.garch import EXAMPLES, family_of, options_of, reference, sp500_returns
+from tests.support.garch import (
+    EXAMPLES,
+    LONGER_APARCH,
+    family_of,
+    options_of,
+    reference,
+    sp500_returns,
+)
 
 RETURNS = 100 * sp500_returns()[:600]
 
 
 @pytest.mark.parametrize("presample", [None, 2.5])
-@pytest.mark.parametrize(("spec", "dist", "values"), EXAMPLES)
+@pytest.mark.parametrize(("spec", "dist", "values"), [*EXAMPLES, LONGER_APARCH])
 def test_it_equals_the_definitions(spec, dist, values, presample):
     options = options_of(dist, values)
     result = fit(spec, RETURNS, fix=values, presample=presample or "mean-square", **options)
@@ -29,6 +36,7 @@ def test_it_equals_the_definitions(spec, dist, values, presample):
         ("t", univariate.StudentsT, {"nu": 7.0}),
         ("t", univariate.StudentsT, {"nu": 300.0}),
         ("ged", univariate.GeneralizedError, {"nu": 1.4}),
+        ("skewt", univariate.SkewStudent, {"nu": 5.0, "skew": 0.4}),
     ],
 )
 def test_garch_equals_arch_at_equal_parameters_and_starting_values(dist, theirs, shape):
@@ -54,7 +62,7 @@ def test_asymmetric_models_equal_arch_once_the_start_is_forgotten(spec, options)
 
 
 @pytest.mark.parametrize("presample", ["mean-square", "unconditional"])
-@pytest.mark.parametrize(("spec", "dist", "values"), EXAMPLES)
+@pytest.mark.parametrize(("spec", "dist", "values"), [*EXAMPLES, LONGER_APARCH])
 def test_the_gradient_is_the_likelihoods(spec, dist, values, presample):
     structure = structure_of(resolve_spec(spec, **options_of(dist, values)))
     sample = sample_for(structure, RETURNS, presample)
@@ -70,17 +78,15 @@ def test_the_gradient_is_the_likelihoods(spec, dist, values, presample):
 @pytest.mark.parametrize("spec", ["gjr", "tgarch", "egarch"])
 def test_the_first_order_kernels_equal_the_general_one(spec):
     structure = structure_of(resolve_spec(spec, None, None))
-    form, returns = structure.form, sample_for(structure, sp500_returns(), "mean-square").returns
+    form, returns = structure.FORM, sample_for(structure, sp500_returns(), "mean-square").returns
     theta = np.array([0, 0, 0.001, 0.03, -0.01, 0.5])  # its variances' product leaves the floats
-    gradients, informations = np.zeros((2, 6)), np.zeros((2, 6, 6))
-    path, ahead, scores = np.empty((len(returns), 3)), np.zeros(2), np.empty((len(returns), 6))
+    gradient, information = np.zeros(6), np.zeros((6, 6))
+    path, ahead = np.empty((len(returns), 3)), np.zeros(2)
     past = recursion.prime(form, theta, 1.0, ahead)
     recursion.advance(form, theta, returns, ahead, path)
-    loglik = likelihood_fast.score(form, theta, past, path, gradients[0])[0]
-    likelihood_fast.fisher_information(form, theta, past, path, informations[0])
-    general = likelihood.evaluate(
-        (form, 0, 1.0), theta, returns, scores, gradients[1], informations[1]
-    )
-    assert loglik == pytest.approx(general[0], rel=1e-12)
-    np.testing.assert_allclose(*gradients[:, 2:], rtol=1e-9)
-    np.testing.assert_allclose(*informations[:, 2:, 2:], rtol=1e-9)
+    loglik = fast.score(form, theta, past, path, gradient)[0]
+    fast.fisher_information(form, theta, past, path, information)
+    structure.differentiate(1.0, theta, returns, work := structure.workspace(len(returns)))
+    assert loglik == pytest.approx(scoring.score(theta, returns, work)[0], rel=1e-12)
+    np.testing.assert_allclose(gradient[2:], work.gradient[2:], rtol=1e-9)
+    np.testing.assert_allclose(information[2:, 2:], work.information[2:, 2:], rtol=1e-9)

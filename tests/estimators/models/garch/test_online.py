@@ -7,7 +7,8 @@ from estimators.registry import build
 from estimators.streaming.ensemble import Ensemble, Schedule
 from tests.support.garch import family_of, histories, sp500_returns
 
-SPECS = ["garch", "gjr", "igarch", "arch(3)", "tgarch(dist=ged)", "egarch(mean=constant,dist=t)"]
+SPECS = ["garch", "gjr", "igarch", "arch(3)", "tgarch(dist=ged)", "gjr(dist=skewt)"]
+SPECS += ["aparch(mean=constant)", "qgarch(2,1)", "cgarch(dist=t)"]
 RETURNS = sp500_returns()[1800:3000]
 ROWS = from_returns(RETURNS)
 
@@ -23,7 +24,7 @@ def test_a_refit_is_the_batch_fit_of_its_window(spec):
     assert model.forecast(10) == pytest.approx(np.mean(result.forecast(10) ** 2), rel=1e-4)
 
 
-@pytest.mark.parametrize("spec", SPECS)
+@pytest.mark.parametrize("spec", [*SPECS, "egarch(mean=constant,dist=t)", "egarch(2,2)"])
 def test_between_refits_it_follows_the_definition(spec):
     model, out = build(spec), np.empty(200)
     model.adopt(model.fit(ROWS[:1000]), ROWS[:1000])
@@ -51,7 +52,16 @@ def test_no_fit_without_enough_movement(returns):
 
 
 @pytest.mark.parametrize(
-    "spec", ["garch(8,1)", "garch(0,1)", "arch(1,1)", "igarch(1,0)", "gjr(dist=cauchy)", "gjr(x=1)"]
+    "spec",
+    [
+        "garch(8,1)",
+        "garch(0,1)",
+        "arch(1,1)",
+        "igarch(1,0)",
+        "gjr(dist=cauchy)",
+        "gjr(x=1)",
+        "cgarch(2,1)",
+    ],
 )
 def test_bad_specs_are_refused(spec):
     with pytest.raises(ModelError):

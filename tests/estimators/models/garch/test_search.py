@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from estimators import ModelError, fit
 from estimators.base.spec import parse_spec
-from estimators.models.garch import likelihood_fast
+from estimators.models.garch.likelihood import fast
 from estimators.models.garch.selection import candidates, rank
 from tests.support.garch import (
     EXAMPLES,
@@ -140,11 +140,10 @@ def test_an_optimum_on_a_limit_is_accepted_and_named():
 
 def test_a_search_that_is_cut_short_says_so(monkeypatch):
     def stalled(*arguments):
-        loglik, _, *rest = real(*arguments)
-        return loglik, False, *rest
+        return real(*arguments)._replace(converged=False)
 
-    real = likelihood_fast.maximise
-    monkeypatch.setattr(likelihood_fast, "maximise", stalled)
+    real = fast.maximise
+    monkeypatch.setattr(fast, "maximise", stalled)
     result = fit("garch", sp500_returns())
     assert not result.converged
     assert "did not converge" in result.notes[0]

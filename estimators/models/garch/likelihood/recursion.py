@@ -1,4 +1,4 @@
-"""The one recursion of the ARCH family, for streaming and for fitting.
+"""The recursion that most of the family shares, for streaming and for fitting.
 
     stateₜ = ω + Σ (αᵢ·sizeₜ₋ᵢ + γᵢ·signₜ₋ᵢ + βᵢ·stateₜ₋ᵢ)
 
@@ -7,18 +7,22 @@
     DEVIATION  σ       |e|              |e|·[e < 0]    TGARCH
     LOGARITHM  ln h    |z| − √(2/π)     z = e/σ        EGARCH
 
+APARCH takes it through ``push``, with σ^δ as its state.
 Its whole memory is ``ahead``: the next state, then what the past adds to each later one, then 0.
 Returns are divided by their root mean square beforehand, so that all numbers are of order one.
 """
 
 import math
 
-from estimators.kernels.compile import kernel
+import numpy as np
+
+from estimators.kernels.compile import kernel, no_alloc_kernel
 from estimators.kernels.types import Floats
 
 VARIANCE, DEVIATION, LOGARITHM = range(3)
 
 # A parameter vector: the mean, the errors' shape, ω, and then α, γ and β for each lag.
+# A family's own parameter follows, if it has one, and the errors' skew comes last.
 MU, SHAPE, OMEGA, ALPHA, GAMMA, BETA = range(6)
 PER_LAG = 3
 
@@ -77,6 +81,48 @@ def advance(form: int, theta: Floats, returns: Floats, ahead: Floats, path: Floa
         if form == LOGARITHM and abs(state) > LOG_LIMIT:
             state = math.copysign(LOG_LIMIT, state)
     ahead[0] = state
+
+
+@no_alloc_kernel
+def push(theta: Floats, ahead: Floats, size: float, sign: float) -> None:
+    """One step, for news that the caller has worked out."""
+    state = ahead[0]
+    for lag in range(len(ahead) - 1):
+        at = PER_LAG * lag
+        news = theta[ALPHA + at] * size + theta[GAMMA + at] * sign
+        ahead[lag] = ahead[lag + 1] + news + theta[BETA + at] * state
+    ahead[0] += theta[OMEGA]
+
+
+@no_alloc_kernel
+def push_slopes(theta: Floats, ahead_slopes: Floats, state: float, slopes: Floats) -> None:
+    """The gradients' step, but for the news. ``slopes`` is the gradient of ``state``."""
+    for lag in range(len(ahead_slopes) - 1):
+        beta = theta[BETA + PER_LAG * lag]
+        for i in range(len(theta)):
+            ahead_slopes[lag, i] = ahead_slopes[lag + 1, i] + beta * slopes[i]
+        ahead_slopes[lag, BETA + PER_LAG * lag] += state
+    ahead_slopes[0, OMEGA] += 1
+
+
+@kernel
+def expect_variances(theta: Floats, ahead: Floats, out: Floats) -> float:
+    """Fill ``out`` with the coming states, if size and sign have the means h and h/2.
+
+    Returns their mean.
+    """
+    coming, total = np.zeros(len(ahead)), 0.0
+    for lag in range(len(ahead)):
+        coming[lag] = ahead[lag]
+    for k in range(len(out)):
+        out[k] = variance = coming[0]
+        total += variance
+        for lag in range(len(ahead) - 1):
+            at = PER_LAG * lag
+            kept = theta[ALPHA + at] + theta[GAMMA + at] / 2 + theta[BETA + at]
+            coming[lag] = coming[lag + 1] + kept * variance
+        coming[0] += theta[OMEGA]
+    return total / len(out)
 
 
 @kernel

@@ -1,6 +1,6 @@
 """The likelihood of the usual case: one lag, zero mean and normal errors.
 
-It gives the numbers of ``likelihood.py`` several times faster, as every sum lives in a register.
+It gives the numbers of ``general.py`` several times faster, as every sum lives in a register.
 """
 
 import math
@@ -18,8 +18,7 @@ from estimators.fitting.optimise.fisher_scoring import (
 )
 from estimators.kernels.compile import kernel
 from estimators.kernels.types import Floats
-from estimators.models.garch.likelihood import SearchResult
-from estimators.models.garch.recursion import (
+from estimators.models.garch.likelihood.recursion import (
     ALPHA,
     BETA,
     GAMMA,
@@ -32,7 +31,9 @@ from estimators.models.garch.recursion import (
     VARIANCE,
     advance,
     prime,
+    variance_of,
 )
+from estimators.models.garch.likelihood.scoring import SearchResult
 
 LOG_TWO_PI = math.log(2 * math.pi)
 _HUGE = 1e100
@@ -40,7 +41,7 @@ _HUGE = 1e100
 
 @kernel
 def maximise(form: int, limits: Floats, returns: Floats, theta: Floats) -> SearchResult:
-    """As ``likelihood.maximise``, for returns whose mean square is 1."""
+    """Move ``theta`` to the nearest maximum, for returns whose mean square is 1."""
     size = len(theta)
     path, ahead, gradient = np.empty((len(returns), 3)), np.zeros(2), np.zeros(size)
     information = np.zeros((size, size))
@@ -57,7 +58,7 @@ def maximise(form: int, limits: Floats, returns: Floats, theta: Floats) -> Searc
             following = ahead[0]
     loglik = search[NUMBERS, LOGLIK]
     gain = loglik + len(returns) * (LOG_TWO_PI + 1) / 2
-    return loglik, status == CONVERGED, gain, largest, following
+    return SearchResult(loglik, status == CONVERGED, gain, largest, variance_of(form, following))
 
 
 @kernel

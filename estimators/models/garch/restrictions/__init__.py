@@ -1,0 +1,1 @@
+"""Holding parameters at given values."""
