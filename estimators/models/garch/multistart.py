@@ -118,7 +118,7 @@ class Search:
 
 
 def _on_last_lag(structure: Structure, theta: Floats) -> Floats:
-    """A start with all of Σβ on the last lag, for a rival maximum with the other betas on their bound.
+    """A start with all of Σβ on the last lag, for a rival maximum with the other betas at 0.
 
     Those on the earlier lags are found by the models nested inside.
     """

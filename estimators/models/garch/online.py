@@ -11,7 +11,7 @@ from estimators.base.observation import VARIANCE_FLOOR
 from estimators.base.spec import Spec
 from estimators.fitting.flat_runs import moving
 from estimators.fitting.inputs import FitData
-from estimators.fitting.optimise.constraints import LOWER, UPPER
+from estimators.fitting.optimise.constraints import LOWER
 from estimators.fitting.result import FitResult
 from estimators.fitting.whole_sample import FitOptions, WholeSampleFit
 from estimators.kernels.bind import Step, bind_kernel
@@ -19,7 +19,14 @@ from estimators.kernels.compile import kernel
 from estimators.kernels.types import Floats, Rows
 from estimators.models.garch.families.classic import ClassicStructure
 from estimators.models.garch.fitting import fit_garch
-from estimators.models.garch.likelihood.recursion import MU, STATE, advance, prime, variance_of
+from estimators.models.garch.likelihood.recursion import (
+    MU,
+    OMEGA,
+    STATE,
+    advance,
+    prime,
+    variance_of,
+)
 from estimators.models.garch.likelihood.scoring import MEAN_SQUARE, UNIT
 from estimators.models.garch.local_search import highest, maximise
 from estimators.models.garch.parameters import Structure, structure_of
@@ -111,8 +118,8 @@ class OnlineGarch(FittedModel, WholeSampleFit):
         if math.isnan(scale):
             return []
         theta = structure.rescaled(self.state[THETA : self._split], scale / new_scale)
-        box = structure.limits[: structure.size]
-        return [np.minimum(np.maximum(theta, box[:, LOWER]), box[:, UPPER])]
+        theta[OMEGA] = max(theta.item(OMEGA), structure.bounds[OMEGA][LOWER])
+        return [theta]
 
 
 class ClassicModel(OnlineGarch):

@@ -12,7 +12,7 @@ import numpy as np
 
 from estimators.base.observation import VARIANCE_FLOOR
 from estimators.errors import ModelError
-from estimators.fitting.optimise.constraints import box_limits
+from estimators.fitting.optimise.constraints import LOWER, box_limits
 from estimators.kernels.bind import Step, bind_kernel
 from estimators.kernels.compile import kernel, no_alloc_kernel
 from estimators.kernels.types import Floats, Rows
@@ -216,6 +216,8 @@ class PowerStructure(CurvedStructure):
 class Aparch(OnlineGarch):
     """σ^δ = ω + Σα(|e| − γe)^δ + Σβσ^δ (Ding, Granger and Engle, 1993), as ``aparch(q,p)``.
 
+    A refit keeps δ ≥ 1. With less, a crash hardly counts, and a few quiet bars can collapse σ.
+
     >>> from estimators import fit
     >>> values = {"omega": 0.1, "alpha1": 0.1, "gamma1": 0.5, "beta1": 0.6, "delta": 1.0}
     >>> round(fit("aparch", [-2.0], fix=values).next_sigma, 4)
@@ -226,6 +228,11 @@ class Aparch(OnlineGarch):
 
     def bind(self, rows: Rows, out: Floats) -> Step:
         return bind_kernel(_run, self.state, self._split, rows, out)
+
+    def _limits(self) -> Floats:
+        limits = self.structure.limits.copy()
+        limits[self.structure.own, LOWER] = 1.0
+        return limits
 
 
 @no_alloc_kernel

@@ -140,6 +140,12 @@ class Qgarch(OnlineGarch):
     def bind(self, rows: Rows, out: Floats) -> Step:
         return bind_kernel(_run, self.state, self._split, rows, out)
 
+    def _within_limits(self, theta: Floats) -> Floats:
+        """A window of another scale moves the centres."""
+        theta, centres = theta.copy(), self.structure.gammas
+        theta[centres] = np.clip(theta[centres], -_FARTHEST_CENTRE, _FARTHEST_CENTRE)
+        return theta
+
 
 @no_alloc_kernel
 def _push(theta: Floats, ahead: Floats, error: float, spread: float) -> None:

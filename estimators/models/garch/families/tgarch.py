@@ -45,6 +45,8 @@ class ThresholdStructure(ClassicStructure):
         return True
 
     def persistence(self, theta: Floats) -> float:
+        if self.dist == "normal":
+            return super().persistence(theta)
         size = self.errors(theta).mean_absolute
         return float(self._lag_weights(size, size / 2) @ theta)
 
