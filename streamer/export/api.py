@@ -12,18 +12,24 @@ from aiohttp import web
 
 from streamer.core.symbol.estimates import Estimate
 from streamer.core.symbol.tracker import Tracker
-from streamer.core.timeunits import format_time, is_daily
-from streamer.export.payloads import estimate_fields, regime_fields, strict_json
+from streamer.core.timeunits import SECOND, format_time, is_daily
+from streamer.export.payloads import alert_fields, estimate_fields, regime_fields, strict_json
 from streamer.export.sliced_scan import SlicedScan
-from streamer.export.status import Status, status_of
+from streamer.export.status import Status, forming_sigmas, status_of
 from streamer.runtime.feed_health import FeedHealth
 from streamer.runtime.service_state import ServiceState
 
 Row = dict[str, Any]
 
 _STATES = ("live", "warming", "stale", "closed")
-_NUMBERS = ("close", "volatility", "level", "normal_level", "relative_level", "return_sigmas")
-_SORT_KEYS = ("symbol", "state", "time", *_NUMBERS)
+_OF_THE_BAR = (
+    *("time", "close", "volatility", "level", "normal_level", "relative_level", "return_sigmas"),
+    *("daily_volatility", "alert_level", "age_seconds"),
+)
+_SORT_KEYS = (
+    *("symbol", "state", *_OF_THE_BAR),
+    *("last_price", "forming_return_sigmas", "move_sigmas", "suspect"),
+)
 _DEFAULT_ROWS = 100
 
 
@@ -79,7 +85,9 @@ class Api:
             {
                 "states": dict.fromkeys(_STATES, 0) | Counter(row["state"] for row in rows),
                 "matching": len(found),
-                "symbols": ordered[offset : offset + limit],
+                "symbols": [_aged(row, now_ns) for row in ordered[offset : offset + limit]],
+                "suspect": sum(bool(row["suspect"]) for row in rows),
+                "alerting": sum(bool(row["alert_level"]) for row in rows),
             }
         )
 
@@ -89,7 +97,7 @@ class Api:
         tracker = self._service.tracker(request.query["name"])
         if tracker is None:
             raise _refusal(web.HTTPNotFound, "this process does not follow that symbol")
-        return _json(_detail(tracker, status_of(tracker, time.time_ns())))
+        return _json(_detail(tracker, time.time_ns()))
 
 
 def _feed(feed: FeedHealth) -> Row:
@@ -101,35 +109,57 @@ def _feed(feed: FeedHealth) -> Row:
 
 
 def _state(estimate: Estimate | None, status: Status) -> str:
-    if status.stale:
+    if status.stale or status.historical:
         return "stale" if status.market_open else "closed"
     return "live" if estimate is not None and isfinite(estimate.level) else "warming"
 
 
-def _row(tracker: Tracker, status: Status) -> Row:
+def _known(value: float) -> float | None:
+    return value if isfinite(value) else None
+
+
+def _row(tracker: Tracker, status: Status, _before: Row | None = None) -> Row:
     estimate = tracker.estimate()
     row: Row = {"symbol": tracker.symbol, "state": _state(estimate, status)}
     if estimate is None:
-        return row | dict.fromkeys(("time", *_NUMBERS))
-    numbers = (
-        estimate.close,
-        estimate.volatility.get(estimate.headline, nan),
-        estimate.level,
-        estimate.normal_level,
-        estimate.level / estimate.normal_level if estimate.normal_level > 0 else nan,
-        estimate.return_sigmas,
-    )
-    row["time"] = format_time(estimate.time_ns, is_daily(estimate.time_ns, estimate.interval_ns))
-    for name, value in zip(_NUMBERS, numbers, strict=True):
-        row[name] = value if isfinite(value) else None
-    return row
+        row |= dict.fromkeys(_OF_THE_BAR)
+    else:
+        normal = estimate.normal_level
+        row |= {
+            "time": format_time(estimate.time_ns, is_daily(estimate.time_ns, estimate.interval_ns)),
+            "close": _known(estimate.close),
+            "volatility": _known(estimate.volatility.get(estimate.headline, nan)),
+            "level": _known(estimate.level),
+            "normal_level": _known(normal),
+            "relative_level": _known(estimate.level / normal) if normal > 0 else None,
+            "return_sigmas": _known(estimate.return_sigmas),
+            "daily_volatility": _known(estimate.daily.volatility) if estimate.daily else None,
+            "alert_level": None if status.historical else estimate.alert_level,
+            "age_seconds": -(tracker.ends_ns or 0) / SECOND,  # as of 1970, as rows are kept
+        }
+    forming = _known(forming_sigmas(tracker, status))
+    moves = (move for move in (forming, row["return_sigmas"]) if move is not None)
+    return row | {
+        "last_price": _known(tracker.last_price),
+        "forming_return_sigmas": forming,
+        "move_sigmas": max(moves, key=abs, default=None),
+        "suspect": status.suspect,
+        "historical": status.historical,
+    }
 
 
-def _detail(tracker: Tracker, status: Status) -> Row:
+def _aged(row: Row, now_ns: int) -> Row:
+    if row["age_seconds"] is None:
+        return row
+    return row | {"age_seconds": max(0, round(row["age_seconds"] + now_ns / SECOND))}
+
+
+def _detail(tracker: Tracker, now_ns: int) -> Row:
     estimate = tracker.estimate()
-    detail: Row = {"symbol": tracker.symbol, "state": _state(estimate, status)}
+    detail = _aged(_row(tracker, status_of(tracker, now_ns)), now_ns)
     if estimate is None:
-        return detail | {"estimate": None, "diagnostics": None, "recent": None, "regimes": []}
+        nothing = dict.fromkeys(("estimate", "diagnostics", "recent"))
+        return detail | nothing | {"regimes": [], "alert_changes": []}
     daily = is_daily(estimate.time_ns, estimate.interval_ns)
     recent = tracker.recent()
     return detail | {
@@ -145,6 +175,9 @@ def _detail(tracker: Tracker, status: Status) -> Row:
             },
         },
         "regimes": [regime_fields(tracker.symbol, change, daily) for change in tracker.regimes],
+        "alert_changes": [
+            alert_fields(tracker.symbol, change, daily) for change in tracker.alert_changes
+        ],
     }
 
 

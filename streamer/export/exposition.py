@@ -18,8 +18,11 @@ _IN_NUMBERS = b"0123456789.e+-"
 
 
 def label(name: str, value: object) -> str:
+    text = str(value)
+    if text.isprintable() and '"' not in text and "\\" not in text:
+        return f'{name}="{text}"'
     # A file's name can hold bytes that are not UTF-8, and one of them would void a whole scrape.
-    text = str(value).encode(errors="backslashreplace").decode()
+    text = text.encode(errors="backslashreplace").decode()
     return f'{name}="{text.translate(_ESCAPES)}"'
 
 
@@ -31,12 +34,13 @@ class Renderer:
 
     def render(self, source: object, symbol: str) -> list[bytes]:
         """Each family's lines for one symbol. A value that is not known yet has no line."""
-        shape: list[tuple[Hashable, ...]] = []
+        shape: list[Hashable] = []  # the keys of each family with labels, and None after them
         values: list[float] = []
         for read, labelled in self._readers:
             found: Any = read(source)
             if labelled:
-                shape.append(tuple(found))
+                shape += found
+                shape.append(None)
                 values += found.values()
             else:
                 values.append(found)
@@ -46,13 +50,13 @@ class Renderer:
         lines = template % tuple(numbers.split(b","))
         return lines.replace(_SYMBOL, label("symbol", symbol).encode()).split(_NEXT_FAMILY)
 
-    def _make_template(self, shape: Sequence[Sequence[Hashable]], gaps: bytes) -> bytes:
+    def _make_template(self, shape: Sequence[Hashable], gaps: bytes) -> bytes:
         """``gaps`` is the list of values less its numbers: commas, and null for each unknown."""
-        keys_of_next, next_is_known = iter(shape), (not gap for gap in gaps.split(b","))
+        keys, next_is_known = iter(shape), (not gap for gap in gaps.split(b","))
         return _NEXT_FAMILY.join(
             b"".join(
                 _line(family, key) if next(next_is_known) else b"%.0s"
-                for key in (next(keys_of_next) if family.labels else [()])
+                for key in (iter(keys.__next__, None) if family.labels else [()])
             )
             for family in self._families
         )

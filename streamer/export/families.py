@@ -2,15 +2,18 @@
 
 from collections.abc import Callable, Mapping
 from math import nan
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 from msgspec import Struct
 
-from streamer.core.symbol.estimates import Estimate
+from streamer.core.symbol.estimates import DailyForecast, Estimate
 from streamer.core.symbol.tracker import Tracker
 from streamer.core.timeunits import SECOND
 from streamer.export.payloads import change_ratio
-from streamer.export.status import Status
+from streamer.export.status import Status, forming_sigmas
+
+_NO_DAILY = DailyForecast(0, nan, {}, {})
 
 
 class Family(NamedTuple):
@@ -27,12 +30,21 @@ class Family(NamedTuple):
         return f"# HELP {self.name} {self.help}\n# TYPE {self.name} {kind}\n"
 
 
-class Facts(Struct):
-    """A symbol that has had a bar."""
+class Present(Struct):
+    """A symbol that may not have had a usable bar yet."""
 
     tracker: Tracker
     status: Status
+
+
+class Facts(Present):
+    """A symbol that has had a bar."""
+
     estimate: Estimate
+
+    @property
+    def daily(self) -> DailyForecast:
+        return self.estimate.daily or _NO_DAILY
 
 
 def _flat(by_model: Mapping[str, Mapping[str, float]]) -> dict[tuple[str, str], float]:
@@ -52,18 +64,39 @@ def _factors(details: Mapping[str, Mapping[str, float]]) -> dict[tuple[str, str]
 VOLATILITY = Family(
     "volmon_volatility_ratio",
     "Annualised volatility forecast for the next bar.",
-    lambda facts: facts.estimate.volatility,
+    attrgetter("estimate.volatility"),
     ("model",),
 )
 RETURN_FORECAST = Family(
     "volmon_return_forecast_ratio",
     "A level model's forecast of the next bar's log return.",
-    lambda facts: facts.estimate.return_forecast,
+    attrgetter("estimate.return_forecast"),
     ("model",),
 )
-CLOSE = Family("volmon_close_price", "Close of the last bar.", lambda facts: facts.estimate.close)
+CLOSE = Family("volmon_close_price", "Close of the last bar.", attrgetter("estimate.close"))
 
-# Read from Facts. These stay while a symbol is stale, so that no counter seems to start again.
+# Read from Present. These can change between bars.
+FORMING = (
+    Family(
+        "volmon_suspect",
+        "1 while the symbol's numbers are in doubt.",
+        lambda now: dict.fromkeys(now.status.suspect, 1),
+        ("reason",),
+    ),
+    Family(
+        "volmon_last_price",
+        "The newest price that passed the spike test.",
+        lambda now: nan if now.status.stale else now.tracker.last_price,
+    ),
+    Family(
+        "volmon_forming_return_sigmas",
+        "The return since the last finished bar, over the deviation forecast for the whole bar.",
+        lambda now: forming_sigmas(now.tracker, now.status),
+    ),
+)
+
+# Read from Facts. These stay while a symbol is stale, so that no counter seems to start again
+# and silence does not end an alert.
 LASTING = (
     Family(
         "volmon_stale",
@@ -76,6 +109,26 @@ LASTING = (
         lambda facts: int(facts.status.market_open),
     ),
     Family(
+        "volmon_missed_open",
+        "1 if a symbol with no calendar has sent nothing in the first session since a close.",
+        lambda facts: 1 if facts.status.missed_open else nan,
+    ),
+    Family(
+        "volmon_historical",
+        "1 if the newest bar came from an old history file, and nothing has arrived since.",
+        lambda facts: 1 if facts.status.historical else nan,
+    ),
+    Family(
+        "volmon_alert_level",
+        "0 normal, 1 high, 2 very high.",
+        lambda facts: nan if facts.status.historical else facts.estimate.alert_level,
+    ),
+    Family(
+        "volmon_missing_bars_total",
+        "Bars that gaps in trading hours spanned.",
+        attrgetter("estimate.missing_bars"),
+    ),
+    Family(
         "volmon_last_bar_timestamp_seconds",
         "Start of the last bar applied.",
         lambda facts: facts.estimate.time_ns / SECOND,
@@ -83,7 +136,7 @@ LASTING = (
     Family(
         "volmon_regime_changes_total",
         "Changes of volatility regime.",
-        lambda facts: facts.tracker.regime_counts,
+        attrgetter("tracker.regime_counts"),
         ("direction",),
     ),
     Family(
@@ -103,23 +156,44 @@ LASTING = (
     ),
 )
 
+# Read from Facts. These stay through a night or a weekend, when tomorrow's risk is asked for.
+DAILY = (
+    Family(
+        "volmon_daily_volatility_ratio",
+        "Annualised volatility forecast for the trading day after the last finished one.",
+        attrgetter("daily.volatility"),
+    ),
+    Family(
+        "volmon_daily_forecast_ratio",
+        "Annualised volatility over the next horizon trading days.",
+        attrgetter("daily.forecasts"),
+        ("horizon",),
+    ),
+    Family(
+        "volmon_daily_value_at_risk_ratio",
+        "The next trading day's value at risk, as a positive log return.",
+        lambda facts: {level: tail.value_at_risk for level, tail in facts.daily.tails.items()},
+        ("confidence",),
+    ),
+)
+
 # Read from Facts. These are withdrawn once a symbol is stale.
 CURRENT = (
     VOLATILITY,
     Family(
         "volmon_level_ratio",
         "The headline volatility with the time-of-day pattern removed.",
-        lambda facts: facts.estimate.level,
+        attrgetter("estimate.level"),
     ),
     Family(
         "volmon_normal_level_ratio",
         "The symbol's own long-run typical level.",
-        lambda facts: facts.estimate.normal_level,
+        attrgetter("estimate.normal_level"),
     ),
     Family(
         "volmon_forecast_ratio",
         "Annualised headline volatility over the next horizon bars.",
-        lambda facts: facts.estimate.forecasts,
+        attrgetter("estimate.forecasts"),
         ("horizon",),
     ),
     Family(
@@ -139,7 +213,7 @@ CURRENT = (
     Family(
         "volmon_return_sigmas",
         "The last return over the standard deviation forecast for it.",
-        lambda facts: facts.estimate.return_sigmas,
+        lambda facts: nan if facts.status.historical else facts.estimate.return_sigmas,
     ),
     RETURN_FORECAST,
     CLOSE,
@@ -160,13 +234,13 @@ DIAGNOSTIC = (
     Family(
         "volmon_qlike",
         "Running out-of-sample QLIKE loss; lower is better.",
-        lambda diagnostics: diagnostics.qlike,
+        attrgetter("qlike"),
         ("model",),
     ),
     Family(
         "volmon_blend_weight_ratio",
         "A model's share of the blend.",
-        lambda diagnostics: diagnostics.weights,
+        attrgetter("weights"),
         ("model",),
     ),
     Family(
@@ -184,17 +258,25 @@ DIAGNOSTIC = (
     Family(
         "volmon_parameter_age_bars",
         "Bars since a model last took new parameters.",
-        lambda diagnostics: diagnostics.parameter_age_bars,
+        attrgetter("parameter_age_bars"),
+        ("model",),
+    ),
+    Family(
+        "volmon_withheld_forecasts_total",
+        "Forecasts left out because recent returns made them absurd.",
+        lambda diagnostics: {
+            model: count for model, count in diagnostics.withheld.items() if count
+        },
         ("model",),
     ),
     Family(
         "volmon_seasonal_factor",
         "The next bar's variance over an average bar's.",
-        lambda diagnostics: diagnostics.seasonal_factor,
+        attrgetter("seasonal_factor"),
     ),
     Family(
         "volmon_periods_per_year",
         "Bars in a year, as used to annualise.",
-        lambda diagnostics: diagnostics.periods_per_year,
+        attrgetter("periods_per_year"),
     ),
 )

@@ -11,9 +11,10 @@ from msgspec import Struct
 from prometheus_client import CollectorRegistry, Info, ProcessCollector, generate_latest
 from prometheus_client.core import GaugeMetricFamily
 
+from streamer.core.symbol.estimates import Estimate
 from streamer.core.symbol.tracker import Tracker
 from streamer.export.exposition import Renderer
-from streamer.export.families import CURRENT, DIAGNOSTIC, LASTING, Facts
+from streamer.export.families import CURRENT, DAILY, DIAGNOSTIC, FORMING, LASTING, Facts, Present
 from streamer.export.feed_metrics import FeedCollector
 from streamer.export.service_metrics import ServiceCollector
 from streamer.export.sliced_scan import SlicedScan
@@ -23,13 +24,22 @@ from streamer.runtime.service_state import ServiceState
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 
 # A symbol's lines come in this order, and stop where it has no more to show.
-_FAMILIES = (*LASTING, *CURRENT, *DIAGNOSTIC)
-_STALE, _FRESH, _DETAILS = Renderer(LASTING), Renderer(LASTING + CURRENT), Renderer(DIAGNOSTIC)
+_FAMILIES = (*FORMING, *LASTING, *DAILY, *CURRENT, *DIAGNOSTIC)
+_FORMING = Renderer(FORMING)
+_STALE = Renderer(FORMING + LASTING)
+_BETWEEN_SESSIONS = Renderer(FORMING + LASTING + DAILY)
+_FRESH = Renderer(FORMING + LASTING + DAILY + CURRENT)
+_DETAILS = Renderer(DIAGNOSTIC)
 
 
 class _Wanted(Struct, frozen=True, gc=False):
     status: Status
     diagnostics: bool
+
+
+class _Shown(Struct, gc=False):
+    estimate: Estimate | None
+    lines: list[bytes]  # by family
 
 
 class _LeftOut(NamedTuple):
@@ -79,7 +89,8 @@ class Metrics:
         def wanted(tracker: Tracker) -> _Wanted:
             return _Wanted(status_of(tracker, now_ns), tracker.symbol in detailed)
 
-        by_symbol, failed = await self._scan.take(trackers, wanted)
+        shown, failed = await self._scan.take(trackers, wanted)
+        by_symbol = [each.lines for each in shown]
         parts.append(generate_latest(_LeftOut(len(failed), len(matching) - len(detailed))))
         for family, lines in zip(_FAMILIES, zip_longest(*by_symbol, fillvalue=b""), strict=False):
             if samples := b"".join(lines):
@@ -94,14 +105,19 @@ def _matching(symbols: Iterable[str], patterns: Sequence[str]) -> list[str]:
     return [symbol for symbol in symbols if matches(symbol) or symbol in patterns]
 
 
-def _symbol_lines(tracker: Tracker, wanted: _Wanted) -> list[bytes]:
-    estimate = tracker.estimate()
-    if estimate is None:
-        return []
-    facts = Facts(tracker, wanted.status, estimate)
-    if wanted.status.stale:
-        return _STALE.render(facts, tracker.symbol)
+def _symbol_lines(tracker: Tracker, wanted: _Wanted, before: _Shown | None) -> _Shown:
+    estimate, status = tracker.estimate(), wanted.status
+    if estimate is None or (before and before.estimate is estimate):
+        # Ticks change only the forming bar, and most scrapes see no more than that.
+        lines = _FORMING.render(Present(tracker, status), tracker.symbol)
+        return _Shown(
+            estimate, lines + before.lines[len(lines) :] if before and estimate else lines
+        )
+    facts = Facts(tracker, status, estimate)
+    if status.stale:
+        renderer = _BETWEEN_SESSIONS if status.between_sessions else _STALE
+        return _Shown(estimate, renderer.render(facts, tracker.symbol))
     lines = _FRESH.render(facts, tracker.symbol)
     if wanted.diagnostics:
         lines += _DETAILS.render(tracker.diagnostics(), tracker.symbol)
-    return lines
+    return _Shown(estimate, lines)

@@ -55,7 +55,8 @@ class SlicedScan(Generic[Key, View]):
     on the loop, in slices.
     """
 
-    def __init__(self, describe: Callable[[Tracker, Key], View]) -> None:
+    def __init__(self, describe: Callable[[Tracker, Key, View | None], View]) -> None:
+        """``describe`` also gets the last view, if that was of the same tracker and key."""
         self._describe = describe
         self._kept: dict[str, _Kept[View]] = {}
         self._failed: set[str] = set()
@@ -88,6 +89,9 @@ class SlicedScan(Generic[Key, View]):
 
     def _view(self, tracker: Tracker, version: int, key: Key) -> _Kept[View]:
         entry = self._kept.get(tracker.symbol)
-        if entry and entry.tracker is tracker and entry.version >= version and entry.key == key:
+        if not (entry and entry.tracker is tracker and entry.key == key):
+            entry = None
+        elif entry.version >= version:
             return entry
-        return _Kept(tracker, tracker.version, key, self._describe(tracker, key))
+        view = self._describe(tracker, key, entry.view if entry else None)
+        return _Kept(tracker, tracker.version, key, view)

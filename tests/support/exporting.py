@@ -2,6 +2,8 @@
 
 import asyncio
 import contextlib
+import json
+import re
 import threading
 import time
 import urllib.error
@@ -12,16 +14,25 @@ import numpy as np
 
 from streamer.config.settings import Settings
 from streamer.core.engine import Engine
-from streamer.core.records import Chunk, blank_bars
-from streamer.core.timeunits import DAY
+from streamer.core.records import Chunk, Message, blank_bars
+from streamer.core.timeunits import DAY, MINUTE, SECOND
+from streamer.export.families import DIAGNOSTIC, FORMING, LASTING
 from streamer.export.http import http_server
 from streamer.export.metrics import Metrics
 from streamer.runtime.service_state import ServiceState
+from streamer.service.host import EngineHost
 
 DEPLOY = Path(__file__).parents[2] / "deploy"
+GOLDEN = Path(__file__).parents[1] / "streamer/export/metrics.golden"
 
 _STEPS_A_BAR = 30
 _FIRST_DAY = 18_000 * DAY
+
+
+def metric_names():
+    """Those of the golden file, and those that only a symbol in some trouble has."""
+    of_symbols = {family.name for family in (*FORMING, *LASTING, *DIAGNOSTIC)}
+    return of_symbols | set(re.findall(r"# TYPE (\w+)", GOLDEN.read_text()))
 
 
 def simulated_bars(times, sigmas, seed=0, gaps=0.0):
@@ -44,6 +55,11 @@ def daily_bars(count, seed=0, stormy=0):
     return simulated_bars(_FIRST_DAY + np.arange(count) * DAY, sigmas, seed)
 
 
+def recent_bars(count):
+    """Calm minutes, up to two minutes ago."""
+    return simulated_bars((time.time_ns() // MINUTE - 2 + np.arange(-count, 0)) * MINUTE, 1e-3)
+
+
 def service_with(bars_by_symbol, **settings):
     """A ready service whose one engine has just taken these bars."""
     settings = Settings(**{"listen": "127.0.0.1:0"} | settings)
@@ -51,6 +67,26 @@ def service_with(bars_by_symbol, **settings):
     for symbol, bars in bars_by_symbol.items():
         engine.take(Chunk(symbol, bars), time.time_ns())
     return ServiceState(settings, {0: engine}, ready=True, bus_up=True)
+
+
+def primed(folder, symbol, bars, **settings):
+    """A ready service that has read these bars from a history file."""
+    path = folder / f"{symbol}.csv"
+    rows = (f"{bar['time'] // SECOND},{bar['close']}\n" for bar in bars)
+    path.write_text("time,close\n" + "".join(rows))
+    service = service_with({}, history=[path], **settings)
+
+    async def prime():
+        with contextlib.closing(EngineHost(service)) as host:
+            await host.prime(service.engines[0], lambda _: True)
+
+    asyncio.run(prime())
+    return service
+
+
+def send(service, topic, **payload):
+    message = Message(f"market/{topic}", json.dumps(payload).encode(), time.time_ns())
+    service.engines[0].consume([message])
 
 
 def scrape(service, now_ns=None):

@@ -5,12 +5,14 @@ import { announce, byId, element, keepChildren, setBadge, setText } from "./dom.
 import * as format from "./format.js";
 
 const COLOURS = 8;
+const DAY_SECONDS = 86400;
 const NOTICES = {
   warming: ({ diagnostics }) =>
     `Warming up, with ${format.counted(diagnostics?.bars ?? 0, "bar")} so far. ` +
     "Each model appears once it has enough.",
   stale: () => "Nothing new has arrived for a while. These are the last estimates made.",
   closed: () => "The market is closed. These are the last estimates made.",
+  history: () => "Nothing has arrived since its history file ended. These estimates are of that time.",
 };
 
 const chart = byId("chart");
@@ -33,14 +35,23 @@ export function showDetail(symbol, detail) {
   byId("detail").hidden = symbol === null;
   byId("detail").className = `card ${detail?.state ?? ""} ${current ? "" : "bare"}`;
   setText(byId("name"), symbol ?? "");
-  setBadge(byId("state"), detail?.state ?? "", format.STATES[detail?.state] ?? "unknown");
-  const notice = detail ? NOTICES[detail.state]?.(detail) : "volmon does not follow this symbol.";
-  announce(byId("notice"), notice);
+  setBadge(byId("state"), ...(detail ? format.state(detail) : ["", "unknown"]));
+  const notice = NOTICES[detail?.historical ? "history" : detail?.state]?.(detail);
+  announce(byId("notice"), detail ? notice : "volmon does not follow this symbol.");
+  announce(byId("doubt"), format.doubts(detail?.suspect ?? []));
+  showAlert(detail);
   setText(byId("last-bar"), current ? lastBar(current.estimate) : "");
+  setText(byId("age"), current ? `ended ${format.age(current.age_seconds)} ago` : "");
   if (!current) return;
-  showFigures(current.estimate);
+  showFigures(current);
   showOutlook(current);
   showHistory();
+}
+
+function showAlert(detail) {
+  const [kind, text] = format.alertLevel(detail?.alert_level);
+  const change = detail?.alert_changes.at(-1);
+  setBadge(byId("alert"), kind, text && change ? `${text} since ${format.moment(change.time)}` : text);
 }
 
 function lastBar({ time, interval_seconds: seconds }) {
@@ -54,25 +65,35 @@ function showPairs(parent, [outer, ...inner], pairs) {
   );
 }
 
-function showFigures(estimate) {
+function showFigures(detail) {
+  const forming = detail.forming_return_sigmas;
   showPairs(byId("figures"), ["div", "dt", "dd"], [
-    ["Volatility, next bar", format.percent(estimate.volatility[estimate.headline])],
-    ["Level, no daily pattern", format.percent(estimate.level)],
-    ["Normal level", format.percent(estimate.normal_level)],
-    ["Last return", format.sigmas(estimate.return_sigmas)],
-    ["Close", format.price(estimate.close)],
+    ["Volatility, next day", format.percent(detail.daily_volatility)],
+    ["Level now", format.percent(detail.level)],
+    ["Normal level", format.percent(detail.normal_level)],
+    ["Last return", format.sigmas(detail.return_sigmas)],
+    ["Forming bar", format.sigmas(forming)],
+    ["Last price", format.price(detail.last_price ?? detail.close)],
   ]);
 }
 
-function showOutlook({ estimate, diagnostics }) {
-  const horizons = Object.entries(estimate.forecasts).map(([bars, value]) => [
-    `Volatility over ${format.counted(Number(bars), "bar")}`,
+/** Rows for the volatility by horizon, and for the next step's losses. */
+function outlook({ forecasts, risk }, unit) {
+  const horizons = Object.entries(forecasts).map(([steps, value]) => [
+    `Volatility over ${format.counted(Number(steps), unit)}`,
     format.percent(value),
   ]);
-  const risks = Object.entries(estimate.risk).flatMap(([confidence, tail]) => [
-    [`Value at risk, ${format.roundPercent(+confidence)}`, format.percent(tail.value_at_risk)],
-    ["Expected shortfall", format.percent(tail.expected_shortfall)],
+  const risks = Object.entries(risk).map(([confidence, tail]) => [
+    `${format.roundPercent(+confidence)} value at risk, shortfall, 1 ${unit}`,
+    `${format.percent(tail.value_at_risk)}, ${format.percent(tail.expected_shortfall)}`,
   ]);
+  return [...horizons, ...risks];
+}
+
+function showOutlook({ estimate, diagnostics }) {
+  const daily = estimate.interval_seconds === DAY_SECONDS;
+  const days = estimate.daily && !daily ? outlook(estimate.daily, "day") : [];
+  const bars = outlook(estimate, daily ? "day" : "bar");
   const { up = 0, down = 0 } = diagnostics.regime_changes;
   const regimes = ["Changes of regime", `${format.count(up)} up, ${format.count(down)} down`];
   const shares = Object.entries(diagnostics.weights)
@@ -80,7 +101,7 @@ function showOutlook({ estimate, diagnostics }) {
     .sort(([, a], [, b]) => b - a)
     .map(([model, weight]) => `${model} ${format.share(weight)}`);
   const blend = shares.length ? [["Blend", shares.join(", ")]] : [];
-  const pairs = [...horizons, ...risks, regimes, ...blend];
+  const pairs = [...days, ...bars, regimes, ...blend];
   showPairs(byId("outlook").tBodies[0], ["tr", "td", "td"], pairs);
 }
 

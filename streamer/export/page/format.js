@@ -30,12 +30,36 @@ export function duration(seconds) {
   return `${seconds / size} ${unit}`;
 }
 
+export const age = known((seconds) => {
+  const units = [[365.25 * 86400, "y"], [86400, "d"], [3600, "h"], [60, "min"]];
+  const [size, unit] = units.find(([size]) => seconds >= 2 * size) ?? [1, "s"];
+  return `${Math.floor(seconds / size)} ${unit}`;
+});
+
 export const STATES = {
   live: "live",
   warming: "warming up",
   stale: "stale",
-  closed: "market closed",
+  closed: "closed",
 };
+
+/** The class and the text of a symbol's badge. */
+export function state(item) {
+  if (item.suspect.length) return ["suspect", "suspect"];
+  return [item.state, item.historical ? "history" : STATES[item.state]];
+}
+
+export const alertLevel = (level) =>
+  [["none", ""], ["high", "high"], ["very-high", "very high"]][level ?? 0];
+
+const DOUBTS = {
+  held_jump: "The price jumped like a change of unit or a split, and is held until the next one.",
+  new_level: "The price stayed at a far-off level, which was taken with no return.",
+  likely_split: "The price moved like a split. If it was one, declare it under splits.",
+  frozen: "The price has stopped changing, so the estimates stand still.",
+  bad_price: "The newest prices are not usable. If they can be zero or less, set price_shift.",
+};
+export const doubts = (reasons) => reasons.map((reason) => DOUBTS[reason] ?? reason).join(" ");
 
 /** A class for a value that deserves a look, or alarm. */
 export function heat(value, warm, hot) {

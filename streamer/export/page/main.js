@@ -1,11 +1,11 @@
 // Polls the API and says whether what the page shows can be trusted.
 
 import { showDetail } from "./detail.js";
-import { announce, byId, setBadge, setText } from "./dom.js";
-import { count, counted } from "./format.js";
+import { announce, byId, element, keepChildren, setBadge, setText } from "./dom.js";
+import { count, counted, moment } from "./format.js";
 import { query, showList, watchControls } from "./list.js";
 
-const POLL_MS = 1000;
+const POLL_MS = 500;
 const LONGEST_POLL_MS = 10_000;
 const TIMEOUT_MS = 10_000;
 const BEHIND_SECONDS = 30;
@@ -64,19 +64,43 @@ async function refresh() {
   showDetail(loaded.symbol, loaded.detail);
 }
 
-function showStatus({ problem, ticks, bars, rejected, lag_seconds: lag, version }) {
+function showStatus({ problem, ticks, bars, rejected, lag_seconds: lag, version, feeds }) {
+  const troubles = feeds.flatMap(feedTroubles).join(" ");
   if (problem) {
     setBadge(byId("connection"), "stale", "not receiving");
     announce(byId("problem"), `No data is coming in: ${problem}.`);
   } else if (lag > BEHIND_SECONDS) {
     setBadge(byId("connection"), "stale", "behind");
-    announce(byId("problem"), `volmon is ${count(Math.round(lag))} s behind its input.`);
+    announce(byId("problem"), `volmon is ${count(Math.round(lag))} s behind its input. ${troubles}`);
   } else {
     setBadge(byId("connection"), "live", "connected");
-    announce(byId("problem"), null);
+    announce(byId("problem"), troubles);
   }
+  keepChildren(byId("feeds"), feeds, () => element("span"), showFeed);
   const totals = [counted(ticks, "tick"), counted(bars, "bar"), `${count(rejected)} rejected`];
   setText(byId("totals"), [...totals, `v${version}`].join(" · "));
+}
+
+function feedTroubles(feed) {
+  const lost = feed.missed_trades + feed.dropped_trades;
+  return [
+    !feed.up && `The ${feed.venue} feed is down: ${feed.problem ?? "connecting"}.`,
+    feed.refused_symbols.length && `${feed.venue} refuses ${feed.refused_symbols.join(", ")}.`,
+    lost && `The ${feed.venue} feed has lost ${counted(lost, "trade")} since it started.`,
+  ].filter(Boolean);
+}
+
+function showFeed(badge, feed) {
+  const { venue, warming_symbols: warming } = feed;
+  const progress = `warming up, ${count(warming)} of ${counted(feed.symbols, "symbol")} to go`;
+  if (!feed.up) setBadge(badge, "down", `${venue}: down`);
+  else if (warming) setBadge(badge, "warming", `${venue}: ${progress}`);
+  else setBadge(badge, "live", `${venue}: up`);
+  badge.title = [
+    feed.last_trade ? `last trade ${moment(feed.last_trade)}` : "no trade yet",
+    counted(feed.reconnects, "reconnect"),
+    counted(feed.unfilled_gaps, "unfilled gap"),
+  ].join(" · ");
 }
 
 watchControls(refresh);

@@ -12,11 +12,17 @@ from streamer.core.records import Chunk, Message
 from streamer.core.timeunits import DAY, HOUR, MINUTE
 from streamer.export.metrics import Metrics
 from streamer.runtime.feed_health import FeedHealth
-from tests.support.exporting import daily_bars, scrape, service_with, simulated_bars
+from tests.support.exporting import (
+    GOLDEN,
+    daily_bars,
+    metric_names,
+    scrape,
+    service_with,
+    simulated_bars,
+)
 from tests.support.monitor import Metrics as Parsed
 from tests.support.processes import program
 
-GOLDEN = Path(__file__).with_name("metrics.golden")
 MODELS = "lave,garch(1,1),kalman,blend,arima-lave"
 ODD_SYMBOLS = ['say "hi"', "back\\slash", "two\nlines", "<b>&", "100%s", "null", "日経,{}", "ÿþ"]
 
@@ -56,8 +62,7 @@ def test_names_types_meanings_and_labels_match_the_golden_file(complete):
 
 def test_the_manual_lists_every_metric():
     manual = (Path(__file__).parents[3] / "docs/metrics.md").read_text()
-    exported = set(re.findall(r"# TYPE (\w+)", GOLDEN.read_text()))
-    assert set(re.findall(r"`(volmon_\w+)", manual)) == exported
+    assert set(re.findall(r"`(volmon_\w+)", manual)) == metric_names()
 
 
 def test_promtool_finds_nothing_whatever_the_symbols(complete):
@@ -126,6 +131,8 @@ def test_a_stale_symbol_loses_its_estimates_and_keeps_its_counters(complete):
     assert {sample.name for sample in Parsed(text).samples if "symbol" in sample.labels} == {
         "volmon_stale",
         "volmon_market_open",
+        "volmon_alert_level",
+        "volmon_missing_bars_total",
         "volmon_last_bar_timestamp_seconds",
         "volmon_regime_changes_total",
         "volmon_var_breaches_total",

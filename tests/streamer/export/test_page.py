@@ -1,13 +1,16 @@
 """The built-in page in a real browser."""
 
+import re
 import time
+from functools import partial
 
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from streamer.core.records import Chunk
-from streamer.core.timeunits import DAY
-from tests.support.exporting import Server, daily_bars, service_with
+from streamer.core.timeunits import DAY, SECOND
+from streamer.runtime.feed_health import FeedHealth
+from tests.support.exporting import Server, daily_bars, primed, recent_bars, send, service_with
 from tests.support.processes import program
 
 TAG = '<img src=x onerror="document.title=1">#%'
@@ -105,6 +108,42 @@ def test_warming_up_stale_bus_down_and_disconnected_are_each_said(visit, server)
         expect(page.locator("#connection")).to_have_text("connected")
         expect(page.locator("#empty")).to_contain_text("Publish ticks to market/ticks/SYMBOL")
         expect(page.locator("#notice")).to_contain_text("does not follow")
+
+
+def test_a_forming_crash_a_doubt_and_an_old_history_show(visit, tmp_path):
+    service, bars = primed(tmp_path, "PAST", daily_bars(300), models="ewma"), recent_bars(300)
+    service.engines[0].take(Chunk("A", bars), time.time_ns())
+    with Server(service) as server:
+        page = visit(server, "#PAST")
+        expect(page.locator("#state")).to_have_text("history")
+        expect(page.locator("#age")).to_have_text(re.compile(r"ended \d+ y ago"))
+        page.get_by_role("link", name="A", exact=True).click()
+        for tick in range(5):
+            at = int(bars["time"][-1]) // SECOND + 60 + tick
+            server.call(partial(send, service, "ticks/A", time=at, price=bars["close"][-1] * 0.9))
+        move = f"−{-server.call(service.tracker('A').forming_return_sigmas):.1f}σ"
+        expect(page.locator("#symbols tbody .hot")).to_have_text(move)
+        expect(page.locator("#figures")).to_contain_text(f"Forming bar{move}")
+        server.call(partial(send, service, "bars/Z", time=time.time() - 60, close=-3))
+        page.get_by_role("button", name="1 suspect").click()
+        expect(names(page).first).to_have_text("Z")
+        names(page).first.click()
+        expect(page.locator("#doubt")).to_contain_text("set price_shift")
+
+
+def test_the_alert_level_and_each_feed_show(visit, server):
+    server.service.feeds += [
+        FeedHealth("coinbase", symbols=20, up=True, warming_symbols=3, refused_symbols=["X"]),
+        FeedHealth("kraken", problem="refused"),
+    ]
+    page = visit(server, "#STORMY")
+    expect(page.locator("#alert")).to_contain_text("high since 2020-01")
+    expect(page.locator("#alerting")).to_have_text("1 alerting")
+    expect(page.locator("#feeds span")).to_have_text(
+        ["coinbase: warming up, 3 of 20 symbols to go", "kraken: down"]
+    )
+    problems = "coinbase refuses X. The kraken feed is down: refused."
+    expect(page.get_by_role("alert")).to_have_text(problems)
 
 
 def test_a_symbol_named_like_a_tag_stays_text(visit, server):
