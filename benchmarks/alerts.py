@@ -1,52 +1,136 @@
-"""How often real markets meet the thresholds of the shipped market alerts."""
+"""How often the shipped rules fire on real markets, as judged by a real Prometheus.
 
+Each series goes through the core and the exporter on a simulated clock, with no calendar.
+"""
+
+import re
+import tempfile
+from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+import pandas as pd
+import yaml
 
+from benchmarks.backfill import Backfill
 from benchmarks.harness import market_data, print_table
 from benchmarks.panel import panel_files
 from streamer.config.settings import Settings
 from streamer.core.engine import Engine
-from streamer.core.symbol.estimates import EstimateSeries
-from streamer.core.symbol.tracker import Tracker
+from streamer.core.records import Chunk, Records
+from streamer.core.timeunits import DAY, MINUTE, SECOND
+from streamer.export.exposition import Renderer
+from streamer.export.families import CURRENT, FORMING, LASTING, Facts
+from streamer.export.status import status_of
 from streamer.files import Selection, read
 
-HIGH, VERY_HIGH, EXTREME = 2.5, 4, 10
+RULES = (Path(__file__).parents[1] / "deploy/prometheus/alerts.yml").read_text()
+ALERTS = (
+    *("ExtremeReturn", "VolatilityHigh", "VolatilityVeryHigh", "RegimeChanged"),
+    *("ValueAtRiskBreaches", "SymbolSuspect", "SymbolStale", "MarketNotOpen"),
+)
+INTRADAY_DAYS = 364  # the last of each series
+DAILY_SPAN = pd.Timestamp("2006-01-01").value, pd.Timestamp("2021-01-01").value
+CRISES = {"autumn 2008": ("2008-09-01", "2008-12-01"), "spring 2020": ("2020-02-15", "2020-04-15")}
+FIRST_SECOND = DAILY_SPAN[0] // SECOND  # every series is shifted to begin here
+
+_STALE, _FRESH = (
+    Renderer([family for family in families if re.search(rf"\b{family.name}\b", RULES)])
+    for families in (FORMING + LASTING, FORMING + LASTING + CURRENT)
+)
 
 
-def judged_bars(path: Path) -> np.ndarray:
-    """For each bar with a normal level: the level over it, and the return in deviations."""
+def bars_of(path: Path) -> Records:
+    chunks = read(path, Settings().files, Selection())
+    return np.concatenate([chunk.records.copy() for chunk in chunks])
+
+
+def samples(symbol: str, bars: Records, clock: range) -> Iterator[str]:
+    """What scrapes at these times would show. A bar arrives when it ends."""
+    engine, sent = Engine(Settings()), 0
+    ends = bars["time"] + int(np.median(np.diff(bars["time"])))
+    counts = ends.searchsorted(np.array(clock), side="right").tolist()
+    target = f'job="{symbol}",instance="a"'
+    for now_ns, ended in zip(clock, counts, strict=True):
+        if ended > sent:
+            engine.take(Chunk(symbol, bars[sent:ended]), now_ns)
+        elif now_ns > ends[-1]:
+            return
+        sent, tracker = ended, engine.trackers.get(symbol)
+        if tracker and (estimate := tracker.estimate()):
+            status = status_of(tracker, now_ns)
+            renderer = _STALE if status.stale else _FRESH
+            text = b"".join(renderer.render(Facts(tracker, status, estimate), symbol)).decode()
+            text = text.replace("{", f"{{{target},") + f"volmon_bus_up{{{target}}} 1\n"
+            seconds = FIRST_SECOND + (now_ns - clock.start) // SECOND
+            yield text.replace("\n", f" {seconds}\n")
+            if clock.step == DAY:
+                # The rule for regimes looks back minutes, and would miss yesterday's count.
+                before = seconds + DAY // SECOND - 600
+                yield from (f"{line} {before}\n" for line in re.findall(".*regime_changes.*", text))
+
+
+def firings(markets: dict[str, tuple[Records, range]]) -> pd.DataFrame:
+    """A row for each run of evaluations in which an alert fired."""
+    rules: list[Any] = [
+        rule for group in yaml.safe_load(RULES)["groups"] for rule in group["rules"]
+    ]
+    alerts = {rule["alert"]: rule for rule in rules if rule.get("alert") in ALERTS}
+    clock = next(iter(markets.values()))[1]
+    step = clock.step // SECOND
+    with tempfile.TemporaryDirectory() as folder:
+        past = Backfill(Path(folder), range(FIRST_SECOND, FIRST_SECOND + len(clock) * step, step))
+        past.store(line for symbol, market in markets.items() for line in samples(symbol, *market))
+        held = past.evaluate(list(alerts.values()), [rule for rule in rules if "record" in rule])
     rows = []
-
-    def note(tracker: Tracker, _: EstimateSeries) -> None:
-        if estimate := tracker.estimate():
-            rows.append((estimate.level / estimate.normal_level, estimate.return_sigmas))
-
-    settings = Settings()
-    engine = Engine(settings, on_estimates=note, stepwise=True)
-    for chunk in read(path, settings.files, Selection()):
-        engine.take(chunk)
-    engine.flush()
-    values = np.array(rows)
-    return values[np.isfinite(values).all(axis=1)]
+    for name, by_labels in held.items():
+        hold = pd.Timedelta(alerts[name]["for"]).total_seconds()
+        for labels, points in by_labels.items():
+            symbol, times = dict(labels)["job"], np.array([seconds for seconds, _ in points])
+            shift = markets[symbol][1].start // SECOND - FIRST_SECOND
+            for run in np.split(times + shift, np.flatnonzero(np.diff(times) > step) + 1):
+                if len(run) * step > hold:
+                    rows.append((name, symbol, *pd.to_datetime(run[[0, -1]], unit="s")))
+    return pd.DataFrame(rows, columns=["alert", "symbol", "first", "last"])
 
 
-def summary(name: str, paths: list[Path]) -> list[object]:
-    relative, sigmas = np.concatenate([judged_bars(path) for path in paths]).T
-    met = (relative > HIGH, relative > VERY_HIGH, abs(sigmas) > EXTREME)
-    return [name, f"{len(sigmas):,}", *(f"{each.mean():.3%}" for each in met)]
+def intraday() -> pd.DataFrame:
+    markets = {}
+    for path in sorted((market_data() / "intraday-long").glob("*.csv.gz")):
+        bars = bars_of(path)
+        end_ns = int(bars["time"][-1])
+        clock = range(end_ns - INTRADAY_DAYS * DAY, end_ns, 5 * MINUTE)
+        markets[path.name.split("_")[1]] = bars, clock
+    fired = firings(markets)
+    counts = fired.groupby(["alert", "symbol"]).size()
+    print_table(
+        ["firings in the last year", *markets],
+        [[name, *(counts.get((name, symbol), 0) for symbol in markets)] for name in ALERTS],
+    )
+    return fired
+
+
+def daily() -> pd.DataFrame:
+    markets = {path.stem: (bars_of(path), range(*DAILY_SPAN, DAY)) for path in panel_files()}
+    spans = [np.ptp(bars["time"].clip(*DAILY_SPAN)) for bars, _ in markets.values()]
+    years = sum(span / (365.25 * DAY) for span in spans)
+    fired, rows = firings(markets), []
+    for name in ALERTS:
+        own = fired[fired["alert"] == name]
+        reached = (
+            own["symbol"][(own["first"] < end) & (own["last"] >= start)].nunique()
+            for start, end in CRISES.values()
+        )
+        rows.append([name, f"{len(own) / years:.2f}", *reached])
+    crises = (f"symbols in {crisis}" for crisis in CRISES)
+    print_table([f"{len(markets)} daily series, 2006 to 2020", "firings a year", *crises], rows)
+    return fired
 
 
 def main() -> None:
-    daily, intraday = panel_files(), sorted((market_data() / "intraday").glob("bars_*.csv"))
-    print_table(
-        ["bars", "count", f"over {HIGH} × normal", f"over {VERY_HIGH} ×", f"beyond {EXTREME}σ"],
-        [
-            summary(f"daily, {len(daily)} series", daily),
-            *(summary(path.stem.removeprefix("bars_"), [path]) for path in intraday),
-        ],
-    )
+    intraday()
+    daily()
 
 
 if __name__ == "__main__":
