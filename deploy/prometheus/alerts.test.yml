@@ -27,60 +27,118 @@ tests:
               summary: loud moved +15.0 standard deviations in one bar
               runbook: docs/alerts.md#extremereturn
 
-  - name: volatility is judged against the symbol's own normal level, across a change of worker
+  - name: a forming bar fires at once, and goes on firing while it hovers
     interval: 1m
     input_series:
-      - {series: 'volmon_level_ratio{symbol="loud",instance="a"}', values: 0.18x2 stale}
-      - {series: 'volmon_normal_level_ratio{symbol="loud",instance="a"}', values: 0.06x2 stale}
-      - {series: 'volmon_level_ratio{symbol="loud",instance="b"}', values: _x3 0.18x4 0.3x4}
-      - {series: 'volmon_normal_level_ratio{symbol="loud",instance="b"}', values: _x3 0.06x9}
-      - {series: 'volmon_level_ratio{symbol="crypto",instance="a"}', values: 1.2x12}
-      - {series: 'volmon_normal_level_ratio{symbol="crypto",instance="a"}', values: 0.8x12}
-      - {series: 'volmon_level_ratio{symbol="brief",instance="a"}', values: 0.1x3 0.9 0.1x7}
-      - {series: 'volmon_normal_level_ratio{symbol="brief",instance="a"}', values: 0.1x12}
+      - {series: 'volmon_forming_return_sigmas{symbol="loud"}', values: 0 -11 -8x9 -3}
+      - {series: 'volmon_forming_return_sigmas{symbol="large"}', values: 0 -9 -8x9 -3}
     alert_rule_test:
-      - {alertname: VolatilityHigh, eval_time: 4m}
-      - alertname: VolatilityHigh
-        eval_time: 6m
+      - alertname: ExtremeReturn
+        eval_time: 1m
         exp_alerts:
           - exp_labels: {symbol: loud, severity: warning}
             exp_annotations:
-              summary: loud is 3.0 times as volatile as normal
+              summary: loud moved -11.0 standard deviations in one bar
+              runbook: docs/alerts.md#extremereturn
+      - alertname: ExtremeReturn
+        eval_time: 10m
+        exp_alerts:
+          - exp_labels: {symbol: loud, severity: warning}
+            exp_annotations:
+              summary: loud moved -8.0 standard deviations in one bar
+              runbook: docs/alerts.md#extremereturn
+      - {alertname: ExtremeReturn, eval_time: 12m}
+
+  - name: the alert level is followed across a gap and a change of pod, and its fall shows at once
+    interval: 1m
+    input_series:
+      - {series: 'volmon_alert_level{symbol="loud",instance="a",pod="a"}', values: 1 1 2 2 stale}
+      - {series: 'volmon_alert_level{symbol="loud",instance="b",pod="b"}', values: _x6 2 0 0}
+      - {series: 'volmon_alert_level{symbol="calm",instance="a",pod="a"}', values: 0x8}
+    alert_rule_test:
+      - alertname: VolatilityHigh
+        eval_time: 1m
+        exp_alerts:
+          - exp_labels: {symbol: loud, severity: warning}
+            exp_annotations:
+              summary: The volatility of loud is high against its normal level
               runbook: docs/alerts.md#volatilityhigh
-      - {alertname: VolatilityVeryHigh, eval_time: 6m}
+      - {alertname: VolatilityVeryHigh, eval_time: 1m}
       - alertname: VolatilityVeryHigh
-        eval_time: 11m
+        eval_time: 5m
         exp_alerts:
           - exp_labels: {symbol: loud, severity: critical}
             exp_annotations:
-              summary: loud is 5.0 times as volatile as normal
+              summary: The volatility of loud is very high against its normal level
               runbook: docs/alerts.md#volatilityveryhigh
+      - alertname: VolatilityVeryHigh
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: {symbol: loud, severity: critical}
+            exp_annotations:
+              summary: The volatility of loud is very high against its normal level
+              runbook: docs/alerts.md#volatilityveryhigh
+      - {alertname: VolatilityHigh, eval_time: 7m}
 
-  - name: a change of regime fires for a while, unless it is old or the level denies it
+  - name: a change of regime fires for a while, unless it is old, taken back or denied by the level
     interval: 1m
     input_series:
-      - {series: 'volmon_regime_changes_total{symbol="loud",direction="up"}', values: 0x3 1x25}
-      - {series: 'volmon_regime_changes_total{symbol="loud",direction="down"}', values: 0x29}
+      - {series: 'volmon_regime_changes_total{symbol="loud",direction="up",instance="a"}', values: 0x3 1 1 stale}
+      - {series: 'volmon_regime_changes_total{symbol="loud",direction="up",instance="b"}', values: _x7 1x20}
       - {series: 'volmon_regime_change_ratio{symbol="loud"}', values: _x4 3.1x25}
-      - {series: 'volmon_level_ratio{symbol="loud"}', values: 0.2x3 0.4x25}
-      - {series: 'volmon_normal_level_ratio{symbol="loud"}', values: 0.2x29}
+      - {series: 'volmon_alert_level{symbol="loud"}', values: 0x3 1x25}
       - {series: 'volmon_regime_changes_total{symbol="fluke",direction="up"}', values: 0x3 1x25}
       - {series: 'volmon_regime_change_ratio{symbol="fluke"}', values: _x4 2.2x25}
-      - {series: 'volmon_level_ratio{symbol="fluke"}', values: 0.2x3 0.25x25}
-      - {series: 'volmon_normal_level_ratio{symbol="fluke"}', values: 0.2x29}
-      - {series: 'volmon_level_ratio{symbol="restored"}', values: _x4 0.4x25}
-      - {series: 'volmon_normal_level_ratio{symbol="restored"}', values: _x4 0.2x25}
+      - {series: 'volmon_alert_level{symbol="fluke"}', values: 0x29}
       - {series: 'volmon_regime_changes_total{symbol="restored",direction="up"}', values: _x4 7x25}
       - {series: 'volmon_regime_change_ratio{symbol="restored"}', values: _x4 2x25}
+      - {series: 'volmon_alert_level{symbol="restored"}', values: _x4 1x25}
+      - {series: 'volmon_regime_changes_total{symbol="revised",direction="up"}', values: 7x3 6x25}
+      - {series: 'volmon_regime_change_ratio{symbol="revised"}', values: 2x29}
+      - {series: 'volmon_alert_level{symbol="revised"}', values: 1x29}
     alert_rule_test:
       - alertname: RegimeChanged
-        eval_time: 6m
+        eval_time: 12m
         exp_alerts:
           - exp_labels: {symbol: loud, severity: info}
             exp_annotations:
               summary: loud changed regime, to 3.10 times its former volatility
               runbook: docs/alerts.md#regimechanged
       - {alertname: RegimeChanged, eval_time: 25m}
+
+  - name: a fall into a deep calm is a change of regime too
+    interval: 1m
+    input_series:
+      - {series: 'volmon_regime_changes_total{symbol="loud",direction="down"}', values: 0 1x4}
+      - {series: 'volmon_regime_change_ratio{symbol="loud"}', values: 0.3x5}
+      - {series: 'volmon_level_ratio{symbol="loud"}', values: 0.05x5}
+      - {series: 'volmon_normal_level_ratio{symbol="loud"}', values: 0.2x5}
+      - {series: 'volmon_regime_changes_total{symbol="mild",direction="down"}', values: 0 1x4}
+      - {series: 'volmon_regime_change_ratio{symbol="mild"}', values: 0.3x5}
+      - {series: 'volmon_level_ratio{symbol="mild"}', values: 0.1x5}
+      - {series: 'volmon_normal_level_ratio{symbol="mild"}', values: 0.2x5}
+    alert_rule_test:
+      - alertname: RegimeChanged
+        eval_time: 4m
+        exp_alerts:
+          - exp_labels: {symbol: loud, severity: info}
+            exp_annotations:
+              summary: loud changed regime, to 0.30 times its former volatility
+              runbook: docs/alerts.md#regimechanged
+
+  - name: a doubt fires, and outlasts a restart
+    interval: 1m
+    input_series:
+      - {series: 'volmon_suspect{symbol="loud",reason="frozen",instance="a"}', values: _ 1 stale}
+    alert_rule_test:
+      - alertname: SymbolSuspect
+        eval_time: 4m
+        exp_alerts:
+          - exp_labels: {symbol: loud, reason: frozen, severity: warning}
+            exp_annotations:
+              summary: "The numbers of loud are in doubt: frozen"
+              runbook: docs/alerts.md#symbolsuspect
+      - {alertname: SymbolSuspect, eval_time: 7m}
 
   - name: breaches fire only well beyond the expected number
     interval: 5m
@@ -124,6 +182,180 @@ tests:
             exp_annotations:
               summary: loud sends no data though its market is open
               runbook: docs/alerts.md#symbolstale
+
+  - name: a missed open is one alert for a whole market, and a stale symbol among others that trade
+    interval: 1m
+    input_series:
+      - {series: 'volmon_bus_up{job="loud"}', values: 1x20}
+      - {series: 'volmon_bus_up{job="mixed"}', values: 1x20}
+      - {series: 'volmon_stale{symbol="A",job="loud"}', values: 1x20}
+      - {series: 'volmon_market_open{symbol="A",job="loud"}', values: 1x20}
+      - {series: 'volmon_missed_open{symbol="A",job="loud"}', values: 1x20}
+      - {series: 'volmon_stale{symbol="A",job="mixed"}', values: 1x20}
+      - {series: 'volmon_market_open{symbol="A",job="mixed"}', values: 1x20}
+      - {series: 'volmon_missed_open{symbol="A",job="mixed"}', values: 1x20}
+      - {series: 'volmon_stale{symbol="B",job="mixed"}', values: 0x20}
+      - {series: 'volmon_market_open{symbol="B",job="mixed"}', values: 1x20}
+      - {series: 'volmon_stale{symbol="C",job="mixed"}', values: 0x20}
+      - {series: 'volmon_market_open{symbol="C",job="mixed"}', values: 1x20}
+    alert_rule_test:
+      - alertname: MarketNotOpen
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: {job: loud, severity: warning}
+            exp_annotations:
+              summary: "Nothing has come for 1 of the symbols since their usual open: a holiday, or a dead feed"
+              runbook: docs/alerts.md#marketnotopen
+      - alertname: SymbolStale
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: {job: mixed, symbol: A, severity: warning}
+            exp_annotations:
+              summary: A sends no data though its market is open
+              runbook: docs/alerts.md#symbolstale
+
+  - name: a history that nothing follows is a fault of the service, not of the market
+    interval: 1m
+    input_series:
+      - {series: 'volmon_bus_up', values: 1x20}
+      - {series: 'volmon_stale{symbol="A"}', values: 1x20}
+      - {series: 'volmon_market_open{symbol="A"}', values: 1x20}
+      - {series: 'volmon_historical{symbol="A"}', values: 1x20}
+    alert_rule_test:
+      - {alertname: SymbolStale, eval_time: 16m}
+      - alertname: VolmonOnlyHistory
+        eval_time: 16m
+        exp_alerts:
+          - exp_labels: {severity: warning}
+            exp_annotations:
+              summary: Nothing has followed the history of 1 of the symbols
+              runbook: docs/alerts.md#volmononlyhistory
+
+  - name: an alert is market-wide from five symbols and a fifth of all
+    interval: 1m
+    input_series:
+      - {series: 'volmon_symbols{job="loud"}', values: 25x3}
+      - {series: 'volmon_symbols{job="large"}', values: 26x3}
+      - {series: 'volmon_alert_level{symbol="A",job="loud"}', values: 2x3}
+      - {series: 'volmon_alert_level{symbol="B",job="loud"}', values: 2x3}
+      - {series: 'volmon_alert_level{symbol="C",job="loud"}', values: 2x3}
+      - {series: 'volmon_alert_level{symbol="D",job="loud"}', values: 2x3}
+      - {series: 'volmon_alert_level{symbol="E",job="loud"}', values: 2x3}
+      - {series: 'volmon_alert_level{symbol="A",job="large"}', values: 2x3}
+      - {series: 'volmon_alert_level{symbol="B",job="large"}', values: 2x3}
+      - {series: 'volmon_alert_level{symbol="C",job="large"}', values: 2x3}
+      - {series: 'volmon_alert_level{symbol="D",job="large"}', values: 2x3}
+      - {series: 'volmon_alert_level{symbol="E",job="large"}', values: 2x3}
+      - {series: 'volmon_return_sigmas{symbol="A",job="loud"}', values: -12x3}
+      - {series: 'volmon_return_sigmas{symbol="B",job="loud"}', values: -12x3}
+      - {series: 'volmon_return_sigmas{symbol="C",job="loud"}', values: -12x3}
+      - {series: 'volmon_return_sigmas{symbol="D",job="loud"}', values: -12x3}
+      - {series: 'volmon_return_sigmas{symbol="E",job="loud"}', values: -12x3}
+      - {series: 'volmon_suspect{symbol="A",job="loud",reason="frozen"}', values: 1x3}
+      - {series: 'volmon_suspect{symbol="B",job="loud",reason="frozen"}', values: 1x3}
+      - {series: 'volmon_suspect{symbol="C",job="loud",reason="frozen"}', values: 1x3}
+      - {series: 'volmon_suspect{symbol="D",job="loud",reason="frozen"}', values: 1x3}
+      - {series: 'volmon_suspect{symbol="E",job="loud",reason="frozen"}', values: 1x3}
+    alert_rule_test:
+      - alertname: MarketShock
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: {job: loud, severity: critical}
+            exp_annotations:
+              summary: 5 symbols moved over 10 standard deviations in one bar
+              symbols: A, B, C, D, E
+              runbook: docs/alerts.md#marketshock
+      - alertname: MarketVolatilityHigh
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: {job: loud, severity: warning}
+            exp_annotations:
+              summary: Volatility is high for 5 symbols
+              symbols: A, B, C, D, E
+              runbook: docs/alerts.md#marketvolatilityhigh
+      - alertname: MarketVolatilityVeryHigh
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: {job: loud, severity: critical}
+            exp_annotations:
+              summary: Volatility is very high for 5 symbols
+              symbols: A, B, C, D, E
+              runbook: docs/alerts.md#marketvolatilityveryhigh
+      - alertname: MarketQuiet
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: {job: loud, severity: warning}
+            exp_annotations:
+              summary: 5 symbols send no new prices though their market is open
+              symbols: A, B, C, D, E
+              runbook: docs/alerts.md#marketquiet
+
+  - name: feeds and the broker fire when they lose something
+    interval: 1m
+    input_series:
+      - {series: 'volmon_feed_up{instance="a",venue="loud"}', values: 0x5}
+      - {series: 'volmon_feed_up{instance="a",venue="brief"}', values: 1x3 0 1}
+      - {series: 'volmon_feed_unfilled_gaps_total{instance="a",venue="loud"}', values: 0 1x4}
+      - {series: 'volmon_feed_missed_trades_total{instance="a",venue="loud"}', values: 0 9x4}
+      - {series: 'volmon_feed_missed_trades_total{instance="a",venue="brief"}', values: 3x5}
+      - {series: 'volmon_feed_refused_symbols{instance="a",venue="loud"}', values: 2x5}
+      - {series: 'volmon_feed_refused_symbols{instance="a",venue="brief"}', values: 0x5}
+      - {series: 'volmon_estimates_refused_total{instance="loud"}', values: 0 1x4}
+      - {series: 'volmon_estimates_refused_total{instance="a"}', values: 0x5}
+      - {series: 'volmon_bus_last_loss_timestamp_seconds{instance="loud"}', values: 0x40}
+    alert_rule_test:
+      - alertname: VolmonFeedDown
+        eval_time: 4m
+        exp_alerts:
+          - exp_labels: {instance: a, venue: loud, severity: critical}
+            exp_annotations:
+              summary: The loud feed of a is not connected
+              runbook: docs/alerts.md#volmonfeeddown
+      - alertname: VolmonFeedLosingTrades
+        eval_time: 4m
+        exp_alerts:
+          - exp_labels: {instance: a, venue: loud, severity: warning}
+            exp_annotations:
+              summary: The loud feed of a has lost trades
+              runbook: docs/alerts.md#volmonfeedlosingtrades
+      - alertname: VolmonFeedSymbolsRefused
+        eval_time: 4m
+        exp_alerts:
+          - exp_labels: {instance: a, venue: loud, severity: warning}
+            exp_annotations:
+              summary: loud refuses 2 of the symbols of a
+              runbook: docs/alerts.md#volmonfeedsymbolsrefused
+      - alertname: VolmonEstimatesRefused
+        eval_time: 4m
+        exp_alerts:
+          - exp_labels: {instance: loud, severity: warning}
+            exp_annotations:
+              summary: The broker refuses estimates from loud
+              runbook: docs/alerts.md#volmonestimatesrefused
+      - alertname: VolmonInputLost
+        eval_time: 4m
+        exp_alerts:
+          - exp_labels: {instance: loud, severity: critical}
+            exp_annotations:
+              summary: The broker lost input for loud
+              runbook: docs/alerts.md#volmoninputlost
+      - {alertname: VolmonInputLost, eval_time: 31m}
+
+  - name: a target is known as volmon by what it once answered
+    interval: 1m
+    input_series:
+      - {series: 'up{job="pods",instance="loud"}', values: 1x3 0x90}
+      - {series: 'volmon_build_info{job="pods",instance="loud"}', values: 1x3 stale}
+      - {series: 'up{job="pods",instance="other"}', values: 0x94}
+    alert_rule_test:
+      - {alertname: VolmonDown, eval_time: 3m}
+      - alertname: VolmonDown
+        eval_time: 90m
+        exp_alerts:
+          - exp_labels: {job: pods, instance: loud, severity: critical}
+            exp_annotations:
+              summary: Prometheus cannot scrape loud
+              runbook: docs/alerts.md#volmondown
 
   - name: a service that stays broken fires, and one that stumbles does not
     interval: 1m
@@ -201,12 +433,12 @@ tests:
   - name: rejections fire when they last and are a real share of the input
     interval: 1m
     input_series:
-      - {series: 'volmon_ticks_total{instance="a"}', values: 0+6000x20}
-      - {series: 'volmon_bars_total{instance="a"}', values: 0+10x20}
-      - {series: 'volmon_rejected_total{instance="a",reason="loud"}', values: 0+300x20}
-      - {series: 'volmon_rejected_total{instance="a",reason="rare"}', values: 0+30x20}
-      - {series: 'volmon_rejected_total{instance="a",reason="duplicate"}', values: 0+3000x20}
-      - {series: 'volmon_rejected_total{instance="a",reason="restored"}', values: 0x10 90000x9}
+      - {series: 'volmon_worker_ticks_total{instance="a"}', values: 0+6000x20}
+      - {series: 'volmon_worker_bars_total{instance="a"}', values: 0+10x20}
+      - {series: 'volmon_worker_rejected_total{instance="a",reason="loud"}', values: 0+300x20}
+      - {series: 'volmon_worker_rejected_total{instance="a",reason="rare"}', values: 0+30x20}
+      - {series: 'volmon_worker_rejected_total{instance="a",reason="duplicate"}', values: 0+3000x20}
+      - {series: 'volmon_worker_rejected_total{instance="a",reason="burst"}', values: 0x10 90000x9}
     alert_rule_test:
       - {alertname: VolmonRejectionsRising, eval_time: 9m}
       - alertname: VolmonRejectionsRising
@@ -220,12 +452,12 @@ tests:
   - name: refits fire when most of them fail
     interval: 1m
     input_series:
-      - {series: 'volmon_refits_total{instance="a",model="loud"}', values: 0+4x30}
-      - {series: 'volmon_refit_failures_total{instance="a",model="loud"}', values: 0+3x30}
-      - {series: 'volmon_refits_total{instance="a",model="mostly"}', values: 0+10x30}
-      - {series: 'volmon_refit_failures_total{instance="a",model="mostly"}', values: 0+1x30}
-      - {series: 'volmon_refits_total{instance="a",model="once"}', values: 0 1x29}
-      - {series: 'volmon_refit_failures_total{instance="a",model="once"}', values: 0 1x29}
+      - {series: 'volmon_worker_refits_total{instance="a",model="loud"}', values: 0+4x30}
+      - {series: 'volmon_worker_refit_failures_total{instance="a",model="loud"}', values: 0+3x30}
+      - {series: 'volmon_worker_refits_total{instance="a",model="mostly"}', values: 0+10x30}
+      - {series: 'volmon_worker_refit_failures_total{instance="a",model="mostly"}', values: 0+1x30}
+      - {series: 'volmon_worker_refits_total{instance="a",model="once"}', values: 0 1x29}
+      - {series: 'volmon_worker_refit_failures_total{instance="a",model="once"}', values: 0 1x29}
       - {series: 'volmon_parameter_age_bars{symbol="loud",model="garch"}', values: 2500x30}
       - {series: 'volmon_parameter_age_bars{symbol="fresh",model="garch"}', values: 0+10x30}
     alert_rule_test:
@@ -243,3 +475,17 @@ tests:
             exp_annotations:
               summary: garch has taken no new parameters for loud in 2500 bars
               runbook: docs/alerts.md#volmonparametersold
+
+  - name: a withheld forecast is a notice for an hour
+    interval: 1m
+    input_series:
+      - {series: 'volmon_withheld_forecasts_total{symbol="loud",model="egarch"}', values: _ 1x70}
+    alert_rule_test:
+      - alertname: VolmonForecastWithheld
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: {symbol: loud, model: egarch, severity: info}
+            exp_annotations:
+              summary: An absurd forecast of egarch for loud was left out
+              runbook: docs/alerts.md#volmonforecastwithheld
+      - {alertname: VolmonForecastWithheld, eval_time: 62m}

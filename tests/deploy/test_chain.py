@@ -8,11 +8,8 @@ import getpass
 import json
 import math
 import shutil
-import threading
 import time
-from http.server import BaseHTTPRequestHandler, HTTPServer
 from types import SimpleNamespace
-from urllib.parse import urlencode
 
 import numpy as np
 import pytest
@@ -21,10 +18,11 @@ from streamer.config.messages import MessageSettings
 from streamer.core.messages.encode import encode_chunk
 from streamer.core.records import Chunk
 from streamer.core.timeunits import MINUTE
-from tests.support.exporting import DEPLOY, fetch, simulated_bars
+from tests.support.alerting import Prometheus, alertmanager, serving, webhook
+from tests.support.exporting import DEPLOY, simulated_bars
 from tests.support.monitor import Monitor
 from tests.support.mosquitto import publish
-from tests.support.processes import free_port, program, running, wait_for, wait_for_port
+from tests.support.processes import free_port, wait_for
 
 CALM_BARS, LATER_BARS = 600, 30
 DASHBOARDS = sorted((DEPLOY / "grafana/dashboards").glob("*.json"))
@@ -41,16 +39,6 @@ def adapted(name, folder, changes):
     return path
 
 
-@contextlib.contextmanager
-def serving(folder, port, name, *arguments):
-    with (
-        (folder / f"{name}.log").open("w") as log,
-        running([program(name), *arguments], stderr=log, cwd=folder),
-    ):
-        wait_for_port(port)
-        yield port
-
-
 def mosquitto(folder):
     port = free_port()
     changes = {
@@ -62,41 +50,11 @@ def mosquitto(folder):
     return serving(folder, port, "mosquitto", "-c", config)
 
 
-def alertmanager(folder, webhook_port):
-    port = free_port()
-    config = adapted("alertmanager/alertmanager.yml", folder, {":5001": f":{webhook_port}"})
-    name = "alertmanager" if shutil.which("alertmanager") else "prometheus-alertmanager"
-    flags = f"--web.listen-address=127.0.0.1:{port}", "--cluster.listen-address="
-    return serving(folder, port, name, f"--config.file={config}", "--storage.path=silences", *flags)
-
-
 def prometheus(folder, volmon_port, alertmanager_port):
-    port = free_port()
     shutil.copytree(DEPLOY / "prometheus", folder / "prometheus")
     adapted("prometheus/targets/volmon.yml", folder, {"8790": str(volmon_port)})
     adapted("prometheus/targets/alertmanager.yml", folder, {"9093": str(alertmanager_port)})
-    flags = f"--web.listen-address=127.0.0.1:{port}", "--storage.tsdb.path=samples"
-    return serving(folder, port, "prometheus", "--config.file=prometheus/prometheus.yml", *flags)
-
-
-@contextlib.contextmanager
-def webhook(alerts):
-    """Keeps the latest notification's alerts under their name."""
-
-    class Receiver(BaseHTTPRequestHandler):
-        def do_POST(self):
-            body = self.rfile.read(int(self.headers["Content-Length"]))
-            notification = json.loads(body)
-            alerts[notification["groupLabels"]["alertname"]] = notification["alerts"]
-            self.send_response(200)
-            self.end_headers()
-
-    with HTTPServer(("127.0.0.1", 0), Receiver) as server:
-        threading.Thread(target=server.serve_forever).start()
-        try:
-            yield server.server_port
-        finally:
-            server.shutdown()
+    return Prometheus(folder / "prometheus/prometheus.yml")
 
 
 def market():
@@ -111,7 +69,7 @@ def market():
 @pytest.fixture(scope="module")
 def chain(tmp_path_factory):
     """Everything running, just after the shock was notified."""
-    folder, notified, bars = tmp_path_factory.mktemp("chain"), {}, market()
+    folder, notified, bars = tmp_path_factory.mktemp("chain"), [], market()
     with contextlib.ExitStack() as stack:
         start = stack.enter_context
         bus = start(mosquitto(folder))
@@ -123,15 +81,8 @@ def chain(tmp_path_factory):
             env={"VOLMON_STORAGE__SNAPSHOT_EVERY": "1s"},
         )
         alerting = start(alertmanager(folder, start(webhook(notified))))
-        port = start(prometheus(folder, monitor.port, alerting))
+        ask = start(prometheus(folder, monitor.port, alerting)).ask
         start(monitor)
-
-        def ask(route, **parameters):
-            status, body = fetch(f"http://127.0.0.1:{port}/api/v1/{route}?{urlencode(parameters)}")
-            if status == 503:
-                raise ConnectionError("Prometheus is starting")
-            assert status == 200, body
-            return json.loads(body)["data"]
 
         def send(part):
             for symbol, records in bars.items():
@@ -141,12 +92,12 @@ def chain(tmp_path_factory):
         calm = f"volmon_bars_total == {2 * CALM_BARS}"
         monitor.wait_until(lambda: ask("query", query=calm)["result"], "a scrape of the calm bars")
         send(slice(CALM_BARS, None))
-        monitor.wait_until(lambda: "ExtremeReturn" in notified, "the webhook")
+        monitor.wait_until(lambda: notified, "the webhook")
         yield SimpleNamespace(ask=ask, notified=notified, monitor=monitor)
 
 
 def test_the_shock_reaches_the_webhook_and_the_calm_symbol_stays_quiet(chain):
-    [alert] = chain.notified["ExtremeReturn"]
+    [alert] = chain.notified[0]
     sigmas = chain.monitor.scrape().total("volmon_return_sigmas", symbol="SHOCKED")
     assert (alert["status"], alert["labels"]["symbol"]) == ("firing", "SHOCKED")
     assert alert["annotations"]["summary"].startswith(f"SHOCKED moved {sigmas:+.1f} standard")

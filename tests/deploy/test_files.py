@@ -14,7 +14,7 @@ import yaml
 from streamer.config.loading import load_settings
 from streamer.config.section import Section
 from streamer.config.settings import Settings
-from tests.support.exporting import DEPLOY
+from tests.support.exporting import DEPLOY, metric_names
 from tests.support.processes import program
 
 EXAMPLE = DEPLOY / "volmon.example.toml"
@@ -59,9 +59,15 @@ def test_an_alert_has_a_hold_a_severity_a_runbook_entry_and_a_case_that_fires(ru
 
 
 def test_rules_read_only_metrics_that_exist():
-    golden = (DEPLOY.parent / "tests/streamer/export/metrics.golden").read_text()
     used = {name for rule in RULES for name in re.findall(r"(?<!:)\bvolmon_\w+", rule["expr"])}
-    assert used <= set(re.findall(r"# TYPE (\w+)", golden))
+    assert used <= metric_names()
+
+
+def test_dashboards_read_only_metrics_that_exist():
+    text = "".join(path.read_text() for path in (DEPLOY / "grafana/dashboards").iterdir())
+    used = re.findall(r"\bvolmon_\w+?(?=(?:_sum|_count)?\b)", text)
+    assert len(used) > 50
+    assert set(used) <= metric_names()
 
 
 def test_dashboards_use_the_provisioned_data_source():
