@@ -13,6 +13,9 @@ from arch import arch_model
 
 from benchmarks.harness import market_data
 from estimators.kernels.types import Floats
+from streamer.config.settings import Settings
+from streamer.files import Selection, read
+from streamer.offline.replay.runner import replay_by_symbol
 
 _FIRST_HAR_DAY = 60
 _GARCH_WINDOW, _GARCH_EVERY = 20_000, 2_500
@@ -24,12 +27,22 @@ def long_files() -> Iterator[tuple[str, Path]]:
         yield path.name.split("_")[1], path
 
 
+def replayed(path: Path, settings: Settings) -> pd.DataFrame:
+    """A file's estimates and levels, by time."""
+    (block,) = replay_by_symbol(read(path, settings.files, Selection()), settings).values()
+    return pd.DataFrame(block.columns, index=pd.to_datetime(block.times, unit="ns"))
+
+
+def trades_on_saturdays(bars: pd.DataFrame) -> bool:
+    return bool((bars["time"].dt.day_of_week == 5).mean() > 0.1)
+
+
 def with_market_time(bars: pd.DataFrame) -> pd.DataFrame:
     """Add each bar's return, trading ``day`` (from 0), ``slot`` of the day and ``gap`` before it.
 
     Days end at 17:00 in New York or, in a market that trades on Saturdays, at midnight in UTC.
     """
-    if (bars["time"].dt.day_of_week == 5).mean() > 0.1:
+    if trades_on_saturdays(bars):
         local = bars["time"].dt.tz_localize(None)
         dates = local.to_numpy("M8[D]")
     else:
