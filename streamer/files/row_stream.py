@@ -72,7 +72,9 @@ class RowStream:
 
     def are_dates(self, times: Integers) -> Mask:
         """Where shorter bars follow daily ones, their midnights are times like any other."""
-        dates: Mask = (times % DAY == 0) & (self.layout.dating is not None)
+        if self.layout.dating is None or not self._timed:
+            return np.full(len(times), self.layout.dating is not None)
+        dates: Mask = times % DAY == 0
         if self._timed > _STRAY_TIMES:
             dates &= (times < self._first_timed // DAY * DAY) | (times > self._last_timed + DAY)
         return dates

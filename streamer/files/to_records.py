@@ -29,7 +29,8 @@ def to_bars(rows: Records, dated: Mask) -> Records:
         # A side of zero means that there is none. A bar has no spread to show that its mid is
         # half the price, so it closes at 0, which the core rejects.
         bars["close"][(rows["bid"] == 0) | (rows["ask"] == 0)] = 0
-    bars["flags"] = DATED * dated
+    if dated.any():
+        bars["flags"] = DATED * dated
     if "forming" in fields:
         bars["flags"] |= FORMING * rows["forming"]
     return bars

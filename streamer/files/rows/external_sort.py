@@ -46,7 +46,7 @@ def sorted_rows(batches: Iterable[Records], newest_first: bool) -> Iterator[Sort
         for rows in batches:
             rows = _sorted(rows[::-1] if newest_first else rows, "time")
             pieces.append(_Piece(file.tell(), len(rows), rows["time"][0], rows["time"][-1]))
-            file.write(rows.tobytes())
+            file.write(_bytes(rows))
             dtype = rows.dtype
         runs: list[list[_Piece]] = []
         for piece in reversed(pieces) if newest_first else pieces:
@@ -102,4 +102,9 @@ def _sorted(rows: Records, key: str) -> Records:
 
 def joined(parts: list[Records]) -> Records:
     # Through bytes, because NumPy joins structured arrays field by field.
-    return np.frombuffer(b"".join(part.tobytes() for part in parts), parts[0].dtype)
+    return np.frombuffer(b"".join(map(_bytes, parts)), parts[0].dtype)
+
+
+def _bytes(rows: Records) -> memoryview:
+    """Without a copy, unless they are in reverse."""
+    return np.ascontiguousarray(rows).view(np.uint8).data

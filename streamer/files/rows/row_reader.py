@@ -152,7 +152,7 @@ class RowReader:
     def _series_codes(self, cells: Cells) -> Integers:
         texts, places = distinct(as_text(cells))
         codes = [self._labels.setdefault(text.strip(), len(self._labels)) for text in texts]
-        return np.array(codes, "i8")[places]
+        return np.array(codes, "i8")[places] if any(codes) else np.zeros(len(places), "i8")
 
     def _read_extras(self, batch: CellBatch, rows: Records) -> None:
         """What cannot be read is unknown, and no reason to skip a row."""

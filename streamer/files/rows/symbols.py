@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Iterable, Mapping
+from functools import lru_cache
 
 import numpy as np
 import pyarrow.compute as pc
@@ -14,7 +15,7 @@ from streamer.files.detect.layout import TableLayout
 from streamer.files.skipped import listing
 from streamer.files.table import CellBatch, Table
 
-_INVISIBLE = re.compile("[\0\xad\u200b-\u200f\u202a-\u202c\u2060\ufeff]")
+_INVISIBLE = re.compile("[\0\xad\u200b\u200e\u200f\u202a-\u202c\u2060\ufeff]")
 _OTHER_SPACE = re.compile("[\xa0\u2000-\u200a\u202f\u3000]")
 _KEPT_AS_TEXT = re.compile(r"""^(="|['`](?=[^'`]*$))""")  # how spreadsheets are told so
 
@@ -77,6 +78,7 @@ class Symbols:
         return self._codes.get(name, self.UNWANTED)
 
 
+@lru_cache(maxsize=1 << 14)
 def _clean(text: str) -> str:
     """What looks the same is the same symbol."""
     if not text.isascii():

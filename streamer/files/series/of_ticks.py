@@ -12,6 +12,7 @@ from streamer.files.detect.series_column import Merging
 class TickSeries:
     def __init__(self, merging: Merging) -> None:
         self._merging = merging
+        self._is_one_series = True
         self._seen: dict[int, list[int]] = {}  # by symbol: its series, the leading one first
         self._standing: dict[int, Records] = {}  # by symbol: each venue's last quote
 
@@ -20,6 +21,13 @@ class TickSeries:
         return {code: series for code, series in self._seen.items() if len(series) > 1}
 
     def merged(self, rows: Records, skip: Callable[[str, Records], None]) -> Records:
+        self._is_one_series &= not rows["series"].any()
+        if self._is_one_series:  # as in most files with such a column
+            latest = np.full(rows["code"].max() + 1, -1)
+            latest[rows["code"]] = np.arange(len(rows))
+            for code in np.flatnonzero(latest >= 0).tolist():
+                self._seen[code], self._standing[code] = [0], rows[latest[code : code + 1]]
+            return rows
         self._see(rows)
         if self._merging == "all trades":
             return rows

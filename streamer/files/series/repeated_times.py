@@ -29,7 +29,7 @@ class RepeatWatch:
             order = np.argsort(codes.astype(np.min_scalar_type(highest)), kind="stable")
             codes, times = codes[order], times[order]
         self._last = np.append(self._last, np.full(max(0, highest + 1 - len(self._last)), NEVER))
-        starts = np.flatnonzero(np.diff(codes, prepend=-1))
+        starts = np.flatnonzero(np.diff(codes, prepend=-1)) if highest else np.zeros(1, "i8")
         before = np.roll(times, 1)
         before[starts] = self._last[codes[starts]]
         self._last[codes[starts]] = times[np.append(starts[1:], len(times)) - 1]
