@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from streamer.bus.default_address import default_address
 from streamer.bus.publish import open_publisher
 from streamer.config.settings import Settings
-from streamer.core.messages.topics import topic_for
+from streamer.core.messages.topics import input_topic
 from streamer.errors import InputError
 from streamer.files.skipped import listing
 
@@ -32,7 +32,7 @@ def check_forgetting_is_allowed(settings: Settings) -> None:
 
 def forget_message(prefix: str, symbol: str, settings: Settings) -> tuple[str, bytes]:
     """On the topic that the symbol's records take, so that it keeps its place among them."""
-    topic = topic_for(prefix, symbol.replace(" ", "%20"))
+    topic = input_topic(prefix, symbol)
     request = {"action": "forget"}
     if topic != f"{prefix}/{symbol}":
         request[settings.messages.fields.get("symbol", "symbol")] = symbol

@@ -60,6 +60,7 @@ class LogTally:
     def __init__(self, contents: Contents, settings: Settings) -> None:
         self._contents = contents
         self._decoder = Decoder(settings, Reporter(None))
+        self._forgets = settings.limits.forget
 
     def add(self, entry: Entry, position: int = 0, saved_at: dict[str, int] | None = None) -> None:
         """A symbol that was saved at ``position`` or later already has this entry."""
@@ -70,9 +71,15 @@ class LogTally:
             if saved_at and saved_at.get(name, -1) >= position:
                 continue
             if isinstance(run, Command):
+                if run is Command.FORGET and self._forgets and not entry.retained:
+                    self._forget(name)
                 continue
             symbol = self._contents.symbols.setdefault(name, StoredSymbol())
             records = as_array(run)
             symbol.logged += len(records)
             symbol.logged_ns = int(records["time"][-1])
             symbol.logged_price = float(records["price" if records.dtype == TICK else "close"][-1])
+
+    def _forget(self, name: str) -> None:
+        if symbol := self._contents.symbols.get(name):
+            self._contents.symbols[name] = StoredSymbol(size=symbol.size, is_forgotten=True)

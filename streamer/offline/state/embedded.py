@@ -32,8 +32,8 @@ from streamer.state.folder import BROKER_FOLDER
 _STREAMS = Path("jetstream/$G/streams")
 _PORT = re.compile(r"Listening for client connections on \S+:(\d+)")
 _COMPLAINT = re.compile(r"\[(?:WRN|ERR)\] +(Filestore .*|Error .*)")
-# The index is only written now and then, so a running or killed broker's is always behind.
-_STALE_INDEX = re.compile(r"(?i)stream state|rebuild")
+# Indexes are only written now and then, so those of a running or killed broker are always behind.
+_STALE_INDEX = re.compile(r"(?i)stream state|rebuild|outdated")
 _BATCH = 1000
 
 
@@ -85,6 +85,8 @@ async def _read(
             contents.lose("the log does not join up with the snapshot")
         tally = LogTally(contents, settings)
         async with open_reader(client, layout, 0, after, _BATCH) as reader:
+            if (missing := log.last_seq - after - reader.backlog) > 0:
+                contents.lose(f"the log lacks {missing:,} of its entries")
             while reader.backlog:
                 for entry in batch.entries if (batch := await reader.take(1)) else ():
                     tally.add(entry)

@@ -45,6 +45,7 @@ def test_a_released_folder_is_shown_and_left_as_it_was(tmp_path, store, bus):
         ("MERGED", "5m", "2023-11-15T11:05:00Z"),
         ("TICKS", "1m", "2023-11-15T00:51:00Z"),
     ]
+    assert [each["last_close"] for each in state["symbols"]] == [84.6653, 131.5851, 99.572]
     assert state["bytes"]["total"] == sum(len(content or b"") for _, content in before.values())
     assert 0 < sum(each["bytes"] for each in state["symbols"]) < state["bytes"]["snapshots"]
 
@@ -61,6 +62,7 @@ def test_a_released_folder_is_shown_and_left_as_it_was(tmp_path, store, bus):
         ("embedded", f"{STREAMS}/OBJ_VOLMON_SNAPSHOTS", shutil.rmtree, "no snapshot", False),
         ("embedded", f"{STREAMS}/KV_VOLMON_POINTERS", shutil.rmtree, "names the snap", False),
         ("embedded", f"{STREAMS}/VOLMON", shutil.rmtree, "the log, is missing", False),
+        ("embedded", f"{STREAMS}/VOLMON/msgs/1.blk", spoil, "VOLMON", True),
     ],
 )
 def test_damage_is_named(tmp_path, store, name, harm, named, recoverable):
