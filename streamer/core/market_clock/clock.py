@@ -1,8 +1,11 @@
 """One symbol's market time."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from estimators.base.stateful import Snapshot, Stateful
+from estimators.kernels.bind import Step, bind_kernel
 from estimators.kernels.types import Counts, Floats, Rows
 from estimators.signals.bar_place import PLACE
 from streamer.config.symbols import SymbolSettings
@@ -74,6 +77,28 @@ class MarketClock(Stateful):
             self._run_by_stretch(times, rows, factor, periods, places)
         if self._periods:
             periods.fill(self._periods)
+
+    def bind(self, times: Times, *columns: Records) -> Callable[[int], None]:
+        """``run`` on the same arrays bar after bar, given the interval. All columns are needed."""
+        bound_to: Records | None = None
+        step: Step
+
+        def run(interval_ns: int) -> None:
+            nonlocal bound_to, step
+            is_bound = bound_to is self.state and interval_ns == self.interval_ns
+            if is_bound and (interval_ns >= DAY or times.item(-1) < self._stretch_end):
+                step()
+                if self._periods:
+                    columns[2].fill(self._periods)
+                return
+            self.run(interval_ns, times, *columns)
+            if len(times) == 1 and interval_ns and not is_bound:
+                is_daily, bound_to = interval_ns >= DAY, self.state
+                kernel = daily.run if is_daily else intraday.run
+                sessions = self._session_days if is_daily else self._sessions
+                step = bind_kernel(kernel, self.state, sessions, times, *columns)
+
+        return run
 
     def mean_factors(self, horizons: Counts, out: Floats) -> None:
         """The mean of ``factor`` over each number of coming bars, nights and weekends included."""

@@ -61,10 +61,11 @@ class Workspace:
         self.factor, self.periods = scales = np.empty((2, bars))
         self.forecasts = forecasts = np.empty((len(pipeline.model_rows), bars))
         self.changes = np.empty((bars, 4))
-        self.places = places = np.zeros(bars, PLACE)
+        places = np.zeros(bars, PLACE)
         values, levels = np.empty((len(pipeline.specs), bars)), np.empty((3, bars))
         self.series = EstimateSeries(self.times, self.closes, values, levels)
         headline = forecasts[pipeline.model_rows[pipeline.headline]]
+        self.keep_time = pipeline.clock.bind(self.times, rows, self.factor, self.periods, places)
         self.models = pipeline.ensemble.bind(rows, forecasts)
         self.score = pipeline.scorecard.bind(rows, forecasts[: pipeline.n_variance_models])
         self.weigh_risk = pipeline.risk.bind(rows, headline, places, self.ticks_moved)
@@ -187,8 +188,7 @@ class Pipeline:
         work.load()
         if days := work.days:
             days.keep_rows()
-        scales = work.factor, work.periods, work.places
-        self.clock.run(self.interval_ns, work.times, work.rows, *scales)
+        work.keep_time(self.interval_ns)
         changes: Sequence[RegimeChange | AlertChange] = ()
         if has_returns:
             self.ensemble.take(work.models)
