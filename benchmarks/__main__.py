@@ -1,4 +1,4 @@
-"""Runs the named benchmarks, or all those of speed and memory, each in a process of its own."""
+"""Runs the named benchmarks, or else the usual ones, each in a process of its own."""
 
 import os
 import subprocess
@@ -8,13 +8,14 @@ from benchmarks.harness import market_data
 from streamer.runtime.compile_ahead import compile_kernels
 
 SPEED = ("fits", "core", "files", "startup", "live", "fleet", "scrape", "growth", "cluster")
+QUALITY = ("rules", "daily", "alert_level")
 
 
 def main() -> None:
     market_data()
     compile_kernels()
     environment = {"OPENBLAS_NUM_THREADS": "1"} | dict(os.environ)
-    for name in sys.argv[1:] or SPEED:
+    for name in sys.argv[1:] or SPEED + QUALITY:
         print(f"## {name}\n", flush=True)
         subprocess.run([sys.executable, "-m", f"benchmarks.{name}"], check=True, env=environment)
 

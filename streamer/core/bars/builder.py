@@ -19,9 +19,10 @@ _NONE = blank_bars(0)
 
 
 class BarBuilder:
-    def __init__(self, settings: SymbolSettings, id_limit: int) -> None:
+    def __init__(self, settings: SymbolSettings, id_limit: int, tally: Times) -> None:
         self.ticks: TickBars | None = None
-        self.versions = Versions(settings)
+        self.versions = Versions(settings, tally)
+        self._tally = tally
         self.used = 0  # records of the last call that were news
         self.ticks_used = 0
         self.is_previewed = False  # whether the open bars, as they are, have been shown
@@ -54,43 +55,43 @@ class BarBuilder:
             return self._resampler.due_ns
         return due_ns
 
-    def push_ticks(self, ticks: Records, tally: Times) -> Records:
+    def push_ticks(self, ticks: Records) -> Records:
         if self.ticks is None:
             # Ticks that follow a history of bars carry on at its interval.
             interval_ns = self._interval_ns or self.versions.interval_ns or MINUTE
             self.ticks = TickBars(interval_ns, self._settings, self._id_limit)
-        bars = self.ticks.push(ticks, tally)
+        bars = self.ticks.push(ticks, self._tally)
         self.used = self.ticks_used = self.ticks.used
-        return self._pass_on(bars, tally) if len(bars) else bars
+        return self._pass_on(bars) if len(bars) else bars
 
-    def push_bars(self, bars: Records, tally: Times) -> Records:
+    def push_bars(self, bars: Records) -> Records:
         self.ticks_used = 0
         if self.ticks and not (self.ticks.interval_ns < DAY and (bars["flags"] & DATED).all()):
-            bars = np.concatenate((self._end_ticks(tally), bars))
+            bars = np.concatenate((self._end_ticks(), bars))
         if self._interval_ns and not self._resampler:
             self._resampler = Resampler(self._interval_ns, self._settings)
-        finished = self._pass_on(bars, tally)
+        finished = self._pass_on(bars)
         self.used = self.versions.used
         return finished
 
-    def close_until(self, event_ns: int, tally: Times) -> Records:
+    def close_until(self, event_ns: int) -> Records:
         """Close bars as if event time had reached ``event_ns``."""
         parts, self.ticks_used = [], 0
         if self.ticks:
-            parts.append(self._pass_on(self.ticks.close_until(event_ns, tally), tally))
+            parts.append(self._pass_on(self.ticks.close_until(event_ns, self._tally)))
             self.ticks_used = self.ticks.used
         if self.versions.is_waiting:
             grace_ns = 0 if event_ns == FOREVER else self._grace_ns()
-            parts.append(self._merged(self.versions.close_until(event_ns - grace_ns), tally))
+            parts.append(self._merged(self.versions.close_until(event_ns - grace_ns)))
         if self._resampler:
             parts.append(self._resampler.close_until(event_ns))
         return parts[0] if len(parts) == 1 else np.concatenate([_NONE, *parts])
 
     def preview(self) -> Records:
         """The open bars as they would close now. They stay open here."""
-        copy = BarBuilder(self._settings, self._id_limit)
+        copy = BarBuilder(self._settings, self._id_limit, Reporter().tally)
         copy.restore(self.snapshot(with_ids=False))
-        bars = copy.close_until(FOREVER, Reporter().tally)
+        bars = copy.close_until(FOREVER)
         bars["flags"] |= PREVIEW
         bars["flags"][1:] |= CONTINUES
         return bars
@@ -112,15 +113,16 @@ class BarBuilder:
     def _grace_ns(self) -> int:
         return grace_of(self.versions.interval_ns, self._settings)
 
-    def _pass_on(self, bars: Records, tally: Times) -> Records:
-        return self._merged(self.versions.push(bars, tally), tally)
+    def _pass_on(self, bars: Records) -> Records:
+        bars = self.versions.push(bars)
+        return self._merged(bars) if self._resampler else bars
 
-    def _merged(self, bars: Records, tally: Times) -> Records:
-        return self._resampler.push(bars, tally) if self._resampler and len(bars) else bars
+    def _merged(self, bars: Records) -> Records:
+        return self._resampler.push(bars, self._tally) if self._resampler and len(bars) else bars
 
-    def _end_ticks(self, tally: Times) -> Records:
+    def _end_ticks(self) -> Records:
         assert self.ticks
-        bars = self.ticks.close_until(FOREVER, tally)
+        bars = self.ticks.close_until(FOREVER, self._tally)
         self.ticks_used, self.ticks = self.ticks.used, None
         return bars
 
@@ -143,13 +145,13 @@ class BarBuilder:
             self._resampler = Resampler(stored["interval_ns"], self._settings)
             self._resampler.restore(stored)
 
-    def adopt_interval(self, tally: Times) -> Records:
+    def adopt_interval(self) -> Records:
         """After a restore, close the bars of a length that today's settings rule out."""
         is_outdated = self._resampler and self._resampler.interval_ns != self._interval_ns
         if self.ticks and self._interval_ns not in (0, self.ticks.interval_ns):
             is_outdated = True
         if not is_outdated:
             return _NONE
-        bars = self.close_until(FOREVER, tally)
+        bars = self.close_until(FOREVER)
         self.ticks = self._resampler = None
         return bars

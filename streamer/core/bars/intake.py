@@ -41,7 +41,7 @@ class Intake:
         self.wake_ns = FOREVER  # when a clock mark next has work here
         self.is_resumable = False
         self._reporter = reporter
-        self._builder = tracker.source = BarBuilder(tracker.settings, id_limit)
+        self._builder = tracker.source = BarBuilder(tracker.settings, id_limit, reporter.tally)
         self._pace = Pace()
 
     def take(self, records: Records, received_ns: int, is_live: bool = True) -> None:
@@ -50,7 +50,7 @@ class Intake:
         builder, tracker = self._builder, self.tracker
         are_ticks = records.itemsize == TICK.itemsize  # far quicker than comparing record types
         push = builder.push_ticks if are_ticks else builder.push_bars
-        self._forward(push(records, self._reporter.tally), received_ns if is_live else NEVER)
+        self._forward(push(records), received_ns if is_live else NEVER)
         if builder.used:
             builder.is_previewed = False
             if received_ns > tracker.fresh_ns:
@@ -73,7 +73,7 @@ class Intake:
     def mark(self, now_ns: int) -> None:
         builder, lag_ns = self._builder, self._lag_ns()
         if lag_ns <= _LIVE_LAG and not (self.is_resumable and builder.ticks):
-            self._forward(builder.close_until(now_ns - lag_ns, self._reporter.tally), now_ns)
+            self._forward(builder.close_until(now_ns - lag_ns), now_ns)
             self._set_wake(builder.due_ns)
         else:
             builder.ticks_used = 0
@@ -82,7 +82,7 @@ class Intake:
         self.tracker.note_input()
 
     def finish(self) -> None:
-        self._forward(self._builder.close_until(FOREVER, self._reporter.tally), NEVER)
+        self._forward(self._builder.close_until(FOREVER), NEVER)
         self.wake_ns = FOREVER
         self.tracker.finish()
 
@@ -99,10 +99,11 @@ class Intake:
         )
 
     def _forward(self, bars: Records, arrival_ns: int) -> None:
-        self._reporter.counters.ticks += self._builder.ticks_used
-        self._reporter.drain(self.tracker.symbol)
+        if self._builder.ticks_used:
+            self._reporter.counters.ticks += self._builder.ticks_used
         if len(bars):
             self.tracker.push(bars, arrival_ns)
+        self._reporter.drain(self.tracker.symbol)
 
     def _lag_ns(self) -> int:
         return max(self.received_ns - self._builder.newest_ns, 0)
@@ -139,6 +140,6 @@ class Intake:
             builder.versions.seal()
         self.received_ns, self.is_resumable = snapshot["received_ns"], snapshot["is_resumable"]
         builder.is_previewed = snapshot["is_previewed"]
-        self._forward(builder.adopt_interval(self._reporter.tally), NEVER)
+        self._forward(builder.adopt_interval(), NEVER)
         if not builder.is_previewed:
             self._set_wake(builder.due_ns)

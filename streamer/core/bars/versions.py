@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from estimators.base.stateful import Snapshot, Stateful
+from estimators.kernels.bind import bind_kernel
 from estimators.kernels.compile import no_alloc_kernel
 from estimators.kernels.types import record_type
 from streamer.config.symbols import SymbolSettings
@@ -25,6 +26,7 @@ from streamer.core.records import (
     FORMING,
     REPLACES,
     RETAINED,
+    OneBar,
     Records,
     Times,
     blank_bars,
@@ -69,8 +71,9 @@ _NO_BARS["time"] = NEVER
 class Versions(Stateful):
     STATE = ("state", "kept", "seen")
 
-    def __init__(self, settings: SymbolSettings) -> None:
+    def __init__(self, settings: SymbolSettings, tally: Times) -> None:
         self._settings = settings
+        self._tally = tally
         self.state = np.zeros(1, STATE)
         self.kept = _NO_BARS.copy()
         self.seen = seen_versions.NO_VERSIONS.copy()
@@ -81,6 +84,11 @@ class Versions(Stateful):
         state["key"] = state["stamp"] = state["finished"] = NEVER
         state["passed_on"] = 1
         self._apply_settings()
+        self._one, self._out = OneBar(), np.empty(1 + _POLLS + 1, BAR)
+        self._first_out = self._out[:1]
+        self._push_one = bind_kernel(
+            _push, self.state, self.kept, self.seen, self._one.records, self._out, tally
+        )
 
     def _apply_settings(self) -> None:
         state = self.state[0]
@@ -106,11 +114,19 @@ class Versions(Stateful):
             return FOREVER
         return self.newest_ns + interval_ns + interval_ns // (30 * DAY) * DAY  # a month may have 31
 
-    def push(self, bars: Records, tally: Times) -> Records:
-        """The bars that are finished, each with its interval. Some may replace the one before."""
-        out = np.empty(len(bars) + len(_NO_BARS), BAR)
+    def push(self, bars: Records) -> Records:
+        """The bars that are finished, each with its interval. Some may replace the one before.
+
+        They may be overwritten by the next call.
+        """
+        if len(bars) == 1:
+            self._one.bytes[:] = bars.tobytes()
+            written, self.used, self.is_waiting, self.has_bad_price = self._push_one()
+            return self._first_out if written == 1 else self._out[:written]
+        # Each start of a feed sends a daily bar once more, and takes two rows.
+        out = np.empty(2 * len(bars) + _POLLS, BAR)
         written, self.used, self.is_waiting, self.has_bad_price = _push(
-            self.state, self.kept, self.seen, bars, out, tally
+            self.state, self.kept, self.seen, bars, out, self._tally
         )
         return out[:written]
 

@@ -1,11 +1,13 @@
 """Bars to observations, and word of earlier ones that have to be taken back."""
 
 import math
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from estimators.base.stateful import Stateful
+from estimators.kernels.bind import bind_kernel
 from estimators.kernels.compile import no_alloc_kernel
 from estimators.kernels.types import record_type
 from streamer.config.symbols import SymbolSettings
@@ -21,6 +23,7 @@ from streamer.core.records import (
     DAILY_TRACK,
     PREVIEW,
     REPLACES,
+    OneBar,
     Records,
     Times,
     blank_bars,
@@ -58,6 +61,9 @@ _CONTROL = record_type(
 )
 
 
+_Result: TypeAlias = tuple[int, int, int, int, int]
+
+
 class Amendment(NamedTuple):
     """How the latest observations change."""
 
@@ -70,23 +76,36 @@ class Amendment(NamedTuple):
 class Cleaner(Stateful):
     STATE = ("control", "statuses", "memories", "held")
 
-    def __init__(self, settings: SymbolSettings) -> None:
+    def __init__(self, settings: SymbolSettings, tally: Times) -> None:
+        self._tally = tally
         self._splits = declared_splits(settings.splits)
         self._shift = settings.price_shift
         self.control = np.zeros(1, _CONTROL)
         self.statuses = _BLANK_STATUSES.copy()
         self.memories = _BLANK_MEMORIES.copy()
         self.held = _NO_HELD_BARS.copy()  # a bar that may be in other units
+        self._arrival, self._one = np.zeros(1, np.int64), OneBar()
+        self._state = self.control, self.statuses, self.memories, self.held, self._splits
+        self._run_one: Callable[[], _Result]
+        self._out: Records | None = None  # the array that it is tied to
+        self.latest = bind_kernel(_latest, self.statuses, self.memories, self._shift)
 
-    def run(
-        self, bars: Records, arrival_ns: int, out: Records, tally: Times
-    ) -> tuple[int, int, int, int, int]:
+    def run(self, bars: Records, arrival_ns: int, out: Records) -> _Result:
         """Return the bars read, what they yield, the observations written and their interval.
 
         Last comes how many of the latest observations, these included, may yet be taken back.
         """
-        state = self.control, self.statuses, self.memories, self.held
-        return _run(*state, self._splits, self._shift, bars, arrival_ns, out, tally)
+        self._arrival[0] = arrival_ns
+        if len(out) > 1:
+            return _run(*self._state, self._shift, bars, self._arrival, out, self._tally)
+        if out is not self._out:
+            inputs = self._shift, self._one.records, self._arrival
+            self._out, self._run_one = (
+                out,
+                bind_kernel(_run, *self._state, *inputs, out, self._tally),
+            )
+        self._one.bytes[:] = bars.tobytes()
+        return self._run_one()
 
     def amendment(self) -> Amendment:
         return Amendment(*(self.control[name].item() for name in Amendment._fields))
@@ -103,10 +122,6 @@ class Cleaner(Stateful):
     def shown_ns(self) -> int:
         return int(self.statuses["shown"].item(NOW))
 
-    def latest(self) -> tuple[bool, float]:
-        """Whether the last return is news, and the log loss of one tick at the last close."""
-        return _latest(self.statuses, self.memories, self._shift)
-
     def forming_return(self, bars: Records) -> tuple[float, float]:
         """An unfinished bar's log return, infinite if it would be held, and its move in ticks."""
         return _forming_return(self.memories, self._splits, self._shift, bars)
@@ -116,10 +131,10 @@ class Cleaner(Stateful):
         held, frozen, level, split = _doubts(self.statuses, self.held)
         return {"held_jump": held, "frozen": frozen, "new_level": level, "likely_split": split}
 
-    def report_held(self, tally: Times) -> None:
+    def report_held(self) -> None:
         """The input has ended with no word on the held bar."""
         if (time_ns := self.held["time"].item(NOW)) != NEVER:
-            note(tally, problems.UNIT_ERROR, time_ns)
+            note(self._tally, problems.UNIT_ERROR, time_ns)
 
     def seal(self) -> None:
         """Nothing that has been applied can be taken back any more."""
@@ -147,10 +162,10 @@ def _run(
     splits: Records,
     shift: float,
     bars: Records,
-    arrival_ns: int,
+    arrival: Times,
     out: Records,
     tally: Times,
-) -> tuple[int, int, int, int, int]:
+) -> _Result:
     control, status, memory, held = controls[0], statuses[NOW], memories[NOW], helds[NOW]
     read = written = 0
     outcome = RETURNS
@@ -180,7 +195,7 @@ def _run(
             applied = helds[NOW] if is_for_held else bar
             clean = out[written]
             _apply(control, status, memories, splits, shift, applied, has_return, clean, tally)
-            _raise_doubts(control, status, applied, verdict, arrival_ns, tally)
+            _raise_doubts(control, status, applied, verdict, arrival[0], tally)
             written += 1
             outcome = RETURNS if has_return else LEVEL
             if is_for_held:
@@ -305,8 +320,12 @@ def _report(control: Any, tally: Times, reason: int, time_ns: int) -> None:
 
 @no_alloc_kernel
 def _latest(statuses: Records, memories: Records, shift: float) -> tuple[bool, float]:
+    """Whether the last return is news, and the log loss of one tick at the last close."""
     share = tick_size(memories[NOW]) / (memories[NOW]["close"] + shift)
-    return statuses[NOW]["has_return"] != 0, -math.log1p(-share) if 0 < share < 1 else 0.0
+    # A price of one tick cannot fall by one.
+    return statuses[NOW]["has_return"] != 0, -math.log1p(
+        -min(share, 0.5)
+    ) if 0 < share < np.inf else 0.0
 
 
 @no_alloc_kernel

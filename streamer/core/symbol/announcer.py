@@ -3,8 +3,9 @@
 from collections.abc import Sequence
 
 from estimators.base.stateful import Stateful
+from streamer.core.records import Times
 from streamer.core.symbol.callbacks import Callbacks
-from streamer.core.symbol.estimates import AlertChange, Estimate, EstimateSeries, RegimeChange
+from streamer.core.symbol.estimates import AlertChange, Estimate, RegimeChange
 from streamer.core.timeunits import NEVER
 
 
@@ -18,14 +19,12 @@ class Announcer(Stateful):
         self._symbol = symbol
         self._callbacks = callbacks
 
-    def count(self, series: EstimateSeries, first_ns: int, last_ns: int) -> bool:
+    def count(self, times: Times, last_ns: int) -> bool:
         """Return whether the last of these bars was counted before."""
-        if first_ns > self.counted_ns:
-            self._callbacks.reporter.counters.bars += len(series.times)
-        else:
-            self._callbacks.reporter.counters.bars += int((series.times > self.counted_ns).sum())
         if last_ns <= self.counted_ns:
             return True
+        counted = int(times.searchsorted(self.counted_ns, "right")) if len(times) > 1 else 0
+        self._callbacks.reporter.counters.bars += len(times) - counted
         self.counted_ns = last_ns
         return False
 

@@ -20,7 +20,7 @@ from streamer.core.symbol.pipeline import Pipeline, Workspace
 from streamer.core.symbol.refits import Refits
 
 # A checkpoint costs a few bars' work. So does running this many again.
-_BARS_A_CHECKPOINT = 32
+_BARS_A_CHECKPOINT = 48
 _SIZE = CLEAN_BAR.itemsize
 
 

@@ -45,7 +45,7 @@ class Tracker:
         self.version = next(_versions)  # changes whenever the views do
         self.waiting = 0  # bars held up by a refit
         self._callbacks = callbacks
-        self._cleaner = Cleaner(settings)
+        self._cleaner = Cleaner(settings, callbacks.reporter.tally)
         self._announcer = Announcer(symbol, callbacks)
         self._queue: deque[tuple[Records, int]] = deque()
         self._estimate: Estimate | None = None
@@ -158,6 +158,7 @@ class Tracker:
             self.note_input()
             bars, arrival_ns = self._queue.popleft()
             read = self._apply(bars, arrival_ns, block)
+            self._callbacks.reporter.drain(self.symbol)
             self.waiting -= read
             if read < len(bars):
                 self._queue.appendleft((bars[read:], arrival_ns))
@@ -166,11 +167,10 @@ class Tracker:
     def finish(self) -> None:
         self.resume(block=True)
         self.note_input()
-        self._cleaner.report_held(self._callbacks.reporter.tally)
+        self._cleaner.report_held()
         self._callbacks.reporter.drain(self.symbol)
 
     def _apply(self, bars: Records, arrival_ns: int, block: bool) -> int:
-        reporter, stepwise = self._callbacks.reporter, self._callbacks.stepwise
         done, total = 0, len(bars)
         while done < total:
             if (running := self._refits.running) and not running.done():
@@ -179,17 +179,13 @@ class Tracker:
                 running.result()
             pipeline = self._pipeline
             # The last bar goes alone, so that little has to be kept for taking it back.
-            size = min(total - done - 1, pipeline.ensemble.bars_until_refit)
-            # A tentative interval can change the schedule, and so the next refit, at any bar.
-            if size < 2 or stepwise or self._is_rewound or pipeline.recent.bars <= SPACINGS:
-                size = 1
+            size = 1 if total - done < 3 else self._batch_size(total - done - 1)
             work = pipeline.workspace(size)
             part = bars if size == total else bars[done : done + size]
             read, outcome, written, interval_ns, revocable = self._cleaner.run(
-                part, arrival_ns, work.clean, reporter.tally
+                part, arrival_ns, work.clean
             )
             self._estimate = None
-            reporter.drain(self.symbol)
             if written:
                 if is_new_interval := interval_ns != pipeline.interval_ns:
                     self._change_interval(interval_ns)
@@ -204,6 +200,13 @@ class Tracker:
             if self._is_rewound and read:
                 self._settle_rewind()
         return done
+
+    def _batch_size(self, most: int) -> int:
+        pipeline = self._pipeline
+        # A tentative interval can change the schedule, and so the next refit, at any bar.
+        if self._callbacks.stepwise or self._is_rewound or pipeline.recent.bars <= SPACINGS:
+            return 1
+        return min(most, pipeline.ensemble.bars_until_refit)
 
     def _change_interval(self, interval_ns: int) -> None:
         old = self._pipeline
@@ -226,7 +229,7 @@ class Tracker:
         self.last_bar_ns = last_ns = work.times.item(-1)
         if pipeline.ensemble.refit_due:
             self._refits.start(callbacks.submit)
-        self._is_revised = self._announcer.count(work.series, work.times.item(0), last_ns)
+        self._is_revised = self._announcer.count(work.times, last_ns)
         if callbacks.on_observations:
             callbacks.on_observations(self.symbol, 0, work.clean)
         if callbacks.on_estimates and not (self._previewed and self._was_previewed(work)):
@@ -254,7 +257,7 @@ class Tracker:
         elif outcome == FREEZE:
             # Subscribers last heard estimates that had begun to decay.
             series = self._pipeline.repeated_at(shown_ns)
-            self._is_revised = self._announcer.count(series, shown_ns, shown_ns)
+            self._is_revised = self._announcer.count(series.times, shown_ns)
             if callbacks.on_estimates:
                 callbacks.on_estimates(self, series)
 

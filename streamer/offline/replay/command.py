@@ -11,7 +11,8 @@ from streamer.config.settings import Settings
 from streamer.errors import InputError
 from streamer.files import Selection
 from streamer.offline.output.progress import read_with_progress
-from streamer.offline.replay.runner import EstimateBlock, Replay, joined, output_columns
+from streamer.offline.replay.blocks import EstimateBlock, joined
+from streamer.offline.replay.runner import Replay, output_columns
 from streamer.offline.replay.summary import Summary
 from streamer.offline.replay.writers import Write, open_output
 
@@ -47,7 +48,9 @@ def replay_files(
         for block in replay.run(read_with_progress(paths, settings, selection)):
             for take in takers:
                 take(block)
-    summary.show(replay.engine, Console(stderr=str(outputs.table) == "-", highlight=False))
+    summary.show(
+        replay.engine, replay.findings, Console(stderr=str(outputs.table) == "-", highlight=False)
+    )
     if outputs.plot:
         from streamer.offline.replay.plot import plot_estimates
 

@@ -3,51 +3,22 @@
 import math
 import time
 from collections.abc import Iterable, Iterator
-from typing import NamedTuple
 
 import numpy as np
 
-from estimators.kernels.types import Floats
 from streamer.config.settings import Settings
 from streamer.core.clean.interval import SPACINGS
 from streamer.core.daily import DAILY_HORIZONS
 from streamer.core.engine import Engine
-from streamer.core.records import Chunk, Times
+from streamer.core.problems import Problem
+from streamer.core.records import Chunk
 from streamer.core.symbol.estimates import EstimateSeries
 from streamer.core.symbol.tracker import Tracker
-from streamer.core.timeunits import is_daily
 from streamer.errors import InputError
+from streamer.offline.replay.blocks import LEVELS, EstimateBlock, joined
+from streamer.offline.replay.findings import Findings
+from streamer.offline.replay.revisable import RevisableBlocks
 from streamer.runtime.problem_log import ProblemLog
-
-_LEVELS = ("level", "normal_level", "alert_level")
-
-
-class EstimateBlock(NamedTuple):
-    """Consecutive bars of one symbol. ``columns`` has the close, models, levels and details."""
-
-    symbol: str
-    interval_ns: int
-    times: Times
-    columns: dict[str, Floats]
-
-    @property
-    def daily(self) -> bool:
-        return is_daily(int(self.times[0]), self.interval_ns)
-
-    def column(self, name: str) -> Floats:
-        return self.columns.get(name, np.full(len(self.times), np.nan))
-
-    def series(self, models: Iterable[str]) -> EstimateSeries:
-        values, levels = (np.array([*map(self.column, names)]) for names in (models, _LEVELS))
-        return EstimateSeries(self.times, self.columns["close"], values, levels)
-
-
-def joined(blocks: list[EstimateBlock]) -> EstimateBlock:
-    """One symbol's blocks as one."""
-    names = dict.fromkeys(name for block in blocks for name in block.columns)
-    columns = {name: np.concatenate([block.column(name) for block in blocks]) for name in names}
-    times = np.concatenate([block.times for block in blocks])
-    return EstimateBlock(blocks[-1].symbol, blocks[-1].interval_ns, times, columns)
 
 
 def output_columns(settings: Settings, details: bool) -> list[str]:
@@ -79,12 +50,23 @@ class _Gathered:
         self.parts: list[EstimateSeries] = []
         self.details: list[dict[str, float]] = []
 
+    def cut_after(self, time_ns: int) -> bool:
+        """Return whether that left nothing, so that earlier blocks may hold such rows too."""
+        while self.parts and self.parts[-1].times[-1] > time_ns:
+            last = self.parts.pop()
+            kept = int(last.times.searchsorted(time_ns, "right"))
+            del self.details[len(self.details) - (len(last.times) - kept) :]
+            self.bars -= len(last.times) - kept
+            if kept:
+                self.parts.append(last.copied(slice(kept)))
+        return not self.parts
+
     def take(self) -> EstimateBlock:
         times, closes, values, levels = (
             np.concatenate(column, axis=-1) for column in zip(*self.parts, strict=True)
         )
         columns = {"close": closes} | dict(zip(self.tracker.models, values, strict=True))
-        columns |= zip(_LEVELS, levels, strict=True)
+        columns |= zip(LEVELS, levels, strict=True)
         for name in dict.fromkeys(name for row in self.details for name in row):
             columns[name] = np.array([row.get(name, math.nan) for row in self.details])
         self.parts, self.details = [], []
@@ -95,40 +77,55 @@ class Replay:
     """With ``details``, blocks also hold the horizons, risk and the models' workings."""
 
     def __init__(self, settings: Settings, details: bool = False) -> None:
+        self.findings = Findings()
         self.engine = Engine(
-            settings, on_estimates=self._gather, on_problem=ProblemLog(), stepwise=details
+            settings, on_estimates=self._gather, on_problem=self._report, stepwise=details
         )
+        self.engine.on_replaced, self.engine.on_alert = self._cut_after, self.findings.note_alert
+        self._log = ProblemLog()
         self._symbols: dict[str, _Gathered] = {}
         self._unsent: dict[str, _Gathered] = {}
-        self._ready: list[EstimateBlock] = []
+        self._blocks = RevisableBlocks()
 
     def run(self, chunks: Iterable[Chunk]) -> Iterator[EstimateBlock]:
         now_ns = time.time_ns()
         for chunk in chunks:
             self.engine.take(chunk, now_ns)
             # Early bars wait until the interval, which decides how times are written, is sure.
-            yield from self._take_blocks(after_bars=SPACINGS)
+            self._make_blocks(after_bars=SPACINGS)
+            yield from self._blocks.take_settled()
         self.engine.flush()
-        yield from self._take_blocks(after_bars=0)
+        self._make_blocks(after_bars=0)
+        yield from self._blocks.take_all()
         if not self._symbols:
             rejected = self.engine.counters.rejected.items()
             causes = ", ".join(f"{count} {reason}" for reason, count in rejected)
-            raise InputError(f"no usable bars or ticks (rejected: {causes or 'none'})")
+            hint = "; for prices of zero or less, set price_shift" if "bad_price" in causes else ""
+            raise InputError(f"no usable bars or ticks (rejected: {causes or 'none'}){hint}")
 
-    def _take_blocks(self, after_bars: int) -> list[EstimateBlock]:
-        blocks, self._ready = self._ready, []
+    def _make_blocks(self, after_bars: int) -> None:
         for symbol, gathered in list(self._unsent.items()):
             if gathered.bars > after_bars:
-                blocks.append(self._unsent.pop(symbol).take())
-        return blocks
+                self._blocks.add(self._unsent.pop(symbol).take())
+
+    def _report(self, problem: Problem) -> None:
+        self._log(problem)
+        self.findings.note_problem(problem)
+
+    def _cut_after(self, symbol: str, time_ns: int) -> None:
+        if symbol in self._symbols and self._symbols[symbol].cut_after(time_ns):
+            self._unsent.pop(symbol, None)
+            self._blocks.cut_after(symbol, time_ns)
 
     def _gather(self, tracker: Tracker, series: EstimateSeries) -> None:
         gathered = self._symbols.get(tracker.symbol)
         if gathered is None:
             gathered = self._symbols[tracker.symbol] = _Gathered(tracker)
-        restarted = gathered.interval_ns != tracker.interval_ns and gathered.bars > SPACINGS
+        restarted = gathered.interval_ns != tracker.interval_ns and (
+            gathered.bars > SPACINGS or tracker.diagnostics().bars < gathered.bars
+        )
         if restarted and gathered.parts:
-            self._ready.append(gathered.take())
+            self._blocks.add(gathered.take())
         gathered.interval_ns = tracker.interval_ns
         gathered.bars += len(series.times)
         gathered.parts.append(series.copied())

@@ -8,7 +8,8 @@ from rich.text import Text
 
 from streamer.core.engine import Engine
 from streamer.core.timeunits import format_interval, format_time
-from streamer.offline.replay.runner import EstimateBlock
+from streamer.offline.replay.blocks import EstimateBlock
+from streamer.offline.replay.findings import Findings
 from streamer.runtime.terminal import percent, plain, print_whole
 
 
@@ -24,9 +25,9 @@ class Summary:
         self._bars[block.symbol] = self._bars.get(block.symbol, 0) + len(block.times)
         self._last[block.symbol] = (int(block.times[-1]), block.daily)
 
-    def show(self, engine: Engine, console: Console) -> None:
+    def show(self, engine: Engine, findings: Findings, console: Console) -> None:
         intraday = not all(daily for _, daily in self._last.values())
-        columns = [*self._models, *["level"] * intraday]
+        columns = [*self._models, *("level", "daily") * intraday]
         table = Table(box=None, pad_edge=False, header_style="bold")
         for name in ("symbol", "from", "to"):
             table.add_column(name)
@@ -38,6 +39,7 @@ class Summary:
             cells = {spec: percent(value) for spec, value in estimate.volatility.items()}
             cells |= {spec: percent(value, 3) for spec, value in estimate.return_forecast.items()}
             cells["level"] = percent(estimate.level)
+            cells["daily"] = percent(estimate.daily.volatility) if estimate.daily else "-"
             table.add_row(
                 plain(symbol),
                 format_time(self._first_ns[symbol], daily),
@@ -49,8 +51,11 @@ class Summary:
         print_whole(console, table)
         console.print("\nAnnualised volatility for the bar after the last; - is warming up.")
         if intraday:
-            console.print("At a close, that bar includes the night. The level is an average bar's.")
-        for line in _totals(engine):
+            console.print(
+                "At a close, that bar includes the night. The level is an average bar's; "
+                "daily is the next day's."
+            )
+        for line in (*_totals(engine), *findings.lines(engine)):
             console.print(Text(line), soft_wrap=True)
 
 

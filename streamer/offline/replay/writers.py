@@ -14,7 +14,7 @@ import numpy as np
 from streamer.core.timeunits import SECOND
 from streamer.errors import InputError
 from streamer.export.payloads import strict_json
-from streamer.offline.replay.runner import EstimateBlock
+from streamer.offline.replay.blocks import EstimateBlock
 
 Write: TypeAlias = Callable[[EstimateBlock], None]
 

@@ -121,7 +121,7 @@ def test_a_short_run_and_days_locked_at_the_limit_are_real():
 @pytest.mark.parametrize(
     "bars",
     [
-        on_a_grid(700, 0.03, 0.01, 0.0012, DAY),
+        on_a_grid(700, 0.07, 0.01, 0.0012, DAY),
         on_a_grid(1500, 1.0, 1e-4, 6e-6, MINUTE),
         on_a_grid(1500, 110, 1 / 32, 0.002, MINUTE),
     ],

@@ -1,0 +1,88 @@
+"""What a replay's summary says besides the estimates: alert episodes, and doubtful input."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from streamer.core.engine import Engine
+from streamer.core.problems import Problem
+from streamer.core.symbol.estimates import AlertChange
+from streamer.core.timeunits import FOREVER, format_time, is_daily, parse_time
+from streamer.runtime.problem_log import printable
+
+_MOST_LINES = 20
+_LEVEL_NAMES = {1: "high", 2: "very high"}
+_DECLARE = 'if it was a split or a roll, set splits = {{ "{time}" = RATIO }}'
+# What would settle each doubt.
+_REMEDIES = {
+    "held_jump": "the last bar jumps by a round ratio and was not applied; " + _DECLARE,
+    "new_level": "the jump was given no return; " + _DECLARE,
+    "likely_split": "the jump looks like a split; " + _DECLARE,
+    "frozen": "the unchanged bars were taken as a gap; if the market was shut, set calendar",
+    "bad_price": "prices of zero or less were left out; to use them, set price_shift",
+}
+
+
+@dataclass
+class _Episode:
+    symbol: str
+    start_ns: int
+    level: int
+    end_ns: int | None = None
+
+
+@dataclass
+class _Doubt:
+    first: str  # its time
+    count: int = 0
+
+
+class Findings:
+    def __init__(self) -> None:
+        self._episodes: list[_Episode] = []
+        self._open: dict[str, _Episode] = {}
+        self._doubts: dict[tuple[str, str], _Doubt] = {}
+
+    def note_alert(self, symbol: str, change: AlertChange) -> None:
+        if symbol not in self._open:
+            self._open[symbol] = _Episode(symbol, change.time_ns, change.after)
+            self._episodes.append(self._open[symbol])
+        self._open[symbol].level = max(self._open[symbol].level, change.after)
+        if not change.after:
+            self._open.pop(symbol).end_ns = change.time_ns
+
+    def note_problem(self, problem: Problem) -> None:
+        key = problem.symbol, problem.reason
+        if problem.reason == "unit_error":
+            # If the input ends while a bar is held, that bar is the last of these.
+            self._doubts[key] = _Doubt(problem.where, 1)
+        elif problem.reason in _REMEDIES and problem.where.endswith("Z"):
+            self._doubts.setdefault(key, _Doubt(problem.where)).count += problem.repeats
+
+    def lines(self, engine: Engine) -> Iterator[str]:
+        episodes = [self._episode_line(engine, episode) for episode in self._episodes]
+        doubts = list(self._doubt_lines(engine))
+        for title, lines in (("Alert episodes", episodes), ("Suspect", doubts)):
+            if lines:
+                left_out = max(len(lines) - _MOST_LINES, 0)
+                part = f" (the last {_MOST_LINES} of {len(lines):,})" if left_out else ""
+                yield f"\n{title}{part}:"
+                yield from lines[left_out:]
+
+    def _episode_line(self, engine: Engine, episode: _Episode) -> str:
+        start = _time(engine, episode.symbol, episode.start_ns)
+        end = "the end" if episode.end_ns is None else _time(engine, episode.symbol, episode.end_ns)
+        return f"  {printable(episode.symbol)}  {start} to {end}  {_LEVEL_NAMES[episode.level]}"
+
+    def _doubt_lines(self, engine: Engine) -> Iterator[str]:
+        for (symbol, reason), doubt in self._doubts.items():
+            if reason == "unit_error":
+                if "held_jump" not in engine.trackers[symbol].suspect(FOREVER - 1):
+                    continue
+                reason = "held_jump"
+            time = _time(engine, symbol, parse_time(doubt.first))
+            when = f"{doubt.count:,} times from {time}" if doubt.count > 1 else time
+            yield f"  {printable(symbol)}  {reason}, {when}: {_REMEDIES[reason].format(time=time)}"
+
+
+def _time(engine: Engine, symbol: str, time_ns: int) -> str:
+    return format_time(time_ns, is_daily(time_ns, engine.trackers[symbol].interval_ns))
