@@ -81,9 +81,8 @@ def read_data(**inputs: Any) -> FitData:
 
 def _may_have_labels(values: object) -> bool:
     """A pandas Series, or a table of any library."""
-    return hasattr(type(values), "iloc") or any(
-        hasattr(type(values), name) for name in ("columns", "keys")
-    )
+    kind = type(values)
+    return kind is not np.ndarray and any(hasattr(kind, name) for name in ("columns", "keys"))
 
 
 def _data(returns: Floats | None, prices: dict[str, Floats], labels: Labels | None) -> FitData:

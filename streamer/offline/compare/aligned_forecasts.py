@@ -11,7 +11,8 @@ from streamer.config.settings import Settings
 from streamer.core.records import Chunk, Times
 from streamer.core.timeunits import parse_time
 from streamer.errors import InputError
-from streamer.offline.replay.runner import EstimateBlock, Replay, joined, replay_by_symbol
+from streamer.offline.replay.blocks import EstimateBlock, joined
+from streamer.offline.replay.runner import Replay, replay_by_symbol
 
 FEWEST_SCORED = 30
 _NEVER_AGAIN = 10**15

@@ -13,7 +13,8 @@ from streamer.config.loading import load_settings
 from streamer.core.records import Times
 from streamer.errors import InputError
 from streamer.files import Selection, read, read_frame
-from streamer.offline.replay.runner import EstimateBlock, output_columns, replay_by_symbol
+from streamer.offline.replay.blocks import EstimateBlock
+from streamer.offline.replay.runner import output_columns, replay_by_symbol
 from streamer.offline.year_guess import noting_guessed_years
 
 

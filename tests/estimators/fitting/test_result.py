@@ -50,6 +50,8 @@ def test_simulated_paths_average_to_the_forecast(spec):
     assert returns.shape == sigma.shape == (2000, 5)
     assert_allclose(np.sqrt(np.mean(sigma**2, axis=0)), result.forecast(5), rtol=0.04)
     assert np.std(returns / sigma) == pytest.approx(1, abs=0.06)
+    if spec != "arima-lave":
+        assert sigma[:, -1].std() > 0
 
 
 @pytest.mark.parametrize("spec", ["gjr", "blend", "kalman"])
