@@ -46,6 +46,11 @@ class GarchAnalysis(Analysis):
         free = (name for name in self.structure.places if name not in self.search.fix)
         return {name: self._ratio_refitted(name) for name in free}
 
+    def null_values(self) -> dict[str, float]:
+        """For Student's ν, 0 is right: ν over its error is the statistic of 1/ν = 0."""
+        nulls = {"delta": 2.0} | ({"nu": 2.0} if self.structure.dist == "ged" else {})
+        return {name: value for name, value in nulls.items() if name in self.structure.places}
+
     def statistics(self) -> dict[str, Any]:
         level = self.structure.persistence(self.theta)
         long_run = plausible_long_run(self.long_run) if self.estimated else self.long_run

@@ -64,7 +64,7 @@ def _remarks(analysis: GarchAnalysis) -> list[str]:
             "this is the best stable fit."
         )
     if structure.mean == "zero" and abs(sample.average) > 0.7:
-        remarks.append("The mean is far from zero: are these prices? If not, fit a constant mean.")
+        remarks.append("The mean is far from zero: fit a constant mean.")
     if structure.dist != "normal":
         zeros = np.mean(sample.returns == 0)
         if zeros > _MANY_ZEROS:

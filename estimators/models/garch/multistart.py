@@ -66,6 +66,13 @@ class Search:
         maxima = [first]
         if structure.lags == 1 or not clear:
             maxima += map(maximum_from, starts)
+        if (
+            self.fix
+            and isinstance(structure, CurvedStructure)
+            and structure.free_parameters(self.fix)
+        ):
+            # Fixed values shut out the other families inside it, so the free fit stands in.
+            maxima.append(maximum_from(Search(self.sample, {}).maximum(structure).theta))
         floor = -math.inf
         for inner in structure.nested:
             if self._reachable(structure, inner):

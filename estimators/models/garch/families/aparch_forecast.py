@@ -38,13 +38,14 @@ class PowerForecast:
 
     def variances(self, state: float, horizon: int) -> Floats:
         expected = self._expected
-        if len(expected) < horizon - 1:
-            rows = list(expected)
-            with np.errstate(over="ignore", invalid="ignore"):
+        with np.errstate(over="ignore", invalid="ignore"):  # an explosive model's are withheld
+            if len(expected) < horizon - 1:
+                rows = list(expected)
                 while len(rows) < horizon - 1:
                     rows.append(self._step @ rows[-1])
-            self._expected = expected = np.array(rows)
-        return np.append(state**self._exponent, expected[: horizon - 1] @ self._following(state))
+                self._expected = expected = np.array(rows)
+            later = expected[: horizon - 1] @ self._following(state)
+        return np.append(state**self._exponent, later)
 
     def long_run(self) -> float:
         """NaN if the forecasts never settle."""

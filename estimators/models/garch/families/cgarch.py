@@ -25,7 +25,7 @@ from estimators.models.garch.online import SCALE, THETA, OnlineGarch
 from estimators.models.garch.parameters import Structure
 
 PHI, RHO = GAMMA, BETA + 1
-# α, β, ρ and φ: the short component is in turn moderate, slow, brief and strong.
+# α, β, ρ and φ: the usual maximum first, then other ways to share the memory out.
 _STARTS = (
     (0.06, 0.8, 0.995, 0.03),
     (0.05, 0.92, 0.999, 0.01),

@@ -155,7 +155,8 @@ class CurvedRestriction:
             loglik, gain, largest = score(theta, returns, work)
             loglik = loglik if within else math.nan
             limits = np.vstack([box, self._tangents(point, slopes)])
-            gradient, information = work.gradient @ slopes, slopes.T @ work.information @ slopes
+            with np.errstate(all="ignore"):  # a trial point may overflow, and is then refused
+                gradient, information = work.gradient @ slopes, slopes.T @ work.information @ slopes
             status = propose(work.search, limits, point, loglik, gradient, information)
             if loglik == work.search[NUMBERS, LOGLIK]:
                 best = SearchResult(loglik, False, gain, largest, following)

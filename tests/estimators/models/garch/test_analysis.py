@@ -13,19 +13,35 @@ from tests.support.garch import (
     histories,
     next_variance,
     options_of,
+    simulate,
     sp500_returns,
 )
 
 RETURNS = sp500_returns()[2000:3200]
 
 
-@pytest.mark.parametrize("spec", ["garch(mean=constant,dist=t)", "egarch", "garch(dist=ged)"])
+@pytest.mark.parametrize(
+    "spec",
+    [
+        "garch(mean=constant,dist=t)",
+        "egarch",
+        "garch(dist=ged)",
+        "garch(dist=skewt)",
+        "aparch",
+        "qgarch",
+        "cgarch",
+    ],
+)
 def test_standard_errors_are_those_of_the_published_parameters(spec):
-    result = fit(spec, RETURNS)
+    # Simulated for the models whose maximum on index returns lies on a limit.
+    truths = (values for name, _, values in EXAMPLES if family_of(name) == spec != "egarch")
+    truth = next(truths, None)
+    returns = RETURNS if truth is None else 0.01 * simulate(spec, truth, 2000)
+    result = fit(spec, returns)
     point = np.array([*result.values.values()])
     hessian = approx_hess3(
         point,
-        lambda at: fit(spec, RETURNS, fix=dict(zip(result.values, at, strict=True))).loglik,
+        lambda at: fit(spec, returns, fix=dict(zip(result.values, at, strict=True))).loglik,
         epsilon=1e-3 * np.array([each.se_opg for each in result.params.values()]),
     )
     expected = np.sqrt(np.diag(np.linalg.inv(-hessian)))
@@ -47,6 +63,9 @@ def test_igarchs_coefficients_share_one_error():
         ("garch(mean=constant)", "mu", "garch"),
         ("garch(dist=t)", "nu", "garch"),
         ("egarch(dist=ged)", "nu", "egarch"),
+        ("gjr(dist=skewt)", "skew", "gjr(dist=t)"),
+        ("qgarch", "gamma1", "garch"),
+        ("cgarch", "alpha1", "garch"),
     ],
 )
 def test_a_likelihood_ratio_refits_the_smaller_model(spec, name, without):
@@ -74,6 +93,21 @@ def test_forecasts_are_the_mean_of_simulated_paths(spec, dist, values):
         assert math.isnan(result.half_life)
     else:
         assert result.forecast(2500)[-1] == pytest.approx(result.long_run_sigma, rel=1e-8)
+
+
+@pytest.mark.parametrize("spec", ["aparch(2,1)", "qgarch(dist=skewt)", "cgarch(mean=constant)"])
+def test_every_parameter_of_the_newer_families_has_a_test(spec):
+    result = fit(spec, RETURNS[:600])
+    assert all(each.lr >= 0 for each in result.params.values())
+    name, null = ("delta", 2.0) if "aparch" in spec else ("beta1", 0.0)
+    without = fit(spec, RETURNS[:600], fix={name: null})
+    assert result.params[name].lr == pytest.approx(2 * (result.loglik - without.loglik), abs=1e-4)
+
+
+@pytest.mark.parametrize(("spec", "name"), [("aparch", "delta"), ("garch(dist=ged)", "nu")])
+def test_a_power_is_tested_against_two(spec, name):
+    each = fit(spec, RETURNS).params[name]
+    assert each.p_robust == pytest.approx(2 * stats.norm.sf(abs(each.value - 2) / each.se_robust))
 
 
 def test_a_shock_halves_in_the_half_life():

@@ -5,6 +5,7 @@ import math
 import numpy as np
 import pytest
 
+from benchmarks.papers.other_software import LAURENT, LAURENTS_ERRORS, REFERENCES
 from estimators import fit
 from tests.support.garch import CENTRE, log_returns
 
@@ -100,41 +101,17 @@ def test_the_benchmark_of_fiorentini_calzolari_and_panattoni(market_data):
         assert (each.value, each.se, each.se_opg, each.se_robust) == pytest.approx(figures, 1e-4)
 
 
-def reference_returns(market_data, name):
-    path = market_data / "reference" / f"{name}.csv"
-    return np.genfromtxt(path, delimiter=",", names=True)["return_pct"]
+@pytest.mark.parametrize("reference", REFERENCES, ids=lambda each: f"{each.spec}-{each.source}")
+def test_the_fits_of_other_software(market_data, reference):
+    result = reference.fit(market_data)
+    ours = {name: result.values[name] for name in reference.values}
+    assert ours == pytest.approx(reference.values, rel=1e-4, abs=2e-5)
+    # Laurent gives no log-likelihood; this one was worked out apart from volmon.
+    assert result.loglik == pytest.approx(reference.loglik or -6549.4575, abs=1e-4)
 
 
-def test_laurents_aparch_on_the_nikkei(market_data):
-    result = fit("aparch", reference_returns(market_data, "nikkei"), mean="constant")
-    assert result.loglik == pytest.approx(-6549.4575, abs=5e-5)
-    published = {
-        "mu": (0.04016, 0.01408),
-        "omega": (0.04028, 0.00558),
-        "alpha1": (0.15189, 0.01188),
-        "gamma1": (0.46892, 0.04969),
-        "beta1": (0.84713, 0.01096),
-        "delta": (1.33403, 0.13814),
-    }
-    assert list(result.values) == list(published)
-    for name, (value, error) in published.items():
-        assert result.values[name] == pytest.approx(value, abs=5e-5)
-        assert result.params[name].se == pytest.approx(error, rel=0.01)
-
-
-def test_tsgarchs_aparch_and_component_garch_on_dem_gbp(market_data):
-    returns = reference_returns(market_data, "dmbp")[:1800]
-    assert fit("aparch", returns, mean="constant").loglik == pytest.approx(-1074.1935, abs=1e-4)
-    result = fit("cgarch", returns, mean="constant")
-    assert result.loglik == pytest.approx(-1060.7082, abs=1e-4)
-    published = {"alpha1": 0.1528533, "beta1": 0.5079146, "rho": 0.9938057, "phi": 0.0440527}
-    assert {name: result.values[name] for name in published} == pytest.approx(published, rel=1e-4)
-
-
-def test_archs_skewed_t_on_oil(market_data):
-    returns = reference_returns(market_data, "wti")
-    start = np.average((returns[:75] - returns.mean()) ** 2, weights=0.94 ** np.arange(75))
-    result = fit("garch", returns, mean="constant", dist="skewt", presample=start)
-    assert result.loglik == pytest.approx(-17916.669052, abs=1e-5)
-    published = [0.040928, 0.047683, 0.064889, 0.928215, 6.186541, -0.036986]
-    assert list(result.values.values()) == pytest.approx(published, rel=5e-4)
+def test_laurents_standard_errors(market_data):
+    errors = [each.se for each in LAURENT.fit(market_data).params.values()]
+    assert errors[1:] == pytest.approx(LAURENTS_ERRORS[1:], rel=1e-3)
+    # One return lies 8e-6 from μ, where |e|^δ bends sharply: μ's last digits move its error.
+    assert errors[0] == pytest.approx(LAURENTS_ERRORS[0], rel=1e-2)

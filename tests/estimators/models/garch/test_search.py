@@ -27,6 +27,8 @@ IN_ARCH = {
     "tgarch": {"o": 1, "power": 1.0},
     "egarch": {"o": 1, "vol": "EGARCH"},
     "garch(dist=t)": {"dist": "t"},
+    "garch(dist=skewt)": {"dist": "skewt"},
+    "aparch": {"o": 1, "vol": "APARCH"},
 }
 INSIDE = [
     ("arch", "garch"),
@@ -39,6 +41,10 @@ INSIDE = [
     ("garch", "garch(mean=constant)"),
     ("gjr", "gjr(dist=t)"),
     ("garch", "garch(dist=ged)"),
+    ("gjr(dist=t)", "gjr(dist=skewt)"),
+    ("garch", "aparch"),
+    ("garch", "qgarch"),
+    ("garch", "cgarch"),
 ]
 
 
@@ -47,6 +53,8 @@ def loglik_at_archs_fit(spec, returns):
         warnings.simplefilter("ignore")
         theirs = arch_model(returns, mean="Zero", **IN_ARCH[spec]).fit(disp="off").params
     values = {name.replace("[", "").replace("]", ""): value for name, value in theirs.items()}
+    if "eta" in values:
+        values["nu"], values["skew"] = values.pop("eta"), values.pop("lambda")
     return max(fit(spec, returns, fix=point).loglik for point in within_limits(spec, values))
 
 
@@ -56,7 +64,7 @@ def within_limits(spec, values):
     arch's solver keeps its limits only to about 1e-5, on a side that the processor's rounding
     decides. On USDCHF, that much more persistence is worth 0.02 of log-likelihood.
     """
-    if spec == "egarch":
+    if spec in ("egarch", "aparch"):
         return [values]
     if "gamma1" in values:
         values["gamma1"] = max(values["gamma1"], -values["alpha1"])
@@ -88,11 +96,12 @@ def test_no_lower_than_arch_on_the_sp500(spec):
     assert fit(spec, returns).loglik >= loglik_at_archs_fit(spec, returns) - 1e-6
 
 
-@pytest.mark.parametrize("spec", [*IN_ARCH, "igarch"])
+@pytest.mark.parametrize("spec", [*IN_ARCH, "igarch", "qgarch", "cgarch"])
 def test_every_series_of_the_panel_converges_no_lower_than_arch(market_data, spec):
     paths = sorted((market_data / "panel").glob("*.csv"))
     assert paths
-    for path in paths:
+    slow = spec in ("garch(dist=skewt)", "aparch", "cgarch")
+    for path in paths[:: 9 if slow else 1]:
         returns = 100 * log_returns(path)
         result = fit(spec, returns)
         assert result.converged, path.name
@@ -165,12 +174,33 @@ def test_the_highest_orders_converge():
     assert result.loglik >= fit("garch(3,4)", returns).loglik - 1e-6
 
 
+@pytest.mark.parametrize(
+    ("spec", "name", "first"), [("gjr(2,2)", "BVSP", 2000), ("garch(2,2)", "N225", 4000)]
+)
+def test_a_maximum_with_the_memory_on_the_last_lag_is_found(market_data, spec, name, first):
+    returns = log_returns(market_data / "panel" / f"index_{name}.csv")[first : first + 1000]
+    assert fit(spec, returns).loglik >= fit(spec, returns, fix={"beta1": 0.0}).loglik - 1e-6
+
+
 def test_short_samples_are_refused_or_flagged():
     with pytest.raises(ModelError, match="too short"):
         fit("garch", sp500_returns()[:19])
     with pytest.raises(ModelError, match="needs 75 returns"):
         fit("garch(7,7)", sp500_returns()[:60])
     assert "short" in fit("garch", sp500_returns()[:60]).notes[0]
+
+
+def test_the_newer_families_are_searched_when_named():
+    specs = map(parse_spec, ["aparch", "qgarch(1,2)", "cgarch"])
+    ranking = rank(candidates(specs, 1), sp500_returns()[:1000], "aic")
+    assert {each.model for each in ranking} == {
+        "aparch(1,1)",
+        "qgarch(1,1)",
+        "qgarch(1,2)",
+        "cgarch",
+    }
+    with pytest.raises(ModelError, match="ARCH family"):
+        candidates([parse_spec("ewma")], 1)
 
 
 def test_a_search_picks_the_model_that_made_the_data():
