@@ -24,11 +24,14 @@ PRICES = arch.data.sp500.load()
 # In percent, which the peers' optimisers need.
 RETURNS = 100 * np.diff(np.log(PRICES["Adj Close"].to_numpy()))
 
-# Our spec: the same model in arch and in scivol, and the target against arch.
+# Our spec: the same model in arch and in scivol, if we time it there, and the target against arch.
 MODELS = {
     "garch": ({}, scivol.GARCH, "40× (aim 100×)"),
     "gjr": ({"o": 1}, scivol.GJRGARCH, "30×"),
     "egarch": ({"o": 1, "vol": "EGARCH"}, scivol.EGARCH, "15×"),
+    "aparch": ({"o": 1, "vol": "APARCH"}, None, "10×"),
+    "garch(dist=skewt)": ({"dist": "skewt"}, None, "10×"),
+    "gjr(dist=skewt)": ({"o": 1, "dist": "skewt"}, None, "10×"),
 }
 HEADER = ("model", "peer", "ours, ms", "peer, ms", "ratio", "target", "our lead")
 
@@ -45,7 +48,8 @@ def row(
     seconds = best_seconds(ours, ours, theirs, theirs, rounds=10)
     mine, other = min(seconds[:2]), min(seconds[2:])
     times = (f"{1e3 * mine:.2f}", f"{1e3 * other:.1f}", f"{other / mine:.0f}×")
-    return (result.model, peer, *times, target, f"{result.loglik - at_theirs.loglik:+.1e}")
+    label = result.model + " skewt" * ("skew" in result.values)
+    return (label, peer, *times, target, f"{result.loglik - at_theirs.loglik:+.1e}")
 
 
 def garch_rows(spec: str) -> Iterator[tuple[str, ...]]:
@@ -57,7 +61,10 @@ def garch_rows(spec: str) -> Iterator[tuple[str, ...]]:
     yield row(
         "arch", target, ours, lambda: arch_model(RETURNS, mean="Zero", **options).fit(disp="off")
     )
-    yield row("scivol", "over 1×", ours, lambda: (component(1, 1) + scivol.Normal()).fit(RETURNS))
+    if component:
+        yield row(
+            "scivol", "over 1×", ours, lambda: (component(1, 1) + scivol.Normal()).fit(RETURNS)
+        )
 
 
 def kalman_row() -> tuple[str, ...]:

@@ -5,7 +5,7 @@ from io import StringIO
 from pathlib import Path
 
 from benchmarks.harness import market_data
-from benchmarks.papers import arch_manual, lave_paper, two_factor_paper
+from benchmarks.papers import arch_manual, lave_paper, other_software, two_factor_paper
 from benchmarks.papers.prose import say
 
 PAGE = Path(__file__).parents[2] / "docs/papers.md"
@@ -19,7 +19,7 @@ def page(data: Path) -> str:
             `VOLMON_TEST_DATA`. Figures in brackets are the published ones; all others are
             volmon's. The models are defined in [models.md](models.md)."""
         )
-        for paper in (arch_manual, two_factor_paper, lave_paper):
+        for paper in (arch_manual, other_software, two_factor_paper, lave_paper):
             paper.report(data)
     return text.getvalue().rstrip() + "\n"
 

@@ -69,7 +69,7 @@ def _examples(returns: np.ndarray) -> None:
     say(
         """250 quotations of the real against the dollar, zero mean, normal errors. The first two
         columns hold the manual's printed parameters fixed, with its starting variance. Volatility
-        is e^σ − 1 for the next bar, as the manual prints it. The last two are a free fit."""
+        is e^σ − 1 for the next bar, as the manual prints it. The last is a free fit."""
     )
     rows = []
     for example in EXAMPLES:
@@ -80,12 +80,9 @@ def _examples(returns: np.ndarray) -> None:
                 beside(printed.loglik, example.loglik, ".3f"),
                 beside(math.expm1(printed.next_sigma), example.volatility, ".3%"),
                 f"{free.loglik:.3f}",
-                f"{free.loglik - example.loglik:+.3f}",
             )
         )
-    print_table(
-        ("model", "log-likelihood", "volatility", "our maximum", "above the manual's"), rows
-    )
+    print_table(("model", "log-likelihood", "volatility", "our maximum"), rows)
     say(
         """**We disagree** on the estimates. Outside EGARCH the manual's optimiser keeps ω at 1e-5
         or more, and so stops short of the maximum."""

@@ -25,49 +25,40 @@ def report(data: Path) -> None:
         measurement variance as 0.08, but its tables come out with 0.084, which volmon uses.
         The tests check our three kinds of standard error against statsmodels."""
     )
-    say("### Table 3: moments of the log range")
-    header = ("mean", "deviation", "skewness", "kurtosis")
-    _statistics(fits["kalman"], header, paper.MOMENT_NAMES, paper.MOMENTS)
-    for spec, title in (("kalman(1)", "Table 4: one factor"), ("kalman", "Table 5: two factors")):
-        say(f"### {title}")
-        _estimates(fits[spec], paper.ESTIMATES[spec])
-    say("### Table 6: variances of the factors")
-    _statistics(fits["kalman"], ("first", "second", "total"), paper.VARIANCE_NAMES, paper.VARIANCES)
-    say(
-        """The paper works these out from Table 5's rounded estimates, which accounts for the
-        differences: Intel's first shock variance is printed with one significant digit."""
-    )
+    say("### Tables 3 and 6: the log range's moments, and the factors' variances")
+    _statistics(fits["kalman"])
+    say("### Tables 4 and 5: estimates ± Hessian errors")
+    _estimates(fits)
 
 
-def _statistics(
-    fits: dict[str, FitResult],
-    header: tuple[str, ...],
-    names: tuple[str, ...],
-    published: dict[str, tuple[float, ...]],
-) -> None:
+def _statistics(fits: dict[str, FitResult]) -> None:
+    names = (*paper.MOMENT_NAMES, *paper.VARIANCE_NAMES)
     rows = []
     for stock, result in fits.items():
-        pairs = zip(names, published[stock], strict=True)
+        pairs = zip(names, (*paper.MOMENTS[stock], *paper.VARIANCES[stock]), strict=True)
         rows.append((stock, *(beside(result.statistics[n], theirs, ".4f") for n, theirs in pairs)))
-    print_table(("stock", *header), rows)
-
-
-def _estimates(
-    fits: dict[str, FitResult], published: dict[str, tuple[tuple[float, float], ...]]
-) -> None:
-    rows, differing = [], []
-    for stock, result in fits.items():
-        for (name, own), (value, error) in zip(
-            result.params.items(), published[stock], strict=True
-        ):
-            cells = beside(own.value, value, ".4f"), beside(own.se, error, ".4f")
-            rows.append((stock, f"`{name}`", *cells, f"{own.se_opg:.4f}", f"{own.se_robust:.4f}"))
-            if abs(own.se / error - 1) > _CLOSE_ERRORS:
-                differing.append(f"{stock} `{name}` ({own.se / error:.1f} times)")
-    print_table(
-        ("stock", "parameter", "estimate", "Hessian error", "outer-product", "robust"), rows
-    )
+    moments = ("mean", "deviation", "skewness", "kurtosis")
+    print_table(("stock", *moments, "factor 1", "factor 2", "both"), rows)
     say(
-        f"""**Standard errors differ** from the paper's by more than {_CLOSE_ERRORS:.0%} for
-        {", ".join(differing) or "no parameter"}. The paper does not say how it computed them."""
+        """The paper's variances differ because it works from rounded estimates: Intel's
+        `var_eta1` has one significant digit."""
+    )
+
+
+def _estimates(fits: dict[str, dict[str, FitResult]]) -> None:
+    rows, ratios = [], []
+    for spec, by_stock in fits.items():
+        for index, name in enumerate(by_stock[paper.STOCKS[0]].params):
+            cells = []
+            for stock, result in by_stock.items():
+                own, (value, error) = result.params[name], paper.ESTIMATES[spec][stock][index]
+                cells.append(f"{own.value:.4f}±{own.se:.4f} ({value:.4f}±{error:.4f})")
+                ratios.append(own.se / error)
+            rows.append((f"`{spec}`", f"`{name}`", *cells))
+    print_table(("model", "parameter", *paper.STOCKS), rows)
+    differing = sum(abs(ratio - 1) > _CLOSE_ERRORS for ratio in ratios)
+    say(
+        f"""**Standard errors differ** by more than {_CLOSE_ERRORS:.0%} in {differing} of these
+        {len(ratios)} cases, where ours are up to {max(ratios):.1f} times the paper's. It does not
+        say how it computed them."""
     )
