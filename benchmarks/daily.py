@@ -1,6 +1,8 @@
 """Tomorrow's variance and the next bar's, on years of intraday bars, against their peers."""
 
+import gc
 import logging
+import tracemalloc
 
 import numpy as np
 import pandas as pd
@@ -16,6 +18,11 @@ from benchmarks.long_series import (
     trades_on_saturdays,
     with_market_time,
 )
+from streamer.config.settings import Settings
+from streamer.core.engine import Engine
+from streamer.core.records import DATED, Chunk
+from streamer.core.timeunits import DAY, MINUTE
+from tests.support.core import random_bars
 
 FIRST_SCORED_DAY, FIRST_SCORED_BARS_DAY, SETTLING_DAYS = 200, 120, 20
 SHORTEST_NIGHT = pd.Timedelta(hours=6)
@@ -55,6 +62,24 @@ def breaches(bars: pd.DataFrame) -> pd.DataFrame:
     return table[bars["day"] >= SETTLING_DAYS]
 
 
+def kilobytes_a_symbol(daily: bool, symbols: int = 3) -> float:
+    """What the core holds of years of daily history and a full window of minute bars."""
+    history = random_bars(600)
+    history["flags"] = DATED
+    minutes = random_bars(3000, interval_ns=MINUTE, start_ns=int(history["time"][-1]) + DAY)
+    engine = Engine(Settings(daily=daily))
+    for symbol in map(str, range(1 + symbols)):
+        for bars in (history, minutes[:-40], *np.split(minutes[-40:], 40)):
+            engine.take(Chunk(symbol, bars))
+        engine.trackers[symbol].estimate()
+        gc.collect()
+        if not tracemalloc.is_tracing():  # the first symbol pays for what all share
+            tracemalloc.start()
+    held = tracemalloc.get_traced_memory()[0]
+    tracemalloc.stop()
+    return held / symbols / 1024
+
+
 def main() -> None:
     logging.disable(logging.WARNING)
     figures, outcomes = {}, []
@@ -75,7 +100,10 @@ def main() -> None:
     print_table(["series", *table.columns], [*rows, ["target", *targets]])
     pooled = 100 * pd.concat(outcomes).groupby("open")["breached"].mean()
     print(f"Breached, pooled: {pooled[True]:.2f}% of opens, {pooled[False]:.2f}% of other bars.")
-    print(f"Bitcoin's level on Saturdays is {saturday:.2f} of a weekday's.\n")
+    print(f"Bitcoin's level on Saturdays is {saturday:.2f} of a weekday's.")
+    with_days, without = kilobytes_a_symbol(True), kilobytes_a_symbol(False)
+    print(f"Memory a symbol: {with_days:.0f} KB, or {without:.0f} KB with daily = false.", end=" ")
+    print("Target: under 300 KB.\n")
 
 
 if __name__ == "__main__":

@@ -29,6 +29,8 @@ _VERY_HIGH_BURST = 1.2 * _BURST
 _CALM = 0.67**2
 _CALM_MINUTES, _LEAST_CALM_BARS = 12 * 60.0, 3.0
 _MOVING_SPAN = 500
+# In a price that often stands still, a tick or two lift the forecast far over normal.
+_OFTEN_STILL, _FEW_TICKS = 0.2, 2.5
 
 _THRESHOLD = np.dtype(
     [
@@ -85,14 +87,21 @@ class AlertLevel(Stateful):
         return float(self._normal.item() * self.state["year_bars"].item())
 
     def bind(
-        self, rows: Rows, headline: Floats, places: Rows, periods: Floats, out: Floats
+        self,
+        rows: Rows,
+        headline: Floats,
+        places: Rows,
+        ticks_moved: Floats,
+        periods: Floats,
+        out: Floats,
     ) -> Callable[[], bool]:
         """A step that returns whether the alert level changed. A row may lack its return.
 
-        ``headline[t]`` is the variance forecast made after ``rows[t]``. ``out`` gets its lines,
-        annualised by ``periods``.
+        ``headline[t]`` is the variance forecast made after ``rows[t]``. ``ticks_moved[t]`` is
+        its change of price over the tick size. ``out`` gets its lines, annualised by ``periods``.
         """
-        return bind_kernel(_run, self.state, self._squares, rows, headline, places, periods, out)
+        bars = rows, headline, places, ticks_moved, periods
+        return bind_kernel(_run, self.state, self._squares, *bars, out)
 
     def prime(self, yearly_variance: float) -> None:
         """Set the normal level from other history. It fades as the symbol's own bars come in."""
@@ -120,6 +129,7 @@ def _run(
     rows: Rows,
     headline: Floats,
     places: Rows,
+    ticks_moved: Floats,
     periods: Floats,
     out: Floats,
 ) -> bool:
@@ -134,7 +144,7 @@ def _run(
         _refresh(states)
         young = state.bars < _LEAST_BARS and math.isnan(state.primed_log)
         if has_return and not (young and place["minutes"] < _DAY_MINUTES):
-            level = _judge(state, squares, variance, ret, place)
+            level = _judge(state, squares, variance, ret, ticks_moved[t], place)
             changed |= level != state.level
             state.level = level
         out[LEVEL, t] = math.sqrt(variance * periods[t])
@@ -167,13 +177,16 @@ def _refresh(states: Rows) -> None:
 
 
 @no_alloc_kernel
-def _judge(state: Any, squares: Floats, variance: float, ret: float, place: Any) -> int:
+def _judge(
+    state: Any, squares: Floats, variance: float, ret: float, ticks: float, place: Any
+) -> int:
     """Without a forecast, the returns can still raise the level, and nothing lowers it."""
     minutes, normal = place["minutes"], state.normal * place["overstated"]
     # Bars of one to five minutes count alike. Shorter ones come in bursts all day long.
     weight = math.sqrt(minutes) if minutes < 1 else max(minutes / 5, 1.0)
+    moved = ticks > _FEW_TICKS or state.still < _OFTEN_STILL
     # Where most returns are zero, one that is not is bound to look large.
-    square = ret * ret * (1 - state.still)
+    square = ret * ret * (1 - state.still) * moved
     level = 0
     for k in range(len(squares)):
         threshold, size = state.thresholds[k], variance / (normal * squares[k])
@@ -189,7 +202,7 @@ def _judge(state: Any, squares: Floats, variance: float, ret: float, place: Any)
             threshold.before_burst = size
 
         threshold.calm_bars = threshold.calm_bars + 1 if size < _CALM else 0.0
-        if lasts or threshold.burst == needed:
+        if (lasts and moved) or threshold.burst == needed:
             threshold.passed, threshold.calm_bars = True, 0.0
         elif threshold.calm_bars >= max(_CALM_MINUTES / minutes, _LEAST_CALM_BARS):
             threshold.passed = False

@@ -69,7 +69,9 @@ class Workspace:
         self.models = pipeline.ensemble.bind(rows, forecasts)
         self.score = pipeline.scorecard.bind(rows, forecasts[: pipeline.n_variance_models])
         self.weigh_risk = pipeline.risk.bind(rows, headline, places, self.ticks_moved)
-        self.judge_alert = pipeline.alert.bind(rows, headline, places, self.periods, levels)
+        self.judge_alert = pipeline.alert.bind(
+            rows, headline, places, self.ticks_moved, self.periods, levels
+        )
         self.days = pipeline.daily and pipeline.daily.bind(
             self.times, self.closes, rows, places, headline
         )

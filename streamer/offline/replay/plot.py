@@ -160,7 +160,8 @@ def _scale_by_ratio(axes: Axes, label: str, volatilities: Floats) -> None:
         return
     axes.set_yscale("log")
     axes.set_ylim(0.9 * max(shown.min(), np.median(shown) / _DEEPEST_DIP), 1.1 * shown.max())
-    axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5), numticks=12))
+    steps = (1, 2, 5) if shown.max() > 2 * _LINEAR_SPAN * shown.min() else (1, 2, 3, 5, 7)
+    axes.yaxis.set_major_locator(LogLocator(subs=steps, numticks=12))
     axes.yaxis.set_minor_locator(NullLocator())
     axes.yaxis.set_major_formatter(lambda ratio, _: f"{100 * ratio:g}%")
 

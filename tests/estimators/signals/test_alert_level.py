@@ -11,14 +11,21 @@ from estimators.signals.bar_place import PLACE
 DAY = 1440
 
 
-def run(levels, minutes=5, returns=None, alert=None, overstated=1):
+def run(levels, minutes=5, returns=None, alert=None, overstated=1, ticks=np.inf):
     """``levels`` are the forecast deviations. Unless given, returns are of just that size."""
     places = np.zeros(len(levels), PLACE)
     places["minutes"], places["overstated"] = minutes, overstated
     places["day_bars"], places["year_bars"] = DAY / minutes, 1
     rows, out = from_returns(levels if returns is None else returns), np.empty((3, len(levels)))
     alert = alert or AlertLevel((2.5, 4))
-    alert.bind(rows, np.square(levels, dtype=float), places, np.ones(len(levels)), out)()
+    alert.bind(
+        rows,
+        np.square(levels, dtype=float),
+        places,
+        np.full(len(levels), ticks),
+        np.ones(len(levels)),
+        out,
+    )()
     return out
 
 
@@ -48,6 +55,14 @@ def test_large_returns_raise_it_before_the_forecast_does_but_two_do_not():
 def test_returns_raise_it_while_the_forecast_is_withheld():
     levels, returns = spells((1, 1000), (np.nan, 500)), spells((1, 1000), (9, 10), (1, 490))
     assert run(levels, returns=returns)[ALERT_LEVEL, 1005:].min() == 2
+
+
+@pytest.mark.parametrize(("ticks", "expected"), [(1.0, 0), (2.0, 0), (3.0, 2)])
+def test_a_price_that_often_stands_still_must_move_over_two_ticks(ticks, expected):
+    levels = spells((1, 1000), (20, 20))
+    returns = levels * (np.arange(len(levels)) % 2)
+    assert run(levels, returns=returns, ticks=ticks)[ALERT_LEVEL].max() == expected
+    assert run(levels, ticks=ticks)[ALERT_LEVEL].max() == 2
 
 
 def test_a_bounce_in_a_price_that_seldom_moves_is_no_burst():
