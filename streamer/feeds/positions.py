@@ -42,6 +42,7 @@ class Answer(msgspec.Struct, frozen=True):
     interval_is_set: bool = False  # by a setting, and not learned from the bars
     wants_days: bool = True
     bar_ns: int | None = None
+    bar_length_ns: int | None = None  # longer than a set interval, after a daily history
     day_ns: int | None = None
     tick_ns: int | None = None
     tick_id: int | None = None
@@ -56,6 +57,7 @@ def answer_for(symbol: str, settings: Settings, engine: Engine | None) -> Answer
         interval_is_set=own.interval is not None,
         wants_days=own.daily,
         bar_ns=held.bar_ns,
+        bar_length_ns=held.interval_ns or None,
         day_ns=held.day_ns,
         tick_ns=held.tick_ns,
         tick_id=held.tick_id,

@@ -38,12 +38,12 @@ class Candles:
         self._rest = rest
         self._symbol = symbol
         self._bars = max(BARS, settings.first_fit + 1, (settings.window or 0) + 1)
-        self._closes = rest.history.closes(symbol)
+        self.closes = rest.history.closes(symbol)
 
     async def bars(self, interval_ns: int, since_ns: int | None, newest_ns: int | None) -> Series:
         """From ``since_ns``, or as far back as is of use. ``newest_ns`` is a live trade's time."""
         length_ns = min(interval_ns, DAY)
-        stretch = (_INTRADAY_STRETCH if length_ns < DAY else _DAILY_STRETCH) if self._closes else 1
+        stretch = (_INTRADAY_STRETCH if length_ns < DAY else _DAILY_STRETCH) if self.closes else 1
         span_ns = max(int(self._bars * interval_ns * stretch), PATTERN_DAYS * DAY)
         span_ns = min(span_ns, int(_MOST_CANDLES * self._offered(length_ns) * stretch))
         start_ns = time.time_ns() - span_ns
@@ -51,7 +51,7 @@ class Candles:
         return await self._series(length_ns, max(start_ns, since_ns or 0), newest_ns)
 
     async def days(self, since_ns: int | None) -> list[Candle]:
-        start_ns = time.time_ns() - int(DAYS * (_DAILY_STRETCH if self._closes else 1)) * DAY
+        start_ns = time.time_ns() - int(DAYS * (_DAILY_STRETCH if self.closes else 1)) * DAY
         return (await self._series(DAY, max(start_ns, since_ns or 0), None)).finished
 
     def _offered(self, length_ns: int) -> int:

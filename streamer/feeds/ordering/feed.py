@@ -8,6 +8,7 @@ from collections.abc import Callable
 from streamer.bus.address import BusAddress
 from streamer.bus.tasks import background_tasks
 from streamer.config.settings import Settings
+from streamer.core.timeunits import format_interval
 from streamer.feeds.feed import Feed
 from streamer.feeds.history.candles import Candles
 from streamer.feeds.history.publishing import CandlePublisher
@@ -90,7 +91,7 @@ class FeedOrder:
                     await order.start(answer, warm_up, self._subscribed_ns)
                     self._announce(order.symbol, answer, warm_up)
                 # Or candles would pile up on the bus, ahead of the trades of live symbols.
-                if name in answers and warm_up and warm_up.sent and self._starting:
+                if name in answers and warm_up and warm_up.sent.total() and self._starting:
                     await positions.wait_for_change(answer)
 
         async with background_tasks(positions.listen(address, settings, self._all_started)):
@@ -108,8 +109,9 @@ class FeedOrder:
     def _announce(self, symbol: str, answer: Answer, warm_up: WarmUp | None) -> None:
         self._starting.discard(symbol)
         self._show_progress()
-        if warm_up and warm_up.sent:
-            how = f"after {' and '.join(warm_up.sent)}"
+        if warm_up and (sent := +warm_up.sent):
+            parts = (f"{sent[each]:,} candles of {format_interval(each)}" for each in sent)
+            how = f"after {' and '.join(parts)}"
         else:
             how = "from a cold start" if (answer.tick_ns or answer.bar_ns) is None else "again"
         counts = len(self._symbols) - len(self._starting), len(self._symbols)

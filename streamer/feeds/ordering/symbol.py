@@ -96,11 +96,12 @@ class SymbolOrder:
         self._warm_up = warm_up
         if answer.tick_ns is not None:
             self._resume_after(answer.tick_ns, answer.tick_id)
-            if warm_up:
-                await warm_up.send_first_days()
             await self._close_gap(is_start=True)
+            if warm_up and answer.bar_ns is not None:
+                await warm_up.send_first_days()
         elif warm_up:
-            since_ns = None if answer.bar_ns is None else answer.bar_ns + warm_up.interval_ns
+            length_ns = answer.bar_length_ns or warm_up.interval_ns
+            since_ns = None if answer.bar_ns is None else answer.bar_ns + length_ns
             await self._bridge(warm_up, since_ns)
         if self._cursor.time_ns == NEVER:
             self._cursor = Cursor(self._held[0].time_ns if self._held else subscribed_ns)

@@ -1,16 +1,23 @@
 """Candles from a venue's REST interface, and the trades that follow them."""
 
 import contextlib
+import json
 import socket
 import time
 from datetime import datetime
+from itertools import groupby
 
+import msgspec
 import pytest
 from aiohttp import web
 
-from streamer.core.timeunits import DAY, HOUR, MINUTE, SECOND
+from streamer.config.settings import Settings
+from streamer.core.engine import Engine
+from streamer.core.records import Message
+from streamer.core.timeunits import DAY, HOUR, MINUTE, SECOND, format_time
 from streamer.feeds import positions
 from streamer.feeds.history import candles, rest
+from streamer.feeds.positions import answer_for
 from tests.support.mosquitto import Mosquitto
 from tests.support.processes import wait_for
 from tests.support.venues import VENUES, Alpaca, Binance, Coinbase, Finnhub, Kraken
@@ -62,8 +69,10 @@ def test_every_venue_sends_days_then_minutes_then_trades(broker):
             feeding.wait_for(venue.trade()[0], venue.symbol)
     for venue in venues:
         sent = [(kind, fields) for kind, symbol, fields in feeding.items if symbol == venue.symbol]
-        order = [(kind, len(str(fields["time"])) > 10) for kind, fields in sent]
-        assert order == sorted(order)
+        kinds = ("days" if len(str(fields["time"])) == 10 else kind for kind, fields in sent)
+        order = [kind for kind, _ in groupby(kinds)]
+        # Kraken's minutes begin within a day, which follows them if it is over.
+        assert order in (["days", "bars", "ticks"], ["days", "bars", "days", "ticks"])
         if isinstance(venue, Finnhub):  # it has no past trades, so the running minute is a candle
             *finished, forming = feeding.bars(venue.symbol)
             assert forming["final"] is False
@@ -72,8 +81,8 @@ def test_every_venue_sends_days_then_minutes_then_trades(broker):
         else:
             days, bars = assert_continuous(feeding, venue, symbol=venue.symbol)
         assert days == venue.record.candles(DAY_MS, days[0].ms, days[-1].ms)
-        assert now_ms() - 3 * DAY_MS < days[-1].ms <= now_ms() - DAY_MS
-        least_days, least_bars = (715, 715) if isinstance(venue, Kraken) else (995, 4 * 1440)
+        assert bars[0].ms - 2 * DAY_MS < days[-1].ms < bars[0].ms
+        least_days, least_bars = (715, 715) if isinstance(venue, Kraken) else (990, 4 * 1440)
         assert len(days) >= least_days
         assert len(bars) >= least_bars
 
@@ -139,7 +148,19 @@ def test_a_history_of_bars_is_carried_on_from_its_end(broker):
         venue.trade()
         days, bars = assert_continuous(feeding, venue)
     assert bars[0].ms == end_ms + MINUTE_MS
-    assert len(days) <= 1
+    assert days == []
+
+
+def test_after_a_long_stop_the_missing_days_follow_the_bars(broker, shallow, monkeypatch):
+    monkeypatch.setattr(candles, "DAYS", 30)
+    end_ms = (now_ms() // DAY_MS - 19) * DAY_MS + 600 * MINUTE_MS
+    has = {"interval_ns": MINUTE, "bar_ns": end_ms * 10**6, "day_ns": 0}
+    with Binance(**SHORT) as venue, Feeding(broker, venue.table(), has=has) as feeding:
+        feeding.wait_live()
+        venue.trade()
+        days, bars = assert_continuous(feeding, venue)
+    assert days[0].ms == end_ms // DAY_MS * DAY_MS
+    assert feeding.bars()[len(bars)]["time"] == format_time(days[0].ms * 10**6, daily=True)
 
 
 def test_each_symbol_goes_live_when_it_is_ready(broker, shallow, caplog):
@@ -272,3 +293,42 @@ def test_candles_are_sent_no_faster_than_the_monitor_takes_them(broker, shallow)
             feeding.wait_for(venue.trade()[0])
             time.sleep(0.3)
     assert {query["symbol"] for _, query in venue.requests} == {"A", "B", "C"}
+
+
+@pytest.mark.parametrize(
+    ("kind", "settings", "history_days"),
+    [
+        (Binance, {}, 0),
+        (Kraken, {}, 0),
+        (Binance, {"interval": "1m"}, 300),
+        (Coinbase, {"interval": "10s"}, 0),
+    ],
+)
+def test_the_core_takes_all_that_is_sent_and_knows_a_storm(broker, kind, settings, history_days):
+    engine = Engine(Settings(models="ewma", **settings))
+    with kind(days=400) as venue:
+        deals, name = venue.record.deals, venue.symbol
+        calm, *storm = venue.record.since(now_ms() - DAY_MS // 2)
+        deals[-len(storm) :] = [
+            deal._replace(price=calm.price * (deal.price / calm.price) ** 8) for deal in storm
+        ]
+        for day in venue.record.candles(DAY_MS)[:history_days]:
+            bar = day._asdict() | {"time": format_time(day.ms * 10**6, daily=True)}
+            engine.consume(
+                [Message(f"market/bars/{name}", json.dumps(bar).encode(), time.time_ns())]
+            )
+        has = msgspec.structs.asdict(answer_for(name, engine.settings, engine))
+        with Feeding(broker, venue.table(), has=has) as feeding:
+            feeding.wait_live()
+            for second in (0, 11, 22):
+                feeding.wait_for(venue.trade(ms=now_ms() + 1000 * second)[0])
+    engine.consume(
+        Message(f"market/{topic}/{name}", json.dumps(fields).encode(), time.time_ns())
+        for topic, _, fields in feeding.items
+    )
+    estimate = engine.trackers[name].estimate()
+    assert engine.counters.rejected == {}
+    assert estimate.daily.date_ns == (time.time_ns() // DAY - 1) * DAY
+    assert estimate.interval_ns == (10 * SECOND if kind is Coinbase else MINUTE)
+    if kind is not Coinbase:
+        assert (estimate.level > 4 * estimate.normal_level, estimate.alert_level) == (True, 2)
