@@ -5,8 +5,6 @@ import threading
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 
-import numpy as np
-
 from estimators.fitting.optimise.constraints import LOWER, UPPER
 from estimators.kernels.types import Floats
 from estimators.models.garch.families.curved import CurvedStructure
@@ -22,6 +20,7 @@ from estimators.models.garch.sample import Sample
 _MOST_STATIONARY = 1 - 1e-7
 # A maximum of this separation is taken as the only one.
 UNRIVALLED = 4.0
+_NOT_OF_THE_RECURSION = {"mu", "nu", "skew"}
 
 
 class Search:
@@ -80,7 +79,7 @@ class Search:
                 maxima.append(maximum_from(structure.widen(inner, nested.theta)))
                 floor = max(floor, nested.loglik)
         if structure.memories > 1 and structure.bounds[BETA][LOWER] == 0:
-            maxima.append(maximum_from(_on_last_lag(structure, highest(maxima).theta)))
+            maxima.append(maximum_from(self._on_last_lag(structure, highest(maxima).theta)))
         top = highest(maxima)
         narrower = None if top.converged or self.fix else structure.fallback_limits()
         if narrower is None:
@@ -89,10 +88,24 @@ class Search:
         maxima += [maximise(search, narrower, start) for start in structure.starts[:3]]
         return best_converged(top, maxima, floor)
 
+    def _on_last_lag(self, structure: Structure, theta: Floats) -> Floats:
+        """The best point with all of Σβ on the last lag, near which a rival maximum often stands.
+
+        Those on the earlier lags are found by the models nested inside.
+        """
+        start = theta.copy()
+        betas = start[structure.betas]
+        total, betas[:] = betas.sum(), 0.0
+        betas[structure.memories - 1] = total
+        earlier = {f"beta{lag}": 0.0 for lag in range(1, structure.memories)}
+        if self.fix.keys() - _NOT_OF_THE_RECURSION:
+            return start  # the fixed values might not allow it
+        return self._maximiser(structure, {**self.fix, **earlier})(start).theta
+
     def _reachable(self, structure: Structure, inner: Structure) -> bool:
         """Whether a nested model can be had with the fixed values and the presample rule."""
         # Other kinds of recursion give the same names other meanings.
-        shared = inner.places.keys() if type(inner) is type(structure) else {"mu", "nu", "skew"}
+        shared = inner.places.keys() if type(inner) is type(structure) else _NOT_OF_THE_RECURSION
         if not self.fix.keys() <= shared:
             return False
         if inner.family != "igarch":
@@ -122,17 +135,3 @@ class Search:
         limits = structure.limits.copy()
         limits[-1, UPPER] = _MOST_STATIONARY
         return limits
-
-
-def _on_last_lag(structure: Structure, theta: Floats) -> Floats:
-    """A start with all of Σβ on the last lag, for a rival maximum with the other betas at 0.
-
-    Those on the earlier lags are found by the models nested inside.
-    """
-    start = theta.copy()
-    betas, alphas = start[structure.betas], start[structure.alphas]
-    total, betas[:] = betas.sum(), 0.0
-    betas[structure.memories - 1] = total
-    for shocks in (alphas, start[structure.gammas]):
-        shocks[: structure.shocks] = np.mean(shocks[: structure.shocks])
-    return start

@@ -182,6 +182,13 @@ def test_a_maximum_with_the_memory_on_the_last_lag_is_found(market_data, spec, n
     assert fit(spec, returns).loglik >= fit(spec, returns, fix={"beta1": 0.0}).loglik - 1e-6
 
 
+@pytest.mark.parametrize("beta1", [0.0, 0.05, 0.25, 0.6])
+def test_tgarch_of_two_lags_is_no_lower_than_with_one_fixed(beta1):
+    returns = sp500_returns()[2000:3000]  # a lesser maximum has beta1 = 0.89 and beta2 = 0
+    held = fit("tgarch(2,2)", returns, fix={"beta1": beta1})
+    assert fit("tgarch(2,2)", returns).loglik >= held.loglik - 1e-6
+
+
 def test_short_samples_are_refused_or_flagged():
     with pytest.raises(ModelError, match="too short"):
         fit("garch", sp500_returns()[:19])
