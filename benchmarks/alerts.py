@@ -30,9 +30,9 @@ ALERTS = (
     *("ExtremeReturn", "VolatilityHigh", "VolatilityVeryHigh", "RegimeChanged"),
     *("ValueAtRiskBreaches", "SymbolSuspect", "SymbolStale", "MarketNotOpen"),
 )
-INTRADAY_DAYS = 364  # the last of each series
-DAILY_SPAN = pd.Timestamp("2006-01-01").value, pd.Timestamp("2021-01-01").value
-CRISES = {"autumn 2008": ("2008-09-01", "2008-12-01"), "spring 2020": ("2020-02-15", "2020-04-15")}
+INTRADAY_DAYS = 182  # the last of each series
+DAILY_SPAN = pd.Timestamp("2006-01-01").value, pd.Timestamp("2011-01-01").value
+CRISIS = "2008-09-01", "2008-12-01"
 FIRST_SECOND = DAILY_SPAN[0] // SECOND  # every series is shifted to begin here
 
 _STALE, _FRESH = (
@@ -105,26 +105,26 @@ def intraday() -> pd.DataFrame:
     fired = firings(markets)
     counts = fired.groupby(["alert", "symbol"]).size()
     print_table(
-        ["firings in the last year", *markets],
+        ["firings in the last 26 weeks", *markets],
         [[name, *(counts.get((name, symbol), 0) for symbol in markets)] for name in ALERTS],
     )
     return fired
 
 
 def daily() -> pd.DataFrame:
-    markets = {path.stem: (bars_of(path), range(*DAILY_SPAN, DAY)) for path in panel_files()}
-    spans = [np.ptp(bars["time"].clip(*DAILY_SPAN)) for bars, _ in markets.values()]
-    years = sum(span / (365.25 * DAY) for span in spans)
+    markets = {
+        path.stem: (bars, range(*DAILY_SPAN, DAY))
+        for path in panel_files()
+        if (bars := bars_of(path))["time"][0] < DAILY_SPAN[0]
+    }
+    years = len(markets) * (DAILY_SPAN[1] - DAILY_SPAN[0]) / (365.25 * DAY)
     fired, rows = firings(markets), []
     for name in ALERTS:
         own = fired[fired["alert"] == name]
-        reached = (
-            own["symbol"][(own["first"] < end) & (own["last"] >= start)].nunique()
-            for start, end in CRISES.values()
-        )
-        rows.append([name, f"{len(own) / years:.2f}", *reached])
-    crises = (f"symbols in {crisis}" for crisis in CRISES)
-    print_table([f"{len(markets)} daily series, 2006 to 2020", "firings a year", *crises], rows)
+        in_crisis = own[(own["last"] >= CRISIS[0]) & (own["first"] < CRISIS[1])]
+        rows.append([name, f"{len(own) / years:.2f}", in_crisis["symbol"].nunique()])
+    title = f"{len(markets)} daily series, 2006 to 2010"
+    print_table([title, "firings a year and series", "series in autumn 2008"], rows)
     return fired
 
 

@@ -17,9 +17,10 @@ import pytest
 from streamer.config.messages import MessageSettings
 from streamer.core.messages.encode import encode_chunk
 from streamer.core.records import Chunk
-from streamer.core.timeunits import MINUTE
+from streamer.core.timeunits import DAY, MINUTE, SECOND
+from streamer.runtime.feed_health import FeedHealth
 from tests.support.alerting import Prometheus, alertmanager, serving, webhook
-from tests.support.exporting import DEPLOY, simulated_bars
+from tests.support.exporting import DEPLOY, Server, daily_bars, send, service_with, simulated_bars
 from tests.support.monitor import Monitor
 from tests.support.mosquitto import publish
 from tests.support.processes import free_port, wait_for
@@ -50,9 +51,10 @@ def mosquitto(folder):
     return serving(folder, port, "mosquitto", "-c", config)
 
 
-def prometheus(folder, volmon_port, alertmanager_port):
+def prometheus(folder, volmon_ports, alertmanager_port):
     shutil.copytree(DEPLOY / "prometheus", folder / "prometheus")
-    adapted("prometheus/targets/volmon.yml", folder, {"8790": str(volmon_port)})
+    ports = '", "127.0.0.1:'.join(map(str, volmon_ports))
+    adapted("prometheus/targets/volmon.yml", folder, {"8790": ports})
     adapted("prometheus/targets/alertmanager.yml", folder, {"9093": str(alertmanager_port)})
     return Prometheus(folder / "prometheus/prometheus.yml")
 
@@ -64,6 +66,17 @@ def market():
     shocked = simulated_bars(times, np.where(np.arange(count) < CALM_BARS, 5e-4, 3e-3), seed=1)
     shocked["low"][-1] = shocked["close"][-1] = shocked["close"][-2] * 0.88
     return {"CALM": simulated_bars(times, 5e-4, seed=2), "SHOCKED": shocked}
+
+
+def second_worker():
+    """It has what the shock does not give the dashboards: days, a doubt, a forming bar, a feed."""
+    bars = daily_bars(100)
+    service = service_with({"DAILY": bars}, models="ewma")
+    next_day = int(bars["time"][-1] + DAY) // SECOND
+    send(service, "bars/DAILY", time=next_day, close=float(bars["close"][-1]) * 1.01, final=False)
+    send(service, "bars/BAD", time=next_day, close=-1)
+    service.feeds.append(FeedHealth("coinbase", up=True, last_trade_ns=time.time_ns()))
+    return Server(service)
 
 
 @pytest.fixture(scope="module")
@@ -81,19 +94,24 @@ def chain(tmp_path_factory):
             env={"VOLMON_STORAGE__SNAPSHOT_EVERY": "1s"},
         )
         alerting = start(alertmanager(folder, start(webhook(notified))))
-        ask = start(prometheus(folder, monitor.port, alerting)).ask
+        ports = monitor.port, start(second_worker()).port
+        ask = start(prometheus(folder, ports, alerting)).ask
         start(monitor)
 
-        def send(part):
+        def send_bars(part):
             for symbol, records in bars.items():
                 publish(bus, encode_chunk(Chunk(symbol, records[part]), MessageSettings()))
 
-        send(slice(CALM_BARS))
+        send_bars(slice(CALM_BARS))
         calm = f"volmon_bars_total == {2 * CALM_BARS}"
         monitor.wait_until(lambda: ask("query", query=calm)["result"], "a scrape of the calm bars")
-        send(slice(CALM_BARS, None))
-        monitor.wait_until(lambda: notified, "the webhook")
-        yield SimpleNamespace(ask=ask, notified=notified, monitor=monitor)
+        send_bars(slice(CALM_BARS, None))
+
+        def shock():
+            return [each for each in notified if each[0]["labels"]["alertname"] == "ExtremeReturn"]
+
+        monitor.wait_until(shock, "the webhook")
+        yield SimpleNamespace(ask=ask, notified=shock(), monitor=monitor)
 
 
 def test_the_shock_reaches_the_webhook_and_the_calm_symbol_stays_quiet(chain):
@@ -107,7 +125,7 @@ def test_the_shock_reaches_the_webhook_and_the_calm_symbol_stays_quiet(chain):
 def test_prometheus_stores_every_digit_and_evaluates_every_rule(chain):
     stored = {
         (each["metric"]["symbol"], each["metric"]["model"]): float(each["value"][1])
-        for each in chain.ask("query", query="volmon_volatility_ratio")["result"]
+        for each in chain.ask("query", query='volmon_volatility_ratio{symbol!="DAILY"}')["result"]
     }
     assert len(stored) == 8
     assert stored == chain.monitor.scrape().volatility()
@@ -125,8 +143,7 @@ def test_every_query_of_a_dashboard_has_data(chain, path):
 
     def has_data(target):
         query, now = target["expr"].replace("$__rate_interval", "1m"), time.time()
-        for name, value in variables.items():
-            query = query.replace(name, value)
+        query = query.replace('="$symbol"', '=~".+"').replace("$instance", ".+")
         if target.get("instant"):
             points = [each["value"] for each in chain.ask("query", query=query)["result"]]
         else:

@@ -58,8 +58,7 @@ def notified(tmp_path_factory):
             server = servers[case]
             server.call(send, server.service, symbols, bars[CALM_BARS:], time.time_ns())
         port = start(alertmanager(folder, start(webhook(notifications)), SPEED))
-        ports = {case: server.url.rpartition(":")[2] for case, server in servers.items()}
-        jobs = [job(case, (port, {})) for case, port in ports.items()]
+        jobs = [job(case, (server.port, {})) for case, server in servers.items()]
         prometheus = start(hurried_prometheus(folder / "prometheus", jobs, alertmanager_port=port))
         wait_for(
             lambda: "SymbolStale" in fetch(f"http://127.0.0.1:{port}/api/v2/alerts")[1], "alerts"

@@ -8,6 +8,7 @@ import threading
 import time
 import urllib.error
 import urllib.request
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -80,7 +81,8 @@ def primed(folder, symbol, bars, **settings):
         with contextlib.closing(EngineHost(service)) as host:
             await host.prime(service.engines[0], lambda _: True)
 
-    asyncio.run(prime())
+    with ThreadPoolExecutor() as pool:  # a browser's tests have a loop running on this thread
+        pool.submit(asyncio.run, prime()).result()
     return service
 
 
@@ -113,6 +115,7 @@ class Server(contextlib.ExitStack):
         except BaseException:
             self.close()
             raise
+        self.port = int(self.url.rpartition(":")[2])
         self.callback(lambda: self._wait(self._server.__aexit__(None, None, None)))
         return self
 

@@ -41,7 +41,7 @@ export function showDetail(symbol, detail) {
   announce(byId("doubt"), format.doubts(detail?.suspect ?? []));
   showAlert(detail);
   setText(byId("last-bar"), current ? lastBar(current.estimate) : "");
-  setText(byId("age"), current ? `ended ${format.age(current.age_seconds)} ago` : "");
+  setText(byId("age"), current ? `, ended ${format.age(current.age_seconds)} ago` : "");
   if (!current) return;
   showFigures(current);
   showOutlook(current);
