@@ -60,7 +60,8 @@ class MqttPublisher(Publisher):
         while True:
             try:
                 async with self._connected() as client:
-                    backoff.reset()
+                    if self._unsent:
+                        backoff.reset()  # finding a refused message takes several connections
                     await self._use(client)
             except MqttError as error:
                 if not self.opened.is_set():

@@ -10,6 +10,7 @@ import urllib.error
 import pytest
 
 from tests.support import nats
+from tests.support.brokers.forked import ForkedMonitor
 from tests.support.markets import daily_bars, interleaved, ticks
 from tests.support.monitor import Monitor, assert_reaches, replayed
 from tests.support.mosquitto import Mosquitto, publish
@@ -28,7 +29,7 @@ def market(tmp_path_factory):
 
 
 def durable(folder, url, config=""):
-    return Monitor(
+    return ForkedMonitor(
         folder, "--bus", url, "--state", folder / "state", config=EAGER_SNAPSHOTS + config
     )
 

@@ -1,6 +1,8 @@
 """Brokers that refuse, limit, reorder or drop: the monitor goes on, and says what was lost."""
 
 import json
+import socketserver
+import threading
 import time
 
 import pytest
@@ -24,7 +26,8 @@ LONG = "\N{MONEY BAG}" * 128  # 512 bytes
 
 
 def durable(folder, url, *options, config=""):
-    return ForkedMonitor(folder, "--bus", url, "--state", folder / "state", *options, config=config)
+    options = "--bus", url, "--state", folder / "state", "--models", "ewma", *options
+    return ForkedMonitor(folder, *options, config=config)
 
 
 def reach(monitor, name, count):
@@ -210,3 +213,26 @@ def test_a_session_that_the_broker_forgot_is_counted(tmp_path):
         broker.stop()
         broker.start()
         reach(monitor, "volmon_bus_lost_sessions_total", 1)
+
+
+def test_a_shortened_session_expiry_is_logged(tmp_path):
+    """No broker here announces one, so this stands in for it: a CONNACK that grants 60 s."""
+
+    class Greeter(socketserver.BaseRequestHandler):
+        def handle(self):
+            while packet := self.request.recv(1024):
+                kind, packet_id = packet[0], packet[2:4]
+                if kind == 0xE0:
+                    return
+                answers = {
+                    0x10: b"\x20\x08\x00\x00\x05\x11" + (60).to_bytes(4),
+                    0x82: b"\x90\x05" + packet_id + b"\x00\x01\x01",
+                    0xA2: b"\xb0\x04" + packet_id + b"\x00\x00",
+                }
+                self.request.sendall(answers.get(kind, b""))
+
+    with socketserver.ThreadingTCPServer(("127.0.0.1", 0), Greeter) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        with durable(tmp_path, f"mqtt://127.0.0.1:{server.server_address[1]}") as monitor:
+            assert "keeps our session for 60 s, not 604800" in monitor.log()
+        server.shutdown()

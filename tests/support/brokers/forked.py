@@ -12,8 +12,6 @@ import sys
 
 from tests.support.monitor import Monitor
 
-MODELS = "ewma"
-
 _FORKS = multiprocessing.get_context("forkserver")
 _FORKS.set_forkserver_preload(["tests.support.brokers.preloaded"])
 
@@ -22,7 +20,7 @@ class ForkedMonitor(Monitor):
     """``open_files`` is a soft and a hard limit. Settings go in ``config``, not the environment."""
 
     def __init__(self, folder, *arguments, open_files=None, **options):
-        super().__init__(folder, "--models", MODELS, *arguments, **options)
+        super().__init__(folder, *arguments, **options)
         self._open_files = open_files
 
     def start(self, wait=True):

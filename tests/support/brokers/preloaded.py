@@ -2,8 +2,6 @@
 
 import streamer.cli.main
 import streamer.service.process  # noqa: F401
-from streamer.config.settings import Settings
 from streamer.runtime.compile_ahead import compile_kernels
-from tests.support.brokers.forked import MODELS
 
-compile_kernels(Settings(models=MODELS))
+compile_kernels()

@@ -1,6 +1,8 @@
 """The embedded broker under floods and crowds."""
 
 import contextlib
+import os
+import signal
 import socket
 import threading
 
@@ -8,11 +10,11 @@ import pytest
 
 from tests.support.brokers.forked import ForkedMonitor
 from tests.support.embedded import on_broker
-from tests.support.mosquitto import publish
+from tests.support.mosquitto import mqtt_client, publish
 from tests.support.nats import stream_info
 from tests.support.processes import free_port, wait_for
 
-FLOOD = 300_000
+FLOOD = 200_000  # twice what the server would queue
 CONNECT = b"\x10\x0c\x00\x04MQTT\x04\x02\x00\x00\x00\x00"
 CONNACK = b"\x20\x02\x00\x00"
 # What to say first, one message that asks for no answer, a ping, and its answer.
@@ -53,6 +55,31 @@ def test_a_flood_loses_nothing_of_its_own_or_of_others(tmp_path, kind):
         assert stored == {"market.ticks.A": FLOOD, "market.bars.B": bars + 1}
 
     on_broker(tmp_path, act)
+
+
+def test_a_server_that_is_killed_in_a_flood_has_stored_all_that_was_acknowledged(tmp_path):
+    def act(broker):
+        def flood_until_cut():
+            with contextlib.suppress(OSError, AssertionError):
+                flood(broker.nats_url)
+
+        publish(port_of(broker.mqtt_url), [("market/ticks/A", "{}")])
+        server_pid = server_of(tmp_path)
+        flooding = threading.Thread(target=flood_until_cut)
+        flooding.start()
+        wait_for(lambda: stream_info(broker.direct_url).state.messages > 20_000, "the flood")
+        with mqtt_client(port_of(broker.mqtt_url)) as client:
+            client.publish("market/bars/B", "{}", qos=1).wait_for_publish(60)
+            os.kill(server_pid, signal.SIGKILL)
+        flooding.join()
+        assert stream_info(broker.nats_url, subjects=">").state.subjects["market.bars.B"] == 1
+
+    on_broker(tmp_path, act)
+
+
+def server_of(folder):
+    """Each line of the log begins with the server's process id."""
+    return int((folder / "nats.log").read_text().partition("]")[0].lstrip("["))
 
 
 @contextlib.contextmanager
