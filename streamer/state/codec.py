@@ -40,15 +40,17 @@ def require_known_version(version: int) -> None:
 def encode(snapshot: Snapshot, block: int = 1) -> bytes:
     """The result's length is a multiple of ``block``."""
     contents: list[bytes] = []
+    references: dict[int, object] = {}  # by id: an array that stands twice is stored once
     end = _HEAD.size + _LAYOUT.size
 
     def plain(value: object) -> object:
         nonlocal end
         if isinstance(value, np.ndarray):
-            reference = [_type_name(value.dtype), value.shape, end]
-            contents.append(value.tobytes())
-            end += value.nbytes
-            return {_ARRAY: reference}
+            if id(value) not in references:
+                references[id(value)] = {_ARRAY: [_type_name(value.dtype), value.shape, end]}
+                contents.append(value.tobytes())
+                end += value.nbytes
+            return references[id(value)]
         if isinstance(value, np.bool_ | np.number):
             return value.item()
         raise TypeError(f"a snapshot cannot hold a {type(value).__name__}")
@@ -67,7 +69,7 @@ def encode(snapshot: Snapshot, block: int = 1) -> bytes:
 
 
 def decode(data: bytes) -> Snapshot:
-    """Raises DamagedError, or InputError for a newer format. The arrays own their memory."""
+    """Raises DamagedError, or InputError for a newer format. No array points into ``data``."""
     if len(data) < _HEAD.size + _LAYOUT.size:
         raise DamagedError("it is cut short")
     if _HEAD.unpack_from(data) != (_MAGIC, zlib.crc32(memoryview(data)[_HEAD.size :])):
@@ -75,14 +77,20 @@ def decode(data: bytes) -> Snapshot:
     version, text_start = _LAYOUT.unpack_from(data, _HEAD.size)
     require_known_version(version)
 
+    view = memoryview(data)
+    arrays: dict[int, object] = {}  # by where they start
+
     def revived(value: dict[str, Any]) -> object:
         if _ARRAY not in value:
             return value
         name, shape, start = value[_ARRAY]
         dtype = _named_type(name)
-        # Copying as bytes is many times faster than copying records field by field.
-        raw = np.frombuffer(data, np.uint8, math.prod(shape) * dtype.itemsize, start)
-        return np.ndarray(shape, dtype, raw.copy())
+        if not (size := math.prod(shape) * dtype.itemsize):
+            return np.empty(shape, dtype)
+        if start not in arrays:
+            # Copying as bytes is many times faster than copying records field by field.
+            arrays[start] = np.ndarray(shape, dtype, bytearray(view[start : start + size]))
+        return arrays[start]
 
     snapshot: Snapshot = json.loads(data[text_start:], object_hook=revived)
     return snapshot
