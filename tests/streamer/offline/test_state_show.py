@@ -62,7 +62,7 @@ def test_a_released_folder_is_shown_and_left_as_it_was(tmp_path, store, bus):
         ("embedded", f"{STREAMS}/OBJ_VOLMON_SNAPSHOTS", shutil.rmtree, "no snapshot", False),
         ("embedded", f"{STREAMS}/KV_VOLMON_POINTERS", shutil.rmtree, "names the snap", False),
         ("embedded", f"{STREAMS}/VOLMON", shutil.rmtree, "the log, is missing", False),
-        ("embedded", f"{STREAMS}/VOLMON/msgs/1.blk", spoil, "VOLMON", True),
+        ("embedded", f"{STREAMS}/VOLMON/msgs/1.blk", spoil, "does not join up", False),
     ],
 )
 def test_damage_is_named(tmp_path, store, name, harm, named, recoverable):

@@ -1,0 +1,80 @@
+"""volmon forget and replay --replace, on a real monitor that is killed afterwards."""
+
+import contextlib
+
+import pytest
+
+from streamer.config.settings import Settings
+from streamer.offline.state.command import describe_folder
+from tests.support.markets import daily_bars, ticks
+from tests.support.monitor import Monitor, assert_reaches, replayed
+from tests.support.mosquitto import Mosquitto, subscribed
+from tests.support.nats import EmbeddedMonitor
+from tests.support.processes import volmon, wait_for
+
+MODELS = ("--models", "ewma")
+
+
+@contextlib.contextmanager
+def monitor_and_bus(folder, bus):
+    if bus == "embedded":
+        with EmbeddedMonitor(folder, *MODELS) as monitor:
+            yield monitor, monitor.nats_url
+    else:
+        with Mosquitto(folder) as broker:
+            arguments = ("--bus", broker.url, "--state", folder / "state")
+            with Monitor(folder, *MODELS, *arguments) as monitor:
+                yield monitor, broker.url
+
+
+def succeed(*arguments):
+    result = volmon(*arguments)
+    assert result.returncode == 0, result.stderr
+
+
+def stored(folder):
+    state = describe_folder(folder / "state", Settings())
+    assert state["damage"] == []
+    return {each["symbol"]: each for each in state["symbols"]}
+
+
+@pytest.mark.parametrize("bus", ["mosquitto", "embedded"])
+def test_repairs_survive_a_kill(tmp_path, bus):
+    (tmp_path / "good").mkdir()
+    kept, bad = daily_bars(tmp_path, "KEPT", 60), daily_bars(tmp_path, "BRK.B", 80, seed=5)
+    unwanted = ticks(tmp_path, "A B+", 300)
+    good = daily_bars(tmp_path / "good", "BRK.B", 70, seed=6)
+    expected = replayed(tmp_path, kept.path, good.path, *MODELS)
+    with monitor_and_bus(tmp_path, bus) as (monitor, url):
+        succeed("replay", kept.path, bad.path, unwanted.path, "--bus", url)
+        monitor.wait_until(lambda: len(monitor.scrape().volatility()) == 3, "three symbols")
+        assert monitor.stop() == 0  # so that the bad state is in a snapshot
+        monitor.start()
+
+        succeed("forget", "A B+", "NEVER-SEEN", "--bus", url)
+        succeed("replay", good.path, "--bus", url, "--replace")
+        assert_reaches(expected, monitor)
+        symbols = stored(tmp_path)
+        assert {name: (each["forgotten"], each["logged"]) for name, each in symbols.items()} == {
+            "A B+": (True, 0),
+            "BRK.B": (True, 70),
+            "KEPT": (False, 0),
+        }
+
+        monitor.kill()
+        monitor.start()
+        assert_reaches(expected, monitor)
+        assert monitor.stop() == 0
+    bars = {name: each["bars"] for name, each in stored(tmp_path).items()}
+    assert bars == {"BRK.B": 70, "KEPT": 60}
+
+
+def test_a_file_that_is_refused_forgets_nothing(tmp_path):
+    path = tmp_path / "X.csv"
+    path.write_text("date,close\n" + "".join(f"2024-03-11,{n + 1}\n" for n in range(9)))
+    with Mosquitto(tmp_path) as broker, subscribed(broker.port, "#") as received:
+        result = volmon("replay", path, "--bus", broker.url, "--replace")
+        assert (result.returncode, "share a time" in result.stderr) == (2, True)
+        succeed("forget", "LAST", "--bus", broker.url)
+        wait_for(lambda: received, "the request")
+        assert [topic for topic, _ in received] == ["market/bars/LAST"]
