@@ -14,7 +14,7 @@ from streamer.core.records import Chunk, Records
 from streamer.errors import InputError
 from streamer.files.cells.arrow import Integers, positions
 from streamer.files.detect.find_layout import find_layout
-from streamer.files.detect.returns import check_not_returns
+from streamer.files.detect.prices.returns import check_not_returns
 from streamer.files.formats.open import open_frame, open_table, stem_of
 from streamer.files.row_stream import RowStream
 from streamer.files.rows.external_sort import joined

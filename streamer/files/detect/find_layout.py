@@ -11,19 +11,18 @@ from streamer.errors import InputError
 from streamer.files.cells.arrow import is_text
 from streamer.files.cells.kinds import Kind
 from streamer.files.cells.numbers import parse_numbers
-from streamer.files.detect.bar_columns import (
+from streamer.files.detect.key_columns import codes_of, find_id_column, find_symbol_column
+from streamer.files.detect.layout import PriceColumns, TableLayout
+from streamer.files.detect.prices.bar_columns import (
     find_adjustment,
     find_final_column,
     find_unnamed_volume,
     marks_midpoints,
 )
-from streamer.files.detect.cadence import Cadence
-from streamer.files.detect.decimal_mark import DecimalMark
-from streamer.files.detect.key_columns import codes_of, find_id_column, find_symbol_column
-from streamer.files.detect.layout import PriceColumns, TableLayout
-from streamer.files.detect.prices_by_name import PRICE_ROLES, find_prices
-from streamer.files.detect.prices_by_values import Roles
-from streamer.files.detect.returns import (
+from streamer.files.detect.prices.by_name import PRICE_ROLES, find_prices
+from streamer.files.detect.prices.by_values import Roles
+from streamer.files.detect.prices.decimal_mark import DecimalMark
+from streamer.files.detect.prices.returns import (
     check_some_are_prices,
     find_returns,
     return_form,
@@ -34,7 +33,8 @@ from streamer.files.detect.series_column import (
     possible_series,
     series_of_ticks,
 )
-from streamer.files.detect.time_columns import find_times
+from streamer.files.detect.times.cadence import Cadence
+from streamer.files.detect.times.columns import find_times
 from streamer.files.skipped import Report, listing
 from streamer.files.table import Table
 

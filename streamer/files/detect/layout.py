@@ -7,18 +7,18 @@ import numpy as np
 import pyarrow as pa
 
 from streamer.files.cells.arrow import Integers, try_cast
-from streamer.files.detect.cadence import Dating
-from streamer.files.detect.decimal_mark import DecimalMark
 from streamer.files.detect.key_columns import codes_of
-from streamer.files.detect.prices_by_values import Roles
-from streamer.files.detect.returns import (
+from streamer.files.detect.prices.by_values import Roles
+from streamer.files.detect.prices.decimal_mark import DecimalMark
+from streamer.files.detect.prices.returns import (
     ReturnForm,
 )
 from streamer.files.detect.sample import Column
 from streamer.files.detect.series_column import (
     Merging,
 )
-from streamer.files.detect.time_columns import TimeColumns
+from streamer.files.detect.times.cadence import Dating
+from streamer.files.detect.times.columns import TimeColumns
 from streamer.files.table import Types
 
 

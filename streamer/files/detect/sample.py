@@ -14,7 +14,7 @@ from streamer.files.cells.kinds import Kind, kind_of
 from streamer.files.cells.numbers import parse_numbers
 from streamer.files.detect.column_names import UNKNOWN, Meaning, meaning
 from streamer.files.detect.column_synonyms import LETTERS
-from streamer.files.detect.decimal_mark import votes
+from streamer.files.detect.prices.decimal_mark import votes
 from streamer.files.skipped import listing
 from streamer.files.table import Table
 

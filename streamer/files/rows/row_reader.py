@@ -27,7 +27,7 @@ from streamer.files.cells.booleans import says_no
 from streamer.files.cells.numbers import parse_numbers
 from streamer.files.cells.timestamps import NO_OFFSET, Stamps
 from streamer.files.detect.layout import PriceColumns, TableLayout
-from streamer.files.detect.prices_by_name import PRICE_ROLES
+from streamer.files.detect.prices.by_name import PRICE_ROLES
 from streamer.files.detect.sample import concatenate
 from streamer.files.rows.dst import ClockChangeWatch, LocalTimes
 from streamer.files.rows.read_ahead import read_ahead

@@ -9,7 +9,7 @@ from streamer.core.timeunits import DAY
 from streamer.errors import InputError
 from streamer.files.cells.arrow import positions
 from streamer.files.cells.timestamps import is_weekend
-from streamer.files.detect.returns import ReturnForm
+from streamer.files.detect.prices.returns import ReturnForm
 from streamer.files.series.repeated_times import by_time_and_symbol
 
 _START = 100.0

@@ -19,8 +19,9 @@ from nats.aio.client import Client
 from nats.js.errors import NotFoundError
 
 from streamer.bus.embedded.server import find_binary
+from streamer.bus.nats.connection import BUS_ERRORS, explained
 from streamer.bus.nats.reader import open_reader
-from streamer.bus.nats.snapshots import unpacked as unpacked
+from streamer.bus.nats.snapshots import unpacked
 from streamer.bus.nats.store import Store, open_store
 from streamer.bus.nats.subjects import SubjectLayout
 from streamer.config.settings import Settings
@@ -42,11 +43,15 @@ def read_embedded(folder: Path, scratch: Path, settings: Settings) -> Contents:
     name = _stream_name(streams, settings.nats.stream)
     contents = Contents()
     if name is None:
+        contents.lose(f"{BROKER_FOLDER}/jetstream is missing or empty")
         return contents
     # The pointers first: what they name is then already in the objects, and the log reaches it.
     for part in (f"KV_{name}_POINTERS", f"OBJ_{name}_SNAPSHOTS", name):
         _copy(streams / part, scratch / _STREAMS / part)
-    asyncio.run(_read(scratch, SubjectLayout(name, settings.messages, 1), contents, settings))
+    try:
+        asyncio.run(_read(scratch, SubjectLayout(name, settings.messages, 1), contents, settings))
+    except BUS_ERRORS as error:
+        raise ServiceError(f"cannot read the broker's store: {explained(error)}") from None
     return contents
 
 

@@ -56,5 +56,5 @@ def _verdict(state: dict[str, Any]) -> list[str]:
     elif state["recoverable"]:
         outlook = "A start goes on from a whole snapshot and the log."
     else:
-        outlook = "State may be lost: restore the folder from a backup, or start anew with --history."
+        outlook = "State may be lost: restore a backup, or start afresh with --history."
     return [*(f"damage: {fault}" for fault in state["damage"]), outlook]

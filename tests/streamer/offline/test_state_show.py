@@ -62,6 +62,7 @@ def test_a_released_folder_is_shown_and_left_as_it_was(tmp_path, store, bus):
         ("embedded", f"{STREAMS}/OBJ_VOLMON_SNAPSHOTS", shutil.rmtree, "no snapshot", False),
         ("embedded", f"{STREAMS}/KV_VOLMON_POINTERS", shutil.rmtree, "names the snap", False),
         ("embedded", f"{STREAMS}/VOLMON", shutil.rmtree, "the log, is missing", False),
+        ("embedded", "nats", shutil.rmtree, "jetstream is missing", False),
         ("embedded", f"{STREAMS}/VOLMON/msgs/1.blk", spoil, "does not join up", False),
     ],
 )

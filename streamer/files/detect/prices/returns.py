@@ -9,7 +9,7 @@ from streamer.errors import InputError
 from streamer.files.cells.arrow import Floats, Integers, holds_any, is_text
 from streamer.files.cells.folding import fold
 from streamer.files.cells.kinds import Kind
-from streamer.files.detect.prices_by_values import Roles, moves_like_a_price
+from streamer.files.detect.prices.by_values import Roles, moves_like_a_price
 from streamer.files.detect.sample import Column, best
 from streamer.files.skipped import listing
 

@@ -13,7 +13,7 @@ from streamer.files.detect.column_names import (
     meaning,
     split_symbol,
 )
-from streamer.files.detect.prices_by_values import (
+from streamer.files.detect.prices.by_values import (
     Roles,
     find_bar,
     find_unnamed_prices,

@@ -6,7 +6,7 @@ from streamer.files.cells.arrow import Integers
 from streamer.files.cells.booleans import is_boolean
 from streamer.files.cells.folding import fold
 from streamer.files.cells.kinds import Kind
-from streamer.files.detect.prices_by_values import Roles
+from streamer.files.detect.prices.by_values import Roles
 from streamer.files.detect.sample import Column
 
 _FINAL = ("final", "isfinal", "complete", "iscomplete", "isclosed", "confirm")

@@ -16,10 +16,10 @@ from streamer.files.cells.folding import fold
 from streamer.files.cells.kinds import Kind
 from streamer.files.cells.shapes import by_shape
 from streamer.files.cells.timestamps import Stamps, TimeFormat, parse_parts, parse_stamps
-from streamer.files.detect.calendars import has_buddhist_years, has_taiwanese_years
-from streamer.files.detect.date_order import settle_date_order
 from streamer.files.detect.sample import Column
-from streamer.files.detect.time_format import (
+from streamer.files.detect.times.calendars import has_buddhist_years, has_taiwanese_years
+from streamer.files.detect.times.date_order import settle_date_order
+from streamer.files.detect.times.format import (
     check_not_rounded,
     claims_dates,
     clock_digits,

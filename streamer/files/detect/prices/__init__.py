@@ -1,0 +1,1 @@
+"""Finding the prices, and what goes with them."""
