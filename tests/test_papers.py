@@ -6,7 +6,7 @@ from benchmarks.papers.lave_paper import INDICES, Index, qfc_ratios
 
 def test_the_page_has_every_table(market_data):
     text = page(market_data)
-    assert text.count("| --- |\n") == 9
+    assert text.count("| --- |\n") == 8
     assert "nan" not in text.replace("|", " ").split()
 
 

@@ -124,12 +124,5 @@ def _accuracy_benchmark(data: Path) -> None:
         f"""The benchmark of Fiorentini, Calzolari and Panattoni (1996), as quoted by the R package
         tsgarch: GARCH(1,1) with a constant mean on {result.n:,} returns. The log-likelihood is
         {result.loglik:.4f}. The largest relative difference is {errors[:, 0].max():.0e} for a
-        coefficient and {errors[:, 1:].max():.0e} for a standard error."""
-    )
-    print_table(
-        ("parameter", "estimate", "Hessian error", "outer-product error", "robust error"),
-        [
-            (f"`{name}`", *(beside(*pair, ".6g") for pair in zip(own, theirs, strict=True)))
-            for name, own, theirs in zip(result.params, ours, published, strict=True)
-        ],
+        coefficient and {errors[:, 1:].max():.0e} for a standard error of any kind."""
     )
