@@ -19,13 +19,20 @@ _CUTS = 5
 
 def time_to_warm(kind, folder: Path) -> list[object]:
     with kind(kind.symbol, kind.symbol.replace("T", "X").replace("AA", "BB")) as venue:
-        started = time.monotonic()
+        started, spent = time.monotonic(), _children_seconds()
         config = _FREE_PORTS + venue.toml()
         with trading(venue, pause=0.2), Monitor(folder, config=config) as monitor:
             while not is_warm(monitor, venue.symbols):
                 assert time.monotonic() - started < 300, monitor.log()
-                time.sleep(0.25)
-            return [venue.name, f"{time.monotonic() - started:.0f} s", len(venue.requests), "60 s"]
+                time.sleep(0.5)
+            waited = time.monotonic() - started
+        spent = _children_seconds() - spent
+        return [venue.name, f"{waited:.0f} s", f"{spent:.0f} s", len(venue.requests), "60 s"]
+
+
+def _children_seconds() -> float:
+    times = os.times()
+    return times.children_user + times.children_system
 
 
 def cut(folder: Path) -> list[object]:
@@ -43,7 +50,7 @@ def main() -> None:
     compile_kernels()
     with tempfile.TemporaryDirectory() as name:
         print_table(
-            ["two symbols of", "until every model and the daily forecast", "requests", "target"],
+            ["two symbols of", "until all estimates show", "CPU time", "requests", "target"],
             (time_to_warm(kind, Path(name)) for kind in VENUES),
         )
         print("After cuts at random moments, the estimates must equal a replay's.\n")
