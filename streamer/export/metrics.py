@@ -25,10 +25,12 @@ CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 
 # A symbol's lines come in this order, and stop where it has no more to show.
 _FAMILIES = (*FORMING, *LASTING, *DAILY, *CURRENT, *DIAGNOSTIC)
+_DAILY_LINES = slice(len(FORMING + LASTING), len(FORMING + LASTING + DAILY))
 _FORMING = Renderer(FORMING)
 _STALE = Renderer(FORMING + LASTING)
 _BETWEEN_SESSIONS = Renderer(FORMING + LASTING + DAILY)
 _FRESH = Renderer(FORMING + LASTING + DAILY + CURRENT)
+_SAME_DAY = Renderer(FORMING + LASTING + CURRENT)
 _DETAILS = Renderer(DIAGNOSTIC)
 
 
@@ -117,7 +119,11 @@ def _symbol_lines(tracker: Tracker, wanted: _Wanted, before: _Shown | None) -> _
     if status.stale:
         renderer = _BETWEEN_SESSIONS if status.between_sessions else _STALE
         return _Shown(estimate, renderer.render(facts, tracker.symbol))
-    lines = _FRESH.render(facts, tracker.symbol)
+    if before and before.estimate and before.estimate.daily is estimate.daily:
+        lines = _SAME_DAY.render(facts, tracker.symbol)
+        lines[_DAILY_LINES.start : _DAILY_LINES.start] = before.lines[_DAILY_LINES]
+    else:
+        lines = _FRESH.render(facts, tracker.symbol)
     if wanted.diagnostics:
         lines += _DETAILS.render(tracker.diagnostics(), tracker.symbol)
     return _Shown(estimate, lines)

@@ -123,3 +123,15 @@ def test_the_daily_forecast_and_the_alert_level_last_through_a_weekend_but_not_a
     for outage in (3 * DAY + 2 * HOUR, 8 * DAY):
         shown = of("A", scrape(service, friday_open + outage))
         assert "alert_level" in shown and "daily_volatility_ratio" not in shown
+
+
+def test_kept_lines_equal_fresh_ones_bar_by_bar_across_the_end_of_a_day():
+    bars = simulated_bars(MONDAY_OPEN + np.arange(24 * 31) * HOUR, 0.002)
+    service = service_with({"A": bars[:-30]}, models="ewma")
+    metrics, forecasts = Metrics(service), set()
+    for bar in np.split(bars[-30:], 30):
+        service.engines[0].take(Chunk("A", bar), time.time_ns())
+        shown = of("A", asyncio.run(metrics.scrape(time.time_ns())).decode())
+        assert shown == of("A", scrape(service))
+        forecasts.add(shown["daily_volatility_ratio"])
+    assert len(forecasts) > 1
