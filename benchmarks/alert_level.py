@@ -22,7 +22,7 @@ CRISES = {
     "BTCUSDT": ("2025-10-10",),
 }
 DAILY_CRISES = {"Lehman": ("2008-09-15", "2008-10-31"), "2020": ("2020-02-24", "2020-03-31")}
-RUNS, STEADY, AFTER = 200, 1000, 100
+RUNS, STEADY, AFTER = 200, 1500, 100
 INTERVALS = {"1 min": MINUTE, "5 min": 5 * MINUTE, "1 h": 60 * MINUTE, "1 day": DAY}
 SETTINGS = Settings(models=("blend",))
 
