@@ -95,7 +95,7 @@ def firings(markets: dict[str, tuple[Records, range]]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["alert", "symbol", "first", "last"])
 
 
-def intraday() -> pd.DataFrame:
+def intraday() -> None:
     markets = {}
     for path in sorted((market_data() / "intraday-long").glob("*.csv.gz")):
         bars = bars_of(path)
@@ -108,10 +108,9 @@ def intraday() -> pd.DataFrame:
         ["firings in the last 26 weeks", *markets],
         [[name, *(counts.get((name, symbol), 0) for symbol in markets)] for name in ALERTS],
     )
-    return fired
 
 
-def daily() -> pd.DataFrame:
+def daily() -> None:
     markets = {
         path.stem: (bars, range(*DAILY_SPAN, DAY))
         for path in panel_files()
@@ -125,7 +124,6 @@ def daily() -> pd.DataFrame:
         rows.append([name, f"{len(own) / years:.2f}", in_crisis["symbol"].nunique()])
     title = f"{len(markets)} daily series, 2006 to 2010"
     print_table([title, "firings a year and series", "series in autumn 2008"], rows)
-    return fired
 
 
 def main() -> None:
