@@ -14,7 +14,8 @@ from estimators.kernels.compile import no_alloc_kernel
 from streamer.config.symbols import SymbolSettings
 from streamer.core.bars import from_ticks, resample
 from streamer.core.bars.grid import Grid
-from streamer.core.bars.versions import NEWEST, Versions
+from streamer.core.bars.versions.series import Versions
+from streamer.core.bars.versions.state import NEWEST
 from streamer.core.clean.cleaner import Cleaner
 from streamer.core.clean.interval import SPACINGS, usual_interval
 from streamer.core.clean.memory import learn_size

@@ -2,33 +2,41 @@
 
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from estimators.base.stateful import Stateful
 from estimators.kernels.bind import bind_kernel
 from estimators.kernels.compile import no_alloc_kernel
-from estimators.kernels.types import record_type
 from streamer.config.symbols import SymbolSettings
 from streamer.core import problems
 from streamer.core.clean import jumps, verdicts
+from streamer.core.clean.doubts import doubts_until, raise_doubts
 from streamer.core.clean.interval import SPACINGS
 from streamer.core.clean.memory import MEMORY, start_afresh, tick_size
 from streamer.core.clean.observations import NOW, SETTLED, fill, learn
 from streamer.core.clean.splits import declared_splits
+from streamer.core.clean.undo import (
+    BEFORE,
+    CONTROL,
+    Amendment,
+    begin,
+    report,
+    revoke,
+    undo,
+)
 from streamer.core.problems import note
 from streamer.core.records import (
     CONTINUES,
     DAILY_TRACK,
-    PREVIEW,
     REPLACES,
     OneBar,
     Records,
     Times,
     blank_bars,
 )
-from streamer.core.timeunits import FOREVER, MINUTE, NEVER
+from streamer.core.timeunits import NEVER
 
 # What a call yields: observations, or one of the instructions that follow them here.
 RETURNS = 0
@@ -38,39 +46,8 @@ REVOKE = 3  # earlier observations were wrong
 FREEZE = 4  # likewise, and no bar follows to show it
 DAILY_BAR = 5  # the next bar is for the daily track
 
-# A doubt that no later bar settles lasts this many bars, and this long from its arrival.
-_DOUBT_BARS, _DOUBT_NS = 2, 15 * MINUTE
-_BEFORE = 1  # where the status and the held bar stand as they were before the newest bar
-_NOW_BEFORE, _SETTLED_BEFORE = 2, 3  # and the memories
-
-# The handling of the newest bar. It is the only state that an undo does not put back.
-_CONTROL = record_type(
-    [
-        ("begun", "i8"),  # the next bar to read has been started on
-        ("preview", "i8"),
-        ("sealed", "i8"),  # the newest bar cannot be undone
-        ("added", "i8"),  # observations that it gave
-        ("revoked", "i8"),  # and earlier ones that it took back
-        ("restarts", "i8"),  # whether the last change of interval starts the models again
-        ("drop", "i8"),  # the last instruction: see Amendment
-        ("set_aside", "i8"),
-        ("undid_preview", "i8"),
-        ("reinstate", "i8"),
-        ("noted", "i8"),  # a bit for each problem reported on the newest bar
-    ]
-)
-
 
 _Result: TypeAlias = tuple[int, int, int, int, int]
-
-
-class Amendment(NamedTuple):
-    """How the latest observations change."""
-
-    drop: int  # are taken back for good
-    set_aside: int  # before those, are taken back by the newest bar, which may itself be undone
-    reinstate: int  # of those set aside, are applied again
-    revoked: int  # are then set aside in all
 
 
 class Cleaner(Stateful):
@@ -80,7 +57,7 @@ class Cleaner(Stateful):
         self._tally = tally
         self._splits = declared_splits(settings.splits)
         self._shift = settings.price_shift
-        self.control = np.zeros(1, _CONTROL)
+        self.control = np.zeros(1, CONTROL)
         self.statuses = _BLANK_STATUSES.copy()
         self.memories = _BLANK_MEMORIES.copy()
         self.held = _NO_HELD_BARS.copy()  # a bar that may be in other units
@@ -128,7 +105,7 @@ class Cleaner(Stateful):
 
     def doubts(self) -> dict[str, int]:
         """Each reason to suspect the numbers, and until when by the clock."""
-        held, frozen, level, split = _doubts(self.statuses, self.held)
+        held, frozen, level, split = doubts_until(self.statuses, self.held)
         return {"held_jump": held, "frozen": frozen, "new_level": level, "likely_split": split}
 
     def report_held(self) -> None:
@@ -178,13 +155,13 @@ def _run(
                 if not written:
                     outcome = DAILY_BAR if flags & DAILY_TRACK else UNDO
                 if outcome == UNDO:
-                    _undo(control, statuses, memories, helds, flags)
+                    undo(control, statuses, memories, helds, flags)
                 break
             if replaces:
                 note(tally, problems.DUPLICATE, bar["time"])
                 read += 1
                 continue
-            _begin(control, statuses, memories, helds, flags)
+            begin(control, statuses, memories, helds, flags)
 
         verdict = verdicts.judge(status, memory, memories[SETTLED], held, bar, splits, shift)
         if written and (verdict >= verdicts.START or bar["interval"] != memory["interval"]):
@@ -194,25 +171,27 @@ def _run(
             has_return = verdict in (verdicts.APPLY, verdicts.APPLY_HELD)
             applied = helds[NOW] if is_for_held else bar
             clean = out[written]
-            _apply(control, status, memories, splits, shift, applied, has_return, clean, tally)
-            _raise_doubts(control, status, applied, verdict, arrival[0], tally)
+            is_split = _apply(
+                control, status, memories, splits, shift, applied, has_return, clean, tally
+            )
+            raise_doubts(control, status, applied, verdict, is_split, arrival[0], tally)
             written += 1
             outcome = RETURNS if has_return else LEVEL
             if is_for_held:
                 held["time"] = NEVER
                 break
         elif verdict == verdicts.REVOKE_MOVE:
-            _report(control, tally, problems.UNIT_ERROR, memory["time"])
-            _revoke(control, status, memories)
+            report(control, tally, problems.UNIT_ERROR, memory["time"])
+            revoke(control, status, memories)
             outcome = REVOKE
             break
         elif verdict == verdicts.DROP_HELD:
-            _report(control, tally, problems.UNIT_ERROR, held["time"])
+            report(control, tally, problems.UNIT_ERROR, held["time"])
             held["time"] = NEVER
             continue
         elif verdict == verdicts.FREEZE:
-            _report(control, tally, problems.FROZEN, bar["time"])
-            _revoke(control, status, memories)
+            report(control, tally, problems.FROZEN, bar["time"])
+            revoke(control, status, memories)
             status["frozen"], status["shown"], outcome = 1, bar["time"], FREEZE
             status["run"] += 1
         elif verdict == verdicts.STILL_FROZEN:
@@ -222,43 +201,12 @@ def _run(
         else:
             is_filled = verdict == verdicts.FILLED
             reason = problems.NO_TRADES if is_filled else problems.DUPLICATE
-            _report(control, tally, reason, bar["time"])
+            report(control, tally, reason, bar["time"])
         control["begun"] = 0
         read += 1
-    earlier = 0 if control["revoked"] else statuses[_BEFORE]["revocable"]
+    earlier = 0 if control["revoked"] else statuses[BEFORE]["revocable"]
     revocable = max(status["revocable"], control["added"] + earlier)
     return read, outcome, written, memory["interval"], revocable
-
-
-@no_alloc_kernel
-def _begin(control: Any, statuses: Records, memories: Records, helds: Records, flags: int) -> None:
-    control["begun"], control["preview"] = 1, flags & PREVIEW
-    if not flags & CONTINUES:
-        statuses[_BEFORE], helds[_BEFORE] = statuses[NOW], helds[NOW]
-        memories[_NOW_BEFORE], memories[_SETTLED_BEFORE] = memories[NOW], memories[SETTLED]
-        control["added"] = control["revoked"] = control["sealed"] = control["noted"] = 0
-
-
-@no_alloc_kernel
-def _undo(control: Any, statuses: Records, memories: Records, helds: Records, flags: int) -> None:
-    statuses[NOW], helds[NOW] = statuses[_BEFORE], helds[_BEFORE]
-    memories[NOW], memories[SETTLED] = memories[_NOW_BEFORE], memories[_SETTLED_BEFORE]
-    control["drop"], control["set_aside"] = control["added"], 0
-    control["undid_preview"] = control["preview"]
-    control["reinstate"], control["added"], control["revoked"] = control["revoked"], 0, 0
-    control["begun"], control["preview"] = 1, flags & PREVIEW
-
-
-@no_alloc_kernel
-def _revoke(control: Any, status: Any, memories: Records) -> None:
-    count = status["revocable"]
-    if count:
-        memories[NOW] = memories[SETTLED]
-    control["drop"] = min(count, control["added"])
-    control["set_aside"], control["reinstate"] = count - control["drop"], 0
-    control["added"] -= control["drop"]
-    control["revoked"] += control["set_aside"]
-    status["revocable"] = status["large_move"] = status["has_return"] = 0
 
 
 @no_alloc_kernel
@@ -272,7 +220,8 @@ def _apply(
     has_return: bool,
     out: Any,
     tally: Times,
-) -> None:
+) -> bool:
+    """Return whether the bar looks like a split."""
     memory = memories[NOW]
     previous, is_split = bar["close"] + shift, False
     if memory["time"] != NEVER:
@@ -285,37 +234,14 @@ def _apply(
             start_afresh(memory)
         status["run"], status["log_chance"] = 0, 0.0  # nothing is taken back across the change
     if not fill(out, memory, bar, previous, shift):
-        _report(control, tally, problems.BAD_RANGE, bar["time"])
+        report(control, tally, problems.BAD_RANGE, bar["time"])
     if bar["adj_close"] <= 0 and not shift:
-        _report(control, tally, problems.BAD_ADJ_CLOSE, bar["time"])
+        report(control, tally, problems.BAD_ADJ_CLOSE, bar["time"])
     if not has_return:
         out["row"]["ret"] = np.nan
     learn(status, memories, bar, out)
     control["added"] += 1
-    status["new_level_bars"] = max(status["new_level_bars"] - 1, 0)
-    status["likely_split_bars"] = max(status["likely_split_bars"] - 1, 0)
-    if is_split:
-        status["likely_split_bars"] = _DOUBT_BARS
-
-
-@no_alloc_kernel
-def _raise_doubts(
-    control: Any, status: Any, bar: Any, verdict: int, arrival_ns: int, tally: Times
-) -> None:
-    if verdict == verdicts.ADOPT_HELD_LEVEL:
-        _report(control, tally, problems.NEW_LEVEL, bar["time"])
-        status["new_level_bars"], status["new_level_arrival"] = _DOUBT_BARS, arrival_ns
-    if status["likely_split_bars"] == _DOUBT_BARS:
-        _report(control, tally, problems.LIKELY_SPLIT, bar["time"])
-        status["likely_split_arrival"] = arrival_ns
-
-
-@no_alloc_kernel
-def _report(control: Any, tally: Times, reason: int, time_ns: int) -> None:
-    """Once for a bar, however many versions it has."""
-    if not control["noted"] >> reason & 1:
-        control["noted"] |= 1 << reason
-        note(tally, reason, time_ns)
+    return is_split
 
 
 @no_alloc_kernel
@@ -341,14 +267,3 @@ def _forming_return(
     step, tick = abs(bar["close"] - memory["close"]), tick_size(memory)
     ticks_moved = max(step / tick, 1.0) if tick < np.inf else np.inf
     return math.log((bar["close"] + shift) / previous), ticks_moved
-
-
-@no_alloc_kernel
-def _doubts(statuses: Records, helds: Records) -> tuple[int, int, int, int]:
-    status = statuses[NOW]
-    return (
-        NEVER if helds[NOW]["time"] == NEVER else FOREVER,
-        FOREVER if status["frozen"] else NEVER,
-        FOREVER if status["new_level_bars"] else status["new_level_arrival"] + _DOUBT_NS,
-        FOREVER if status["likely_split_bars"] else status["likely_split_arrival"] + _DOUBT_NS,
-    )

@@ -12,8 +12,8 @@ import numpy as np
 
 from estimators.base.ring import RingMark
 from estimators.base.stateful import Snapshot
-from streamer.core.clean.cleaner import Amendment
 from streamer.core.clean.observations import CLEAN_BAR
+from streamer.core.clean.undo import Amendment
 from streamer.core.problems import Reporter
 from streamer.core.records import Records
 from streamer.core.symbol.pipeline import Pipeline, Workspace

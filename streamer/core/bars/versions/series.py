@@ -1,10 +1,9 @@
-"""Bars as their source sends them, to a series in which only the newest bar can change.
+"""Each row in its place in the series.
 
 Each bar has a key: its stamp or, for a daily symbol, its trading date. A row with the newest key is
 a version of that bar, a later key starts the next, and an earlier one is turned away.
 """
 
-import math
 from typing import Any
 
 import numpy as np
@@ -12,11 +11,21 @@ import numpy as np
 from estimators.base.stateful import Snapshot, Stateful
 from estimators.kernels.bind import bind_kernel
 from estimators.kernels.compile import no_alloc_kernel
-from estimators.kernels.types import record_type
 from streamer.config.symbols import SymbolSettings
-from streamer.core.bars import periods, seen_versions
 from streamer.core.bars.merge import extend
-from streamer.core.clean.interval import SPACINGS, judge, usual_interval
+from streamer.core.bars.versions import periods, seen_versions
+from streamer.core.bars.versions.polls import begin_feed, note_row, starts_a_feed
+from streamer.core.bars.versions.redelivery import is_news, is_polled_again
+from streamer.core.bars.versions.state import (
+    DISPLACED,
+    NEWEST,
+    POLLS,
+    ROW,
+    STATE,
+    UNDECIDED,
+    pass_on,
+)
+from streamer.core.clean.interval import SPACINGS, judge
 from streamer.core.problems import BAD_PRICE, DUPLICATE, LATE_REVISION, REVISED, note
 from streamer.core.records import (
     BAR,
@@ -24,7 +33,6 @@ from streamer.core.records import (
     DAILY_TRACK,
     DATED,
     FORMING,
-    REPLACES,
     RETAINED,
     OneBar,
     Records,
@@ -33,38 +41,7 @@ from streamer.core.records import (
 )
 from streamer.core.timeunits import DAY, FOREVER, HOUR, NEVER
 
-# One real minute in twelve repeats the open before it with a wider range, so it takes this many
-# such rows to show that a daily bar is being polled for.
-_POLLS = 4
-# Among the kept bars: the version in force, the row being worked on, the daily bar that the
-# undecided rows have replaced, and those rows.
-NEWEST, _ROW, _DISPLACED, _UNDECIDED = range(4)
-
-STATE = record_type(
-    [
-        ("key", "i8"),
-        ("stamp", "i8"),  # of the version in force
-        ("finished", "i8"),  # the time of the last bar that was passed on
-        ("passed_on", "i8"),  # whether the newest bar has been
-        ("sealed", "i8"),  # whether it can no longer be replaced
-        ("bad_price", "i8"),  # whether the newest price was
-        ("interval", "i8"),
-        ("spacings_seen", "i8"),
-        ("spacings", "i8", (SPACINGS,)),
-        ("versions_seen", "i8"),
-        ("rows", "i8"),  # undecided ones: polls of a daily bar, or the start of an intraday feed
-        ("displaces", "i8"),  # whether they have replaced a daily bar
-        ("days", "i8"),
-        ("weekend_days", "i8"),
-        ("later_days", "i8"),  # daily bars in a row that an intraday symbol has had since
-        ("dates_midnights", "i8"),  # whether the source writes a midnight bar's time as a date
-        ("stamps_ends", "i8"),
-        ("shift", "f8"),
-        ("written", "i8"),  # in the present call
-        ("used", "i8"),
-    ]
-)
-_NO_BARS = blank_bars(_UNDECIDED + _POLLS)
+_NO_BARS = blank_bars(UNDECIDED + POLLS)
 _NO_BARS["time"] = NEVER
 
 
@@ -84,7 +61,7 @@ class Versions(Stateful):
         state["key"] = state["stamp"] = state["finished"] = NEVER
         state["passed_on"] = 1
         self._apply_settings()
-        self._one, self._out = OneBar(), np.empty(1 + _POLLS + 1, BAR)
+        self._one, self._out = OneBar(), np.empty(1 + POLLS + 1, BAR)
         self._first_out = self._out[:1]
         self._push_one = bind_kernel(
             _push, self.state, self.kept, self.seen, self._one.records, self._out, tally
@@ -124,7 +101,7 @@ class Versions(Stateful):
             written, self.used, self.is_waiting, self.has_bad_price = self._push_one()
             return self._first_out if written == 1 else self._out[:written]
         # Each start of a feed sends a daily bar once more, and takes two rows.
-        out = np.empty(2 * len(bars) + _POLLS, BAR)
+        out = np.empty(2 * len(bars) + POLLS, BAR)
         written, self.used, self.is_waiting, self.has_bad_price = _push(
             self.state, self.kept, self.seen, bars, out, self._tally
         )
@@ -155,10 +132,10 @@ class Versions(Stateful):
 def _push(
     states: Records, kept: Records, seen: Records, bars: Records, out: Records, tally: Times
 ) -> tuple[int, int, bool, bool]:
-    state, row = states[0], kept[_ROW]
+    state, row = states[0], kept[ROW]
     state["written"] = state["used"] = 0
     for index in range(len(bars)):
-        kept[_ROW] = bars[index]
+        kept[ROW] = bars[index]
         is_bad = not 0 < row["close"] + state["shift"] < np.inf
         if row["time"] >= state["stamp"]:
             state["bad_price"] = is_bad
@@ -176,7 +153,7 @@ def _push(
 @no_alloc_kernel
 def _close(states: Records, kept: Records, out: Records) -> None:
     states[0]["written"] = 0
-    _pass_on(states[0], kept, out)
+    pass_on(states[0], kept, out)
 
 
 @no_alloc_kernel
@@ -192,7 +169,7 @@ def _is_daily(state: Any) -> bool:
 @no_alloc_kernel
 def _is_for_daily_track(state: Any, kept: Records, seen: Records) -> bool:
     """A date means a daily bar, unless it stands for the midnight bar of an intraday series."""
-    row = kept[_ROW]
+    row = kept[ROW]
     if not (row["flags"] & DATED and 0 < state["interval"] < DAY):
         return False
     ahead = row["time"] - state["stamp"]
@@ -213,8 +190,8 @@ def _is_for_daily_track(state: Any, kept: Records, seen: Records) -> bool:
 
 @no_alloc_kernel
 def _to_daily_track(state: Any, kept: Records, out: Records) -> None:
-    if not kept[_ROW]["flags"] & FORMING:
-        out[state["written"]] = kept[_ROW]
+    if not kept[ROW]["flags"] & FORMING:
+        out[state["written"]] = kept[ROW]
         out[state["written"]]["flags"], out[state["written"]]["interval"] = DATED | DAILY_TRACK, DAY
         state["written"] += 1
 
@@ -222,7 +199,7 @@ def _to_daily_track(state: Any, kept: Records, out: Records) -> None:
 @no_alloc_kernel
 def _take_built(state: Any, kept: Records, seen: Records, out: Records, tally: Times) -> None:
     """A bar of ticks carries on the newest bar, if that is the first part of its period."""
-    newest, row = kept[NEWEST], kept[_ROW]
+    newest, row = kept[NEWEST], kept[ROW]
     if row["time"] == newest["time"] and newest["interval"] % row["interval"] == 0:
         if state["sealed"] or newest["interval"] > row["interval"]:
             note(tally, DUPLICATE, row["time"])
@@ -231,7 +208,7 @@ def _take_built(state: Any, kept: Records, seen: Records, out: Records, tally: T
         newest["flags"] |= BUILT
         seen_versions.add(seen, state["versions_seen"], state["key"], newest)
         state["versions_seen"] += 1
-        _pass_on(state, kept, out)
+        pass_on(state, kept, out)
     elif row["time"] + row["interval"] <= newest["time"]:
         note(tally, DUPLICATE, row["time"])
     else:
@@ -243,15 +220,15 @@ def _take_built(state: Any, kept: Records, seen: Records, out: Records, tally: T
 
 @no_alloc_kernel
 def _take(state: Any, kept: Records, seen: Records, out: Records, tally: Times) -> None:
-    newest, row = kept[NEWEST], kept[_ROW]
+    newest, row = kept[NEWEST], kept[ROW]
     key = stamp = row["time"]
     if _is_daily(state):
         key = periods.trading_date(state, newest, row)
-        if key > state["key"] and _is_polled_again(newest, row):
+        if key > state["key"] and is_polled_again(newest, row):
             note(tally, DUPLICATE, stamp)
             return
-        if key == state["key"] and _starts_a_feed(state, newest, row):
-            _begin_feed(state, kept, out)
+        if key == state["key"] and starts_a_feed(state, newest, row):
+            begin_feed(state, kept, out)
             key = stamp
     elif state["interval"] > DAY and _is_sure(state) and stamp > state["key"]:
         key = _key_in_long_bars(state, kept)
@@ -264,11 +241,11 @@ def _take(state: Any, kept: Records, seen: Records, out: Records, tally: Times) 
             seen, state["versions_seen"], key, other_key, row["close"]
         )
         note(tally, LATE_REVISION if is_late else DUPLICATE, stamp)
-    elif _is_news(state, newest, row, seen):
+    elif is_news(state, newest, row, seen):
         if state["passed_on"]:
             note(tally, REVISED, stamp)
         if _is_daily(state):
-            _note_row(state, kept)
+            note_row(state, kept)
         _put_in_force(state, kept, seen, newest["time"], out)
     else:
         note(tally, DUPLICATE, stamp)
@@ -276,7 +253,7 @@ def _take(state: Any, kept: Records, seen: Records, out: Records, tally: Times) 
 
 @no_alloc_kernel
 def _take_next(state: Any, kept: Records, seen: Records, key: int, out: Records) -> None:
-    stamp = time = kept[_ROW]["time"]
+    stamp = time = kept[ROW]["time"]
     was_daily, spacing = _is_daily(state), 0
     if state["key"] != NEVER:
         spacing = key - state["key"]
@@ -284,7 +261,7 @@ def _take_next(state: Any, kept: Records, seen: Records, key: int, out: Records)
             state["spacings"], state["spacings_seen"], state["interval"], spacing
         )
         state["spacings_seen"] += 1
-    if state["stamps_ends"] and not kept[_ROW]["flags"] & DATED and spacing:
+    if state["stamps_ends"] and not kept[ROW]["flags"] & DATED and spacing:
         time = _start_of(stamp, min(state["interval"], spacing))
         if state["finished"] == NEVER:
             kept[NEWEST]["time"] = _start_of(state["stamp"], state["interval"])
@@ -293,8 +270,8 @@ def _take_next(state: Any, kept: Records, seen: Records, key: int, out: Records)
         time = key = key if was_daily else time // DAY * DAY
         state["days"] += 1
         state["weekend_days"] += periods.is_weekend(key)
-        if not kept[_ROW]["flags"] & DATED:
-            kept[_UNDECIDED], state["rows"] = kept[_ROW], 1
+        if not kept[ROW]["flags"] & DATED:
+            kept[UNDECIDED], state["rows"] = kept[ROW], 1
     _start(state, kept, seen, key, time, out)
 
 
@@ -306,14 +283,14 @@ def _start_of(end_ns: int, length_ns: int) -> int:
 @no_alloc_kernel
 def _start(state: Any, kept: Records, seen: Records, key: int, time: int, out: Records) -> None:
     if not state["passed_on"]:
-        _pass_on(state, kept, out)
+        pass_on(state, kept, out)
     state["key"], state["passed_on"], state["sealed"], state["later_days"] = key, 0, 0, 0
     _put_in_force(state, kept, seen, time, out)
 
 
 @no_alloc_kernel
 def _put_in_force(state: Any, kept: Records, seen: Records, time: int, out: Records) -> None:
-    row = kept[_ROW]
+    row = kept[ROW]
     seen_versions.add(seen, state["versions_seen"], state["key"], row)
     state["versions_seen"] += 1
     state["used"] += 1
@@ -322,69 +299,13 @@ def _put_in_force(state: Any, kept: Records, seen: Records, time: int, out: Reco
     # Where stamps are ends, only the second bar tells when the first began.
     lacks_start = state["stamps_ends"] and not state["interval"] and not row["flags"] & DATED
     if not (row["flags"] & FORMING or lacks_start):
-        _pass_on(state, kept, out)
-
-
-@no_alloc_kernel
-def _pass_on(state: Any, kept: Records, out: Records) -> None:
-    kept[NEWEST]["flags"] &= DATED | BUILT
-    out[state["written"]] = kept[NEWEST]
-    out[state["written"]]["flags"] |= REPLACES if state["passed_on"] else 0
-    state["written"] += 1
-    state["passed_on"], state["finished"] = 1, kept[NEWEST]["time"]
-
-
-@no_alloc_kernel
-def _same(one: float, other: float) -> bool:
-    return one == other or (math.isnan(one) and math.isnan(other))
-
-
-@no_alloc_kernel
-def _has_same_prices(newest: Any, row: Any) -> bool:
-    same_range = _same(row["high"], newest["high"]) and _same(row["low"], newest["low"])
-    same_ends = _same(row["open"], newest["open"]) and row["close"] == newest["close"]
-    return bool(same_range and same_ends)
-
-
-@no_alloc_kernel
-def _is_polled_again(newest: Any, row: Any) -> bool:
-    """A poll over the weekend, or before the open, still gives the last day's bar."""
-    has_range = row["high"] > row["low"]
-    is_a_poll = row["time"] % DAY != 0 and not row["flags"] & DATED
-    return bool(has_range and is_a_poll) and _has_same_prices(newest, row)
-
-
-@no_alloc_kernel
-def _is_news(state: Any, newest: Any, row: Any, seen: Records) -> bool:
-    """Whether a version takes the place of the one in force."""
-    if state["passed_on"] and (state["sealed"] or row["flags"] & (FORMING | RETAINED)):
-        return False
-    ends_forming = newest["flags"] & FORMING and not row["flags"] & FORMING
-    # A repeat often lacks the adj_close or the volume of a file's row.
-    adds = not math.isnan(row["adj_close"]) and row["adj_close"] != newest["adj_close"]
-    adds |= (row["volume"] == 0 and newest["volume"] > 0) or row["volume"] > 0 == newest["volume"]
-    if _has_same_prices(newest, row) and not (ends_forming or adds):
-        return False
-    was_seen = seen_versions.has(seen, state["key"], row)
-    if seen_versions.oldest_key(seen, state["versions_seen"]) == state["key"]:
-        # There were too many versions to remember, and the earlier ones had narrower ranges.
-        is_narrower = row["high"] < newest["high"] or row["low"] > newest["low"]
-        was_seen |= is_narrower and row["open"] == newest["open"] and not ends_forming
-    if not was_seen:
-        return True
-    if row["time"] < state["stamp"] or row["volume"] < newest["volume"]:
-        return False
-    if math.isnan(row["high"]):
-        return bool(row["volume"] > newest["volume"])
-    same_range = row["high"] == newest["high"] and row["low"] == newest["low"]
-    same_factor = _same(row["adj_close"], newest["adj_close"]) or row["close"] != newest["close"]
-    return bool(same_range and same_factor) and _same(row["open"], newest["open"])
+        pass_on(state, kept, out)
 
 
 @no_alloc_kernel
 def _key_in_long_bars(state: Any, kept: Records) -> int:
     """An extra row of the newest week or month becomes a version of that bar."""
-    newest, row = kept[NEWEST], kept[_ROW]
+    newest, row = kept[NEWEST], kept[ROW]
     stamp = int(row["time"])
     if not periods.share_a_period(state["key"], stamp, state["interval"]):
         return stamp
@@ -396,61 +317,8 @@ def _key_in_long_bars(state: Any, kept: Records) -> int:
             state["interval"] = interval  # the rows have become shorter bars
             return stamp
     flags, volume = row["flags"], newest["volume"]
-    kept[_DISPLACED] = newest
-    extend(kept[_DISPLACED], row, 1.0)
-    kept[_ROW] = kept[_DISPLACED]
+    kept[DISPLACED] = newest
+    extend(kept[DISPLACED], row, 1.0)
+    kept[ROW] = kept[DISPLACED]
     row["time"], row["flags"], row["volume"] = stamp, flags, volume
     return int(state["key"])
-
-
-@no_alloc_kernel
-def _starts_a_feed(state: Any, newest: Any, row: Any) -> bool:
-    if not state["rows"] or row["flags"] & (DATED | RETAINED) or row["time"] <= state["stamp"]:
-        return False
-    if _stands_apart(state, row) or _has_same_prices(newest, row):
-        return False
-    return not periods.repeats_open_and_grows(newest, row)
-
-
-@no_alloc_kernel
-def _stands_apart(state: Any, row: Any) -> bool:
-    """Hours after a day's first row, that row is best taken as the day's bar."""
-    is_first = state["rows"] == 1 and not state["displaces"]
-    return bool(is_first and row["time"] - state["stamp"] > periods.LONG_PAUSE)
-
-
-@no_alloc_kernel
-def _note_row(state: Any, kept: Records) -> None:
-    """Keep a new version of a daily bar for as long as it may be the start of an intraday feed."""
-    newest, row = kept[NEWEST], kept[_ROW]
-    if row["flags"] & DATED or row["time"] < state["stamp"]:
-        state["rows"] = 0
-    elif row["time"] == state["stamp"]:
-        if state["rows"]:
-            kept[_UNDECIDED + state["rows"] - 1] = row
-    elif state["rows"] and not _stands_apart(state, row):
-        kept[_UNDECIDED + state["rows"]] = row
-        state["rows"] = (state["rows"] + 1) % _POLLS
-    elif periods.repeats_open_and_grows(newest, row):
-        state["rows"] = 0
-    else:
-        kept[_DISPLACED], kept[_UNDECIDED] = newest, row
-        state["rows"] = state["displaces"] = 1
-
-
-@no_alloc_kernel
-def _begin_feed(state: Any, kept: Records, out: Records) -> None:
-    """The undecided rows were intraday bars: the daily bar made of them is taken back."""
-    interval = usual_interval(kept[_ROW]["time"] - state["stamp"])
-    if state["displaces"]:
-        kept[NEWEST] = kept[_DISPLACED]
-        _pass_on(state, kept, out)
-        state["passed_on"] = 0
-    for index in range(state["rows"]):
-        kept[NEWEST] = kept[_UNDECIDED + index]
-        kept[NEWEST]["time"] -= interval * state["stamps_ends"]
-        kept[NEWEST]["interval"] = interval
-        _pass_on(state, kept, out)
-        state["passed_on"] = 0
-    state["key"], state["passed_on"], state["rows"] = state["stamp"], 1, 0
-    state["interval"], state["spacings_seen"] = interval, 0
