@@ -124,7 +124,7 @@ def _resampler(builder: Snapshot, settings: SymbolSettings) -> Snapshot:
     resampler = resample.Resampler(interval_ns, settings)
     is_open = old["bar_end"] != FOREVER
     end_ns = old["bar_end"] if is_open else old["closed_until"]
-    resampler.state[0] = old["shortest"], old["bar_time"], end_ns, not is_open, is_open
+    resampler.state[0] = old["shortest"], old["bar_time"], end_ns, not is_open, is_open, 0
     length_ns = 0 if old["shortest"] == FOREVER else int(old["shortest"])
     resampler.parts[:1] = _bars(builder["state"]["bar"], length_ns, 0)
     resampler.parts[resample.PART]["time"] = old["newest"]

@@ -4,6 +4,7 @@ A long bar that has gone out is sent again, in place of itself, if one of its pa
 another one comes. So no part is ever late.
 """
 
+import math
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from streamer.config.symbols import SymbolSettings
 from streamer.core.bars.grid import Grid, locate
 from streamer.core.bars.merge import extend
 from streamer.core.clean.interval import usual_interval
+from streamer.core.clean.jumps import NEAR, is_change_of_units, opening_price
 from streamer.core.clean.splits import declared_ratio, declared_splits
 from streamer.core.problems import DUPLICATE, note
 from streamer.core.records import BAR, BUILT, DAILY_TRACK, REPLACES, Records, Times, blank_bars
@@ -27,6 +29,7 @@ STATE = record_type(
         ("bar_end", "i8"),
         ("sent", "i8"),  # whether any version of it has gone out
         ("waiting", "i8"),  # whether its present one has yet to
+        ("is_shifted", "i8"),  # whether price_shift is set, which leaves ratios meaningless
     ]
 )
 # The newest part, and the long bar's earlier ones merged. A time of NEVER stands for none.
@@ -40,7 +43,8 @@ class Resampler(Stateful):
         self.interval_ns = interval_ns
         self._grid = Grid(interval_ns, settings)
         self._splits = declared_splits(settings.splits)
-        self.state = np.array([(FOREVER, NEVER, NEVER, 0, 0)], STATE)
+        self._is_shifted = bool(settings.price_shift)
+        self.state = np.array([(FOREVER, NEVER, NEVER, 0, 0, self._is_shifted)], STATE)
         self.parts = blank_bars(2)
         self.parts["time"] = NEVER
         self.due_ns = FOREVER  # when the waiting bar ends
@@ -69,6 +73,7 @@ class Resampler(Stateful):
 
     def restore(self, snapshot: Snapshot) -> None:
         super().restore(snapshot)
+        self.state["is_shifted"] = self._is_shifted
         self._grid.restore(snapshot["grid"])
         self.due_ns = self.state["bar_end"].item() if self.state["waiting"].item() else FOREVER
 
@@ -107,7 +112,7 @@ def _push(
             state["shortest"] = min(state["shortest"], bar["interval"])
         is_merging = state["shortest"] < interval_ns
         if not replaces and is_merging and bar_time == state["bar_time"]:
-            _merge_into(parts, EARLIER, parts, splits)
+            _merge_into(parts, EARLIER, state, parts, splits)
         elif not replaces:
             if state["waiting"]:
                 count = _send(state, parts, splits, interval_ns, out, count)
@@ -124,12 +129,16 @@ def _push(
 
 
 @no_alloc_kernel
-def _merge_into(target: Records, at: int, parts: Records, splits: Records) -> None:
+def _merge_into(target: Records, at: int, state: Any, parts: Records, splits: Records) -> None:
     part, earlier = parts[PART], parts[EARLIER]
     if earlier["time"] == NEVER:
         target[at] = part
     else:
         ratio = declared_ratio(splits, earlier["time"], part["time"])
+        if ratio == 1 and not state["is_shifted"]:
+            # So that the long bar opens in the new units, and is held like any such bar.
+            jump = math.log(opening_price(part, 0.0) / earlier["close"])
+            ratio = math.exp(-jump) if is_change_of_units(jump, NEAR) else 1.0
         target[at] = earlier
         extend(target[at], part, ratio)
         target[at]["time"] = max(target[at]["time"], part["time"])
@@ -139,7 +148,7 @@ def _merge_into(target: Records, at: int, parts: Records, splits: Records) -> No
 def _send(
     state: Any, parts: Records, splits: Records, interval_ns: int, out: Records, count: int
 ) -> int:
-    _merge_into(out, count, parts, splits)
+    _merge_into(out, count, state, parts, splits)
     bar = out[count]
     bar["flags"] &= ~(REPLACES | DAILY_TRACK)
     if state["shortest"] < interval_ns:

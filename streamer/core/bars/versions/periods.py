@@ -27,6 +27,16 @@ def is_weekend(date_ns: int) -> bool:
 
 
 @no_alloc_kernel
+def has_weekends(state: Any) -> bool:
+    return bool(state["weekend_days"] <= _STRAY_WEEKEND_SHARE * state["days"])
+
+
+@no_alloc_kernel
+def is_same_time_of_day(one_ns: int, other_ns: int) -> bool:
+    return (one_ns - other_ns + _CLOCK_CHANGE) % DAY <= 2 * _CLOCK_CHANGE
+
+
+@no_alloc_kernel
 def trading_date(state: Any, newest: Any, bar: Any) -> int:
     """A stamp means its own date, but an evening one may be the start of the next day's bar."""
     stamp = int(bar["time"])
@@ -37,8 +47,7 @@ def trading_date(state: Any, newest: Any, bar: Any) -> int:
     date = stamp // DAY * DAY
     if not is_evening(bar):
         return date
-    rests = state["weekend_days"] <= _STRAY_WEEKEND_SHARE * state["days"]
-    weekday = date // DAY % 7
+    rests, weekday = has_weekends(state), date // DAY % 7
     if rests and weekday == _SUNDAY:
         return date + DAY
     if state["key"] == date + DAY and state["stamp"] // DAY * DAY == date:
@@ -47,7 +56,7 @@ def trading_date(state: Any, newest: Any, bar: Any) -> int:
         return date
     pause = stamp - state["stamp"]
     was_moved = state["key"] > state["stamp"]
-    if was_moved and (pause + _CLOCK_CHANGE) % DAY <= 2 * _CLOCK_CHANGE:
+    if was_moved and is_same_time_of_day(stamp, state["stamp"]):
         return date + DAY  # as on the evenings before
     is_other_open = not math.isnan(bar["open"] + newest["open"])
     could_be_feed = state["rows"] and pause <= LONG_PAUSE

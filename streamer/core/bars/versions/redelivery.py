@@ -4,14 +4,13 @@ import math
 from typing import Any
 
 from estimators.kernels.compile import no_alloc_kernel
-from streamer.core.bars.versions import seen_versions
+from streamer.core.bars.versions import periods, seen_versions
 from streamer.core.records import (
     DATED,
     FORMING,
     RETAINED,
     Records,
 )
-from streamer.core.timeunits import DAY
 
 
 @no_alloc_kernel
@@ -27,11 +26,12 @@ def has_same_prices(newest: Any, row: Any) -> bool:
 
 
 @no_alloc_kernel
-def is_polled_again(newest: Any, row: Any) -> bool:
+def is_polled_again(state: Any, newest: Any, row: Any, date_ns: int) -> bool:
     """A poll over the weekend, or before the open, still gives the last day's bar."""
-    has_range = row["high"] > row["low"]
-    is_a_poll = row["time"] % DAY != 0 and not row["flags"] & DATED
-    return bool(has_range and is_a_poll) and has_same_prices(newest, row)
+    if row["flags"] & DATED or not (row["high"] > row["low"] and has_same_prices(newest, row)):
+        return False
+    is_shut = periods.has_weekends(state) and periods.is_weekend(date_ns)
+    return is_shut or not periods.is_same_time_of_day(row["time"], state["stamp"])
 
 
 @no_alloc_kernel

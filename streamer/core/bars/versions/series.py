@@ -224,7 +224,7 @@ def _take(state: Any, kept: Records, seen: Records, out: Records, tally: Times) 
     key = stamp = row["time"]
     if _is_daily(state):
         key = periods.trading_date(state, newest, row)
-        if key > state["key"] and is_polled_again(newest, row):
+        if key > state["key"] and is_polled_again(state, newest, row, key):
             note(tally, DUPLICATE, stamp)
             return
         if key == state["key"] and starts_a_feed(state, newest, row):

@@ -271,3 +271,9 @@ def test_a_tick_id_may_come_again_the_next_day():
     engine = Recorder(**MODELS)
     engine.take(Chunk("X", np.concatenate((ticks, ticks[-5:]))))
     assert (engine.counters.ticks, engine.counters.rejected) == (400, {"duplicate": 5})
+
+
+def test_two_days_with_the_same_prices_are_two_bars_under_the_usual_stamp():
+    days = DAYS.copy()
+    days[-1:] = changed(days[-2:-1], time=days["time"][-1])
+    assert same_as(after(days[:30], stamped(days[30:], 5 * HOUR)), days)

@@ -145,3 +145,13 @@ def test_a_roll_declared_at_a_time_is_no_move(kind):
     options = {"models": "ewma,parkinson(5)", "interval": "5m" if kind == "merged bars" else None}
     engine = recorded(rolled, splits={format_time(at_ns): 1 / 1.03}, **options)
     assert_allclose(engine.table()[:, 1:], recorded(records, **options).table()[:, 1:], rtol=1e-9)
+
+
+@pytest.mark.parametrize("shape", [np.copy, closes_only])
+def test_a_change_of_units_within_a_merged_bar_is_no_crash(shape):
+    options = {"models": "ewma,parkinson(5)", "interval": "5m"}
+    engine = recorded(shape(rescaled(MINUTES, 0.1, slice(82, None))), **options)
+    assert engine.counters.flagged["new_level"] == 1
+    assert_allclose(
+        engine.table()[-1, 1:], recorded(shape(MINUTES), **options).table()[-1, 1:], 0.3
+    )
