@@ -1,7 +1,7 @@
 """Kernels tied to their arguments, for calls that are repeated on every bar."""
 
 from collections.abc import Callable
-from functools import partial
+from functools import lru_cache, partial
 from typing import TypeAlias, TypeVar
 
 from numba.extending import is_jitted
@@ -16,9 +16,12 @@ Result = TypeVar("Result")
 # Works on whatever its arrays hold when it is called.
 Step: TypeAlias = Callable[[], object]
 
+# numba imports a module on each call, which would be half of the time that binding takes.
+_is_jitted = lru_cache(maxsize=1024)(is_jitted)
+
 
 def bind_kernel(kernel: Callable[..., Result], *arguments: object) -> Callable[[], Result]:
     """Like ``partial``, but the arguments' types are looked up once, not on every call."""
-    if IS_TESTED_NUMBA and is_jitted(kernel):
+    if IS_TESTED_NUMBA and _is_jitted(kernel):
         return numba_private.bind(kernel, arguments)
     return partial(kernel, *arguments)
