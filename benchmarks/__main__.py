@@ -8,7 +8,7 @@ from benchmarks.harness import market_data
 from streamer.runtime.compile_ahead import compile_kernels
 
 SPEED = ("fits", "core", "files", "startup", "live", "fleet", "scrape", "growth", "cluster")
-QUALITY = ("rules", "guard", "daily", "alert_level")
+QUALITY = ("rules", "guard", "daily", "alert_level", "feeds")
 
 
 def main() -> None:

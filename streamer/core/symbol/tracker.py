@@ -26,7 +26,7 @@ from streamer.core.symbol.forming import Present, Source, present_of
 from streamer.core.symbol.pipeline import Pipeline, Workspace
 from streamer.core.symbol.refits import Refits
 from streamer.core.symbol.rewind import Rewinder
-from streamer.core.timeunits import MINUTE, NEVER, format_interval
+from streamer.core.timeunits import DAY, MINUTE, NEVER, format_interval
 
 _STALE_AFTER_BARS = 5
 _STALE_AFTER_AT_LEAST = 10 * MINUTE
@@ -211,8 +211,10 @@ class Tracker:
     def _change_interval(self, interval_ns: int) -> None:
         old = self._pipeline
         if self._cleaner.restarts:
-            change = f"{format_interval(old.interval_ns)} to {format_interval(interval_ns)}"
-            self._callbacks.reporter.report("interval_changed", self.symbol, change)
+            # Days that go on to feed the daily track are not lost.
+            if not (self.settings.daily and interval_ns < old.interval_ns == DAY):
+                change = f"{format_interval(old.interval_ns)} to {format_interval(interval_ns)}"
+                self._callbacks.reporter.report("interval_changed", self.symbol, change)
             self._use(Pipeline(self.symbol, self.settings))
         self._pipeline.set_interval(interval_ns)
         if self._pipeline is not old:

@@ -120,11 +120,13 @@ def test_the_interval_is_found_despite_jitter_and_a_gap_at_the_start(interval_ns
     assert not engine.counters.flagged
 
 
-def test_bars_of_a_new_length_restart_the_models():
+@pytest.mark.parametrize(("daily", "flagged"), [(False, {"interval_changed": 1}), (True, {})])
+def test_bars_of_a_new_length_restart_the_models(daily, flagged):
     days = random_bars(100)
     minutes = random_bars(100, interval_ns=MINUTE, start_ns=START + 100 * DAY)
-    engine = recorded(np.concatenate((days, minutes)))
-    assert engine.counters.flagged["interval_changed"] == 1
+    minutes = rescaled(minutes, days["close"][-1] / 100)
+    engine = recorded(np.concatenate((days, minutes)), daily=daily)
+    assert engine.counters.flagged == flagged
     assert engine.trackers["X"].interval_ns == MINUTE
     assert engine.trackers["X"].diagnostics().bars == 100
 
