@@ -40,11 +40,9 @@ def compile_models(specs: Sequence[str], backwards: bool = False) -> None:
     """One by one, and a combination's members in its place."""
     models = Ensemble(specs, Schedule()).models
     for spec in reversed(models) if backwards else models:
-        if not isinstance(models[spec], Model):
-            continue
-        ensemble = Ensemble([spec], Schedule())
-        ensemble.run_with_refits(from_returns([0.0]))
-        ensemble.models[spec].bind_path(np.empty(1))
+        if isinstance(model := models[spec], Model):
+            model.bind(from_returns([0.0]), np.empty(1))()
+            model.bind_path(np.empty(1))
 
 
 def compile_fits(specs: Sequence[str]) -> None:
