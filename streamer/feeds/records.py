@@ -56,7 +56,8 @@ Reading: TypeAlias = Trade | Reply | LatestId | SymbolRefused | Notice
 
 def trade(symbol: Json, time: Json, price: Json, identifier: Json) -> Trade:
     """Prices are left for the core to judge, which counts what it rejects."""
-    if not (isinstance(symbol, str) and symbol and isinstance(identifier, int | str)):
+    has_id = isinstance(identifier, int | str) and identifier != ""
+    if not (isinstance(symbol, str) and symbol and has_id):
         raise ValueError("a trade needs a symbol and an id")
     if isinstance(price, bool) or isinstance(time, bool):
         raise ValueError("a trade needs a time and a price")

@@ -14,7 +14,7 @@ from streamer.feeds.feed import Feed
 from streamer.feeds.reading import read_frame
 from streamer.feeds.records import Trade
 from streamer.feeds.venue import Interrupted, Refused
-from tests.support.exchanges import PROTOCOLS, Alpaca, Finnhub, trades
+from tests.support.exchanges import PROTOCOLS, Alpaca, Coinbase, Finnhub, trades
 
 
 def feed_of(venue, *symbols, **settings):
@@ -225,3 +225,8 @@ def test_bad_settings_name_the_cause_and_not_the_url(change, cause):
     with pytest.raises(InputError, match=cause) as raised:
         load_settings(feeds=[{"venue": "kraken", "symbols": ["BTC/USD"]} | change])
     assert "hidden" not in str(raised.value)
+
+
+def test_a_trade_with_an_empty_id_is_skipped():
+    (frame,) = trades(Coinbase(), [1])
+    assert read(feed_of("coinbase", "BTC-USD"), frame | {"trade_id": ""}) == []
