@@ -1,5 +1,9 @@
-"""The docs' examples. A shell block tagged ``run`` is run; in the others, commands are parsed."""
+"""The docs' examples. A block tagged ``run`` is run; in the others, commands are parsed.
 
+In the output that a ``console`` block shows, ``...`` stands for any text.
+"""
+
+import doctest
 import json
 import os
 import re
@@ -20,7 +24,8 @@ from tests.support.monitor import Monitor
 from tests.support.processes import free_port
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
+LOOSELY = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
 ENVIRONMENT = os.environ | {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
 
 
@@ -38,8 +43,17 @@ def each_block(tag):
 def shell(script, folder):
     command = ["bash", "-euo", "pipefail", "-c", script]
     result = subprocess.run(command, cwd=folder, env=ENVIRONMENT, capture_output=True, text=True)
-    assert result.returncode == 0, result.stderr
+    assert result.returncode == 0, result.stdout + result.stderr
     return result.stdout
+
+
+def assert_session(block, folder):
+    """Each command prints what the block shows, on either stream."""
+    steps = re.findall(r"^\$ (.*)\n((?:(?!\$ ).*\n)*)", block, re.MULTILINE)
+    assert steps
+    for command, shown in steps:
+        printed = shell(f"exec 2>&1; {command}", folder)
+        assert doctest.OutputChecker().check_output(shown, printed, LOOSELY), printed
 
 
 @pytest.fixture
@@ -51,6 +65,18 @@ def folder(tmp_path):
 @each_block("sh run")
 def test_shell_examples_run(block, folder):
     assert shell(block, folder)
+
+
+@each_block("console run")
+def test_sessions_print_what_they_show(block, folder):
+    assert_session(block, folder)
+
+
+def test_the_python_guide_prints_what_it_shows():
+    guide = str(ROOT / "docs/guides/python.md")
+    failed, attempted = doctest.testfile(guide, module_relative=False, optionflags=LOOSELY)
+    assert attempted
+    assert not failed
 
 
 @each_block("python")
@@ -84,14 +110,16 @@ def test_every_command_shown_has_its_options():
 
 
 def test_the_first_monitor_session_works(folder):
-    ((_, service),), ((_, client),) = blocks("sh service"), blocks("sh client")
+    ((_, service),), ((_, client),) = blocks("sh service"), blocks("console client")
     port = free_port()
     _, _, *arguments = shlex.split(service)
     arguments = [word if word.startswith("--") else folder / word for word in arguments]
     with Monitor(folder, *arguments, config=f"[nats]\nmqtt_port = {port}\nport = 0") as monitor:
-        script = client.replace(":1883", f":{port}").replace(":8790", f":{monitor.port}")
-        assert 'symbol="SPX"' in shell(script, folder)
+        session = client.replace(":1883", f":{port}").replace(":8790", f":{monitor.port}")
+        publishing, reading = session.split("$ curl")
+        assert_session(publishing, folder)
         monitor.wait_total("volmon_bars_total", len(sp500.load()) + 1)
+        assert_session("$ curl" + reading, folder)
 
 
 def test_message_examples_are_accepted():
