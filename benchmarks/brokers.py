@@ -1,4 +1,4 @@
-"""Every scenario on every broker: the table in docs/operations.md.
+"""Every scenario on every broker: the table in docs/reference/operations.md.
 
 python -m benchmarks.brokers [--kills 1000] [--brokers aedes,rabbitmq] [--scenarios cut,kill]
 

@@ -123,7 +123,7 @@ def test_the_first_monitor_session_works(folder):
 
 
 def test_message_examples_are_accepted():
-    ((_, block),) = blocks("json", [ROOT / "docs" / "messages.md"])
+    ((_, block),) = blocks("json", [ROOT / "docs/reference/messages.md"])
     engine = Recorder()
     for item in map(json.loads, block.splitlines()):
         topic = "market/bars/X" if "close" in item else "market/ticks/X"
@@ -132,7 +132,7 @@ def test_message_examples_are_accepted():
 
 
 def test_every_reason_is_documented():
-    text = (ROOT / "docs" / "messages.md").read_text()
+    text = (ROOT / "docs/reference/messages.md").read_text()
     assert [reason for reason in REJECTIONS | FLAGS if f"`{reason}`" not in text] == []
 
 

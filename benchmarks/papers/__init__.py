@@ -1,1 +1,1 @@
-"""Our results beside the papers'. ``python -m benchmarks.papers`` rewrites docs/papers.md."""
+"""Our results beside the papers'. Running this package rewrites docs/internals/papers.md."""

@@ -57,7 +57,7 @@ spec:
             httpGet: {path: /readyz, port: http}
             periodSeconds: 5
             timeoutSeconds: 5
-          # For about 5,000 symbols; see "Sizing" in docs/cluster.md.
+          # For about 5,000 symbols; see "Sizing" in docs/reference/cluster.md.
           resources:
             requests: {cpu: "1", memory: 2Gi}
             limits: {memory: 4Gi}

@@ -34,7 +34,7 @@ Confidence = Annotated[float, Field(ge=0.5, lt=1)]
 
 
 class SymbolSettings(Section):
-    """None leaves the choice to the data; docs/configuration.md says how each is made."""
+    """None leaves the choice to the data; docs/reference/configuration.md says how each is made."""
 
     models: Annotated[tuple[str, ...], CommaSeparated] = DEFAULT_MODELS
     interval: Seconds | None = Field(default=None, ge=0.001, le=366 * 86400)

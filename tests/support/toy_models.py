@@ -1,4 +1,4 @@
-"""A small model of each kind, written only from docs/adding-a-model.md."""
+"""A small model of each kind, written only from docs/internals/adding-a-model.md."""
 
 import re
 import sys
@@ -15,7 +15,7 @@ from estimators.base.observation import VARIANCE_FLOOR
 from estimators.fitting.result import FitResult
 from estimators.fitting.whole_sample import WholeSampleFit
 
-RECIPE = Path(__file__).parents[2] / "docs" / "adding-a-model.md"
+RECIPE = Path(__file__).parents[2] / "docs/internals/adding-a-model.md"
 # The page's own example, which defines Smoothed.
 exec(re.search(r"```python model\n(.*?)```", RECIPE.read_text(), re.DOTALL)[1])
 

@@ -61,7 +61,7 @@ def test_names_types_meanings_and_labels_match_the_golden_file(complete):
 
 
 def test_the_manual_lists_every_metric():
-    manual = (Path(__file__).parents[3] / "docs/metrics.md").read_text()
+    manual = (Path(__file__).parents[3] / "docs/reference/metrics.md").read_text()
     assert set(re.findall(r"`(volmon_\w+)", manual)) == metric_names()
 
 

@@ -1,4 +1,4 @@
-"""What docs/operations.md promises for each broker. All that is not excused here must be exact."""
+"""Each broker's promise in docs/reference/operations.md. What is not excused must be exact."""
 
 from tests.support.brokers.scenarios import REFUSED_BARS
 

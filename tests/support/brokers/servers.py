@@ -15,7 +15,7 @@ from tests.support.nats import NatsServer
 from tests.support.processes import free_port, program, running, wait_for, wait_for_port
 
 SHIPPED_CONFIG = Path(__file__).parents[3] / "deploy/mosquitto/volmon.conf"
-# The monitor's lines are those of docs/operations.md.
+# The monitor's lines are those of docs/reference/operations.md.
 ACL = """
 user volmon
 topic read market/ticks/#
