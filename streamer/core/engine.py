@@ -41,7 +41,7 @@ _EVICT_AFTER_BARS = 3
 _Gathered: TypeAlias = dict[str, tuple[list[Record], int]]
 
 
-class Engine(Callbacks):
+class Engine:
     """How entries are grouped into calls, and when refits finish, changes no number."""
 
     def __init__(
@@ -54,8 +54,9 @@ class Engine(Callbacks):
         stepwise: bool = False,
         submit: Callable[[Callable[[], Any]], Future[Any]] | None = None,
     ) -> None:
-        super().__init__(
-            Reporter(on_problem),
+        self.reporter = Reporter(on_problem)
+        self.callbacks = Callbacks(
+            self.reporter,
             on_estimates,
             on_regime=on_regime,
             submit=submit,
@@ -196,7 +197,7 @@ class Engine(Callbacks):
         return False
 
     def _new_intake(self, symbol: str) -> Intake:
-        tracker = Tracker(symbol, self.settings.for_symbol(symbol), self)
+        tracker = Tracker(symbol, self.settings.for_symbol(symbol), self.callbacks)
         return Intake(tracker, self.reporter, self.settings.limits.tick_ids)
 
     def _obey(self, gathered: _Gathered, symbol: str, command: Command) -> None:

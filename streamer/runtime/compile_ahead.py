@@ -10,7 +10,7 @@ from estimators.streaming.ensemble import Ensemble, Schedule
 from streamer.config.settings import Settings
 from streamer.core.engine import Engine
 from streamer.core.market_clock import MarketClock, trading_days
-from streamer.core.records import TICK, Chunk, blank_bars
+from streamer.core.records import DATED, FORMING, Chunk, Records, blank_bars, blank_ticks
 from streamer.core.timeunits import DAY, MINUTE
 
 _BARS = 400
@@ -56,24 +56,30 @@ def _run_series(settings: Settings, specs: Sequence[str], bars: int) -> None:
         trading_days(table)
     plain = Settings(models=tuple(specs), refit_every=100)
 
-    ticks = np.zeros(10 * bars, TICK)
-    ticks["id"] = np.arange(len(ticks))
-    ticks["time"] = ticks["id"] * MINUTE // 10
-    ticks["price"] = np.exp(np.random.default_rng(0).normal(0, 1e-3, len(ticks)).cumsum())
-    closes = blank_bars(bars)
-    closes["time"], closes["close"] = np.arange(bars) * DAY, ticks["price"][::10]
-    _run(plain, Chunk("ticks", ticks))
+    # A little of everything: days, a frozen stretch, a forming bar, and ticks past a day's end.
+    prices = np.exp(np.random.default_rng(0).normal(0, 1e-3, 11 * bars).cumsum())
+    closes, ticks = blank_bars(bars), blank_ticks(10 * bars)
+    closes["time"], closes["close"] = np.arange(bars) * DAY, prices[:bars]
+    closes["close"][-30:-5], closes["flags"] = prices[bars - 30], DATED
+    ticks["id"], ticks["price"] = np.arange(len(ticks)), prices[bars:]
+    ticks["time"] = (bars + 1) * DAY + (ticks["id"] - 100) * MINUTE // 10
+    forming = closes[-1:].copy()
+    forming["time"], forming["flags"] = (bars + 2) * DAY, FORMING
     resamples = any(table.interval for table in settings.tables_with("interval"))
-    _run(
-        plain.model_copy(update={"interval": 86400}) if resamples else plain, Chunk("bars", closes)
-    )
+    daily = plain.model_copy(update={"interval": 86400}) if resamples else plain
+    _run(daily, closes, forming)
+    minutes = closes[-2:].copy()
+    minutes["time"], minutes["flags"] = ticks["time"][0] - np.array([2, 1]) * MINUTE, 0
+    _run(plain, closes, minutes, ticks, closes[-1:])
 
 
-def _run(settings: Settings, chunk: Chunk) -> None:
+def _run(settings: Settings, *inputs: Records) -> None:
     engine = Engine(settings)
-    engine.take(chunk)
+    for records in inputs:
+        engine.take(Chunk("X", records))
+    tracker = engine.trackers["X"]
+    tracker.forming_return_sigmas()
     engine.flush()
-    tracker = engine.trackers[chunk.symbol]
     tracker.estimate()
     tracker.diagnostics()
     tracker.market_open(0)

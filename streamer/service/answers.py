@@ -15,7 +15,7 @@ class AnsweringHost(EngineHost):
     async def apply(self, engine: Engine, entries: Sequence[Entry]) -> None:
         await super().apply(engine, entries)
         # Entries that are applied again after a restart publish nothing.
-        if engine.on_estimates:
+        if engine.callbacks.on_estimates:
             for entry in entries:
                 if isinstance(entry, Message) and entry.payload == QUESTION:
                     self._answer(engine, entry.topic)

@@ -48,10 +48,10 @@ class EngineHost:
             on_problem=self._problems,
             stepwise=True,
         )
-        engine.on_regime = partial(self._publish_regime, engine)
-        engine.on_alert = partial(self._publish_alert, engine)
+        engine.callbacks.on_regime = partial(self._publish_regime, engine)
+        engine.callbacks.on_alert = partial(self._publish_alert, engine)
         engine.spellings = self._spellings
-        engine.submit = partial(self._refits.submit, engine)
+        engine.callbacks.submit = partial(self._refits.submit, engine)
         return engine
 
     async def prime(self, engine: Engine, owns: Callable[[str], bool]) -> None:
@@ -114,13 +114,13 @@ def _is_daily(engine: Engine, symbol: str, time_ns: int) -> bool:
 
 @contextlib.contextmanager
 def _unpublished(engine: Engine) -> Iterator[None]:
-    kept = engine.on_estimates, engine.on_regime, engine.on_alert, engine.stepwise
-    engine.on_estimates = engine.on_regime = engine.on_alert = None
-    engine.stepwise = False
+    calls = engine.callbacks
+    kept = calls.on_estimates, calls.on_regime, calls.on_alert, calls.stepwise
+    calls.on_estimates, calls.on_regime, calls.on_alert, calls.stepwise = None, None, None, False
     try:
         yield
     finally:
-        engine.on_estimates, engine.on_regime, engine.on_alert, engine.stepwise = kept
+        calls.on_estimates, calls.on_regime, calls.on_alert, calls.stepwise = kept
 
 
 def _slices(entries: Sequence[Entry]) -> Iterator[Sequence[Entry]]:

@@ -125,7 +125,7 @@ def numbers(engine, symbol="X"):
 
 def restarted(engine, **settings):
     """As after a kill: another engine, from the stored form of this one."""
-    new = Recorder(engine.stepwise, **settings)
+    new = Recorder(engine.callbacks.stepwise, **settings)
     new.restore_totals(decode(encode(engine.snapshot_totals())))
     for symbol in engine.symbols():
         new.restore(symbol, decode(encode(engine.snapshot(symbol))))

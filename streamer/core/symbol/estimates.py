@@ -1,7 +1,7 @@
 """What the core shows of a symbol. Volatilities are annualised ratios; NaN means not known yet."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from msgspec import Struct
@@ -94,4 +94,5 @@ class EstimateSeries(NamedTuple):
     levels: Floats = np.empty((0, 0))
 
     def copied(self, bars: slice = slice(None)) -> "EstimateSeries":
-        return self._make(column[..., bars].copy() for column in self)
+        columns: list[Any] = [column[..., bars].copy() for column in self]
+        return EstimateSeries(*columns)

@@ -7,29 +7,26 @@ from collections.abc import Sequence
 import numpy as np
 
 from estimators.base.model import Combination
-from estimators.base.observation import OBSERVATION, VARIANCE_FLOOR, from_returns
+from estimators.base.observation import VARIANCE_FLOOR, from_returns
 from estimators.base.ring import Ring
 from estimators.base.spec import parse_spec
 from estimators.base.stateful import Snapshot
-from estimators.kernels.bind import bind_kernel
-from estimators.kernels.compile import no_alloc_kernel
-from estimators.kernels.types import Floats, Rows
+from estimators.kernels.types import Rows
 from estimators.models.lave import Lave
 from estimators.registry import model_class
 from estimators.signals.alert_level import ALERT_LEVEL, AlertLevel
-from estimators.signals.bar_place import PLACE
 from estimators.signals.regime import RegimeDetector
 from estimators.signals.running_qlike import Scorecard
 from estimators.signals.tail_risk import SIGMAS_A_TICK, TailRisk
 from estimators.streaming.ensemble import Ensemble, Schedule
 from streamer.config.symbols import SymbolSettings
-from streamer.core.clean.observations import CLEAN_BAR
 from streamer.core.daily import DailyTrack
 from streamer.core.daily.days import from_window, opens_with_gaps
 from streamer.core.market_clock import INTRADAY_REFIT_EVERY, INTRADAY_WINDOW, MarketClock
-from streamer.core.records import Records, Times
+from streamer.core.records import Records
 from streamer.core.symbol.estimates import AlertChange, EstimateSeries, RegimeChange
 from streamer.core.symbol.recent import CLOSE, FACTOR, FORECASTS, PERIODS, Recent
+from streamer.core.symbol.workspace import Workspace
 from streamer.core.timeunits import DAY
 
 _KEPT_CHANGES = 16
@@ -43,47 +40,6 @@ def headline_of(specs: Sequence[str]) -> str:
     blends = [spec for spec, kind in classes.items() if issubclass(kind, Combination)]
     volatilities = [spec for spec, kind in classes.items() if not kind.forecasts_return]
     return (*blends, *volatilities, "ewma")[0]
-
-
-class Workspace:
-    """The arrays for one run of bars, and a pipeline's steps tied to them.
-
-    Single bars reuse one, to save allocating and binding.
-    """
-
-    def __init__(self, pipeline: "Pipeline", bars: int) -> None:
-        self.clean_bytes = bytearray(bars * CLEAN_BAR.itemsize)
-        self.clean = np.ndarray(bars, CLEAN_BAR, self.clean_bytes)  # the input
-        self.times, self.closes = np.empty(bars, np.int64), np.empty(bars)
-        self.ticks_moved = np.empty(bars)
-        self.rows = rows = np.empty(bars, OBSERVATION)
-        self.load = bind_kernel(_load, self.clean, self.times, self.closes, self.ticks_moved, rows)
-        self.factor, self.periods = scales = np.empty((2, bars))
-        self.forecasts = forecasts = np.empty((len(pipeline.model_rows), bars))
-        self.changes = np.empty((bars, 4))
-        places = np.zeros(bars, PLACE)
-        values, levels = np.empty((len(pipeline.specs), bars)), np.empty((3, bars))
-        self.series = EstimateSeries(self.times, self.closes, values, levels)
-        headline = forecasts[pipeline.model_rows[pipeline.headline]]
-        self.keep_time = pipeline.clock.bind(self.times, rows, self.factor, self.periods, places)
-        self.models = pipeline.ensemble.bind(rows, forecasts)
-        self.score = pipeline.scorecard.bind(rows, forecasts[: pipeline.n_variance_models])
-        self.weigh_risk = pipeline.risk.bind(rows, headline, places, self.ticks_moved)
-        self.judge_alert = pipeline.alert.bind(
-            rows, headline, places, self.ticks_moved, self.periods, levels
-        )
-        self.days = pipeline.daily and pipeline.daily.bind(
-            self.times, self.closes, rows, places, headline
-        )
-        self.find_changes = pipeline.detector.bind(rows, self.changes)
-        self.publish = pipeline.recent.bind(self.series, forecasts, scales)
-
-
-@no_alloc_kernel
-def _load(clean: Records, times: Times, closes: Floats, ticks_moved: Floats, rows: Rows) -> None:
-    for t in range(len(clean)):
-        times[t], closes[t], rows[t] = clean[t]["time"], clean[t]["close"], clean[t]["row"]
-        ticks_moved[t] = clean[t]["ticks_moved"]
 
 
 class Pipeline:

@@ -16,8 +16,9 @@ from streamer.core.clean.observations import CLEAN_BAR
 from streamer.core.clean.undo import Amendment
 from streamer.core.problems import Reporter
 from streamer.core.records import Records
-from streamer.core.symbol.pipeline import Pipeline, Workspace
+from streamer.core.symbol.pipeline import Pipeline
 from streamer.core.symbol.refits import Refits
+from streamer.core.symbol.workspace import Workspace
 
 # A checkpoint costs a few bars' work. So does running this many again.
 _BARS_A_CHECKPOINT = 48

@@ -23,9 +23,10 @@ from streamer.core.symbol.estimates import (
     RegimeChange,
 )
 from streamer.core.symbol.forming import Present, Source, present_of
-from streamer.core.symbol.pipeline import Pipeline, Workspace
+from streamer.core.symbol.pipeline import Pipeline
 from streamer.core.symbol.refits import Refits
 from streamer.core.symbol.rewind import Rewinder
+from streamer.core.symbol.workspace import Workspace
 from streamer.core.timeunits import DAY, MINUTE, NEVER, format_interval
 
 _STALE_AFTER_BARS = 5

@@ -97,7 +97,7 @@ def _cleaned(
     keys = {key: getattr(own, key) for key in SymbolSettings.model_fields}
     keys |= {"models": ("ewma",), "daily": False, "refit_every": _BARS_A_RUN, "symbols": {}}
     engine = Engine(settings.model_copy(update=keys), on_problem=report)
-    engine.on_observations = keep
+    engine.callbacks.on_observations = keep
     engine.take(chunk, time.time_ns())
     engine.flush()
     return np.ndarray(len(kept) // CLEAN_BAR.itemsize, CLEAN_BAR, kept), engine.trackers.get(

@@ -81,7 +81,10 @@ class Replay:
         self.engine = Engine(
             settings, on_estimates=self._gather, on_problem=self._report, stepwise=details
         )
-        self.engine.on_replaced, self.engine.on_alert = self._cut_after, self.findings.note_alert
+        self.engine.callbacks.on_replaced, self.engine.callbacks.on_alert = (
+            self._cut_after,
+            self.findings.note_alert,
+        )
         self._log = ProblemLog()
         self._symbols: dict[str, _Gathered] = {}
         self._unsent: dict[str, _Gathered] = {}
@@ -129,7 +132,7 @@ class Replay:
         gathered.interval_ns = tracker.interval_ns
         gathered.bars += len(series.times)
         gathered.parts.append(series.copied())
-        if self.engine.stepwise:
+        if self.engine.callbacks.stepwise:
             gathered.details.append(_details(tracker))
         self._unsent[tracker.symbol] = gathered
 

@@ -43,7 +43,7 @@ def on_a_grid(count, price, tick, sigma, interval_ns):
 
 def sigmas_of(records):
     engine, seen = Recorder(stepwise=True), []
-    engine.on_estimates = lambda tracker, _: seen.append(tracker.estimate())
+    engine.callbacks.on_estimates = lambda tracker, _: seen.append(tracker.estimate())
     engine.take(Chunk("X", records))
     return engine, np.array([each.return_sigmas for each in seen])
 

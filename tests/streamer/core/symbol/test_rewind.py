@@ -84,14 +84,14 @@ def test_versions_repeats_and_kills_end_on_the_final_bars(kind, seed, stepwise, 
     finals, random = finals[: length * len(finals) // BARS], np.random.default_rng(seed)
     sent, engine, fits = disturbed(finals, random), Recorder(stepwise, **options), SlowFits()
     for part in np.split(sent, np.sort(random.integers(1, len(sent), 30))):
-        engine.submit = fits
+        engine.callbacks.submit = fits
         engine.consume(as_messages("X", part, random.choice([1, 7])))
         if random.random() < 0.2:
             engine, fits = restarted(engine, **options), SlowFits()
         elif random.random() < 0.7:
             fits.finish(engine)
     fits.finish(engine)
-    engine.submit = None
+    engine.callbacks.submit = None
     engine.flush()
     assert numbers(engine) == numbers(recorded(finals, **options))
 
