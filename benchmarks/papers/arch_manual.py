@@ -105,10 +105,10 @@ def _likelihood_ratios(returns: np.ndarray) -> None:
             )
     print_table(("model", "parameter", "the manual's LR", "refitted LR at our maximum"), rows)
     say(
-        """**We disagree** on the test. The manual removes a coefficient without refitting the
-        others, which overstates its significance. volmon refits unless `--lr manual` is given.
-        Without ω an ARCH model has no variance after a zero return, so that test is
-        left out."""
+        """**We disagree** on the likelihood-ratio (LR) test. The manual removes a coefficient
+        without refitting the others, which overstates its significance. volmon refits unless
+        `--lr manual` is given. Without ω an ARCH model has no variance after a zero return, so that
+        test is left out."""
     )
 
 

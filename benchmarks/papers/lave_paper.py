@@ -90,8 +90,9 @@ def qfc_ratios(index: Index, power: float) -> tuple[float, ...]:
 def _volatility_tables(data: Path) -> None:
     say("### Tables 3 to 5: QFC of LAVE over that of GARCH(1,1)")
     say(
-        """Below 1 favours LAVE. GARCH has zero mean and GED errors. It is fitted to the whole
-        period for Tables 3 and 4, and up to 2004 for Table 5, which scores 2005."""
+        """QFC is the mean of |r² − h|^p, for return r and forecast variance h. Below 1 favours
+        LAVE. GARCH has zero mean and GED errors. It is fitted to the whole period for Tables 3 and
+        4, and up to 2004 for Table 5, which scores 2005."""
     )
     rows, ratios = [], {}
     for table, (power, held_out, published) in _QFC_TABLES.items():
@@ -114,12 +115,12 @@ def _volatility_tables(data: Path) -> None:
 
 
 def _level_tables(data: Path) -> None:
-    say("### Tables 6 and 7: MSPE of the level models")
+    say("### Tables 6 and 7: MSPE of the models of the return")
     say(
         f"""Table 6 fits and scores the whole period; Table 7 fits up to 2004 and scores 2005. The
         paper gives orders for SBI20 only, so those of its equations 4 and 5 serve throughout:
-        `{_ARIMA_LAVE}` and `{_ARIMA_GARCH_M}`. MSPE leaves out zero returns, and a forecast of
-        zero scores exactly 1."""
+        `{_ARIMA_LAVE}` and `{_ARIMA_GARCH_M}`. MSPE, the mean squared percentage error, leaves out
+        zero returns, and a forecast of zero scores exactly 1."""
     )
     rows, causal = [], []
     for table, (held_out, *published) in _MSPE_TABLES.items():
