@@ -102,7 +102,8 @@ def _push(
         if bar["flags"] & BUILT and bar["interval"] == interval_ns:
             bar_time = bar["time"]
         replaces = bar["flags"] & REPLACES
-        if bar_time < state["bar_time"] and not replaces:
+        leaves_days = part["interval"] >= DAY > max(bar["interval"], interval_ns)
+        if bar_time < state["bar_time"] and not (replaces or leaves_days):
             note(tally, DUPLICATE, bar["time"])
             continue
         was_merging = state["shortest"] < interval_ns
@@ -111,7 +112,7 @@ def _push(
         if bar["interval"]:
             state["shortest"] = min(state["shortest"], bar["interval"])
         is_merging = state["shortest"] < interval_ns
-        if not replaces and is_merging and bar_time == state["bar_time"]:
+        if is_merging and bar_time == state["bar_time"] and not (replaces or leaves_days):
             _merge_into(parts, EARLIER, state, parts, splits)
         elif not replaces:
             if state["waiting"]:

@@ -226,7 +226,8 @@ def _apply(
     previous, is_split = bar["close"] + shift, False
     if memory["time"] != NEVER:
         restated = verdicts.previous_close(memory, bar, splits, shift)
-        is_split = jumps.looks_like_split(memory, bar, restated, shift)
+        is_later = bar["time"] > memory["time"]
+        is_split = is_later and jumps.looks_like_split(memory, bar, restated, shift)
         previous = restated if has_return else previous
     if bar["interval"] != memory["interval"]:
         control["restarts"] = memory["bars"] > SPACINGS or verdicts.leaves_days(memory, bar)

@@ -74,5 +74,6 @@ def learn(status: Any, memories: Records, bar: Any, out: Any) -> None:
     tick = tick_size(memory)
     out["ticks_moved"] = max(step / tick, 1.0) if tick < np.inf else np.inf
     memory["subtracted"] = count_subtracted(memory, bar)
-    memory["through"] = max(memory["through"], covered_until(bar))
+    is_later = bar["time"] > memory["time"]
+    memory["through"] = max(memory["through"] if is_later else NEVER, covered_until(bar))
     remember(memory, bar)

@@ -66,7 +66,9 @@ def judge(
         return START
     is_holding = held["time"] != NEVER
     if bar["time"] <= max(memory["time"], held["time"]):
-        return REPEAT
+        if not leaves_days(memory, bar):
+            return REPEAT
+        return DROP_HELD if is_holding else START  # intraday history may overlap the daily one
     last_close = held["close"] if is_holding else memory["close"]
     if bar["volume"] == 0 and memory["has_traded"] and unchanged.is_flat_at(bar, last_close):
         return FILLED

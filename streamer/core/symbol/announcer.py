@@ -19,6 +19,10 @@ class Announcer(Stateful):
         self._symbol = symbol
         self._callbacks = callbacks
 
+    def start_again(self) -> None:
+        """Bars of another length may begin before the last one."""
+        self.counted_ns = self.regime_ns = NEVER
+
     def count(self, times: Times, last_ns: int) -> bool:
         """Return whether the last of these bars was counted before."""
         if last_ns <= self.counted_ns:

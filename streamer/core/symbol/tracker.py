@@ -217,6 +217,7 @@ class Tracker:
                 change = f"{format_interval(old.interval_ns)} to {format_interval(interval_ns)}"
                 self._callbacks.reporter.report("interval_changed", self.symbol, change)
             self._use(Pipeline(self.symbol, self.settings))
+            self._announcer.start_again()
         self._pipeline.set_interval(interval_ns)
         if self._pipeline is not old:
             self._pipeline.inherit_daily(old)

@@ -8,6 +8,7 @@ from streamer.core.bars.versions.redelivery import has_same_prices
 from streamer.core.bars.versions.state import (
     DISPLACED,
     NEWEST,
+    OLDER,
     POLLS,
     ROW,
     UNDECIDED,
@@ -72,3 +73,19 @@ def begin_feed(state: Any, kept: Records, out: Records) -> None:
         state["passed_on"] = 0
     state["key"], state["passed_on"], state["rows"] = state["stamp"], 1, 0
     state["interval"], state["spacings_seen"] = interval, 0
+
+
+@no_alloc_kernel
+def begin_earlier_feed(state: Any, kept: Records, out: Records) -> bool:
+    """Intraday history may overlap the daily one. Two of its rows in turn show it."""
+    older, row = kept[OLDER], kept[ROW]
+    follows = row["time"] - periods.LONG_PAUSE <= older["time"] < row["time"]
+    if not follows or periods.repeats_open_and_grows(older, row):
+        kept[OLDER] = row
+        return False
+    if not state["passed_on"]:
+        pass_on(state, kept, out)
+    kept[UNDECIDED], state["stamp"] = older, older["time"]
+    state["rows"], state["displaces"], state["passed_on"], state["sealed"] = 1, 0, 0, 0
+    begin_feed(state, kept, out)
+    return True

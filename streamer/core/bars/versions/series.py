@@ -14,7 +14,12 @@ from estimators.kernels.compile import no_alloc_kernel
 from streamer.config.symbols import SymbolSettings
 from streamer.core.bars.merge import extend
 from streamer.core.bars.versions import periods, seen_versions
-from streamer.core.bars.versions.polls import begin_feed, note_row, starts_a_feed
+from streamer.core.bars.versions.polls import (
+    begin_earlier_feed,
+    begin_feed,
+    note_row,
+    starts_a_feed,
+)
 from streamer.core.bars.versions.redelivery import is_news, is_polled_again
 from streamer.core.bars.versions.state import (
     DISPLACED,
@@ -230,6 +235,9 @@ def _take(state: Any, kept: Records, seen: Records, out: Records, tally: Times) 
         if key == state["key"] and starts_a_feed(state, newest, row):
             begin_feed(state, kept, out)
             key = stamp
+        elif key < state["key"] and not row["flags"] & (DATED | FORMING | RETAINED):
+            is_unknown = not seen_versions.has(seen, key, row)
+            key = stamp if is_unknown and begin_earlier_feed(state, kept, out) else key
     elif state["interval"] > DAY and _is_sure(state) and stamp > state["key"]:
         key = _key_in_long_bars(state, kept)
 

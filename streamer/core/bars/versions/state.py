@@ -15,9 +15,9 @@ from streamer.core.records import (
 # One real minute in twelve repeats the open before it with a wider range, so it takes this many
 # such rows to show that a daily bar is being polled for.
 POLLS = 4
-# Among the kept bars: the version in force, the row being worked on, the daily bar that the
-# undecided rows have replaced, and those rows.
-NEWEST, ROW, DISPLACED, UNDECIDED = range(4)
+# Among the kept bars: the version in force, the row being worked on, the last unknown row of an
+# earlier date, the daily bar that the undecided rows have replaced, and those rows.
+NEWEST, ROW, OLDER, DISPLACED, UNDECIDED = range(5)
 
 STATE = record_type(
     [

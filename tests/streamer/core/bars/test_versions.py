@@ -277,3 +277,13 @@ def test_two_days_with_the_same_prices_are_two_bars_under_the_usual_stamp():
     days = DAYS.copy()
     days[-1:] = changed(days[-2:-1], time=days["time"][-1])
     assert same_as(after(days[:30], stamped(days[30:], 5 * HOUR)), days)
+
+
+@pytest.mark.parametrize("options", [{}, {"interval": "2h"}])
+def test_intraday_history_may_reach_back_before_the_last_daily_bar(options):
+    days, hours = DAYS[:44], minutes_after(DAYS[:41], 90, 0, HOUR)
+    engine = after(days, hours, **options)
+    tracker = engine.trackers["X"]
+    assert_array_equal(tracker.recent().times, after(hours, **options).times())
+    assert tracker.estimate().daily.date_ns == days["time"][-1]
+    assert engine.counters.bars == len(days) + tracker.diagnostics().bars
