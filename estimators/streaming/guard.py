@@ -12,7 +12,7 @@ from estimators.kernels.compile import no_alloc_kernel
 from estimators.kernels.types import Counts, Floats, Rows, record_type
 
 _HIGHEST = 10.0**2
-_LOWEST = 5.0**-2
+_LOWEST = 10.0**-2
 _FAST_WEIGHT, _SLOW_WEIGHT = 0.1, 0.001
 _RECENT_BARS = 21
 
@@ -36,8 +36,8 @@ class Guard(Stateful):
     bars that moved, a bar's reach being its furthest price from the previous close. The newest bar
     is among them, so a crash lifts the limit at once, to over 3 times its own size.
 
-    Too low is a volatility that most of the last 21 returns exceed 5 times over. No single jump can
-    cause that. A forecast of the return itself has only the upper limit.
+    Too low is a volatility that most of the last 21 returns exceed 10 times over. No single jump
+    can cause that. A forecast of the return itself has only the upper limit.
     """
 
     STATE = ("state", "withheld")

@@ -58,7 +58,7 @@ def _write_history(market: Market, path: Path) -> None:
         writer.writerow(("time", "symbol", "price"))
         while market.second < 0:
             for symbol, ticks in market.advance():
-                writer.writerows((time_ns, symbol, price) for time_ns, price, _ in ticks.tolist())
+                writer.writerows((time_ns, symbol, price) for time_ns, price, *_ in ticks.tolist())
 
 
 async def _show(

@@ -18,16 +18,23 @@ from streamer.config.settings import Settings
 _SERVICE_JOBS = ("clock", "models", "fits,rest")
 
 
+_helpers: list[Popen[bytes]] = []
+
+
+def stop_helpers() -> None:
+    while _helpers:
+        with _helpers.pop() as helper:
+            helper.kill()
+
+
 @contextlib.contextmanager
 def shared_compiling(settings: Settings) -> Iterator[None]:
     """For a command that needs the fits at once. Their helper ends with the block."""
-    with _on_a_cache_miss(settings, ["fits"]) as helpers:
+    with _on_a_cache_miss(settings, ["fits"]):
         try:
             yield
         finally:
-            for helper in helpers:
-                with helper:
-                    helper.kill()
+            stop_helpers()
 
 
 def compile_for_service(settings: Settings) -> None:
@@ -36,16 +43,15 @@ def compile_for_service(settings: Settings) -> None:
     """
     from streamer.runtime import compile_ahead
 
-    with _on_a_cache_miss(settings, _SERVICE_JOBS) as helpers:
+    with _on_a_cache_miss(settings, _SERVICE_JOBS):
         compile_ahead.compile_all_but_fits(settings)
-    if not any(helper.poll() is None for helper in helpers):
+    if not any(helper.poll() is None for helper in _helpers):
         compile_ahead.compile_kernels(settings)
 
 
 @contextlib.contextmanager
-def _on_a_cache_miss(settings: Settings, jobs: Sequence[str]) -> Iterator[list[Popen[bytes]]]:
+def _on_a_cache_miss(settings: Settings, jobs: Sequence[str]) -> Iterator[None]:
     """Share ``jobs`` among the spare cores, if a kernel has to be compiled within the block."""
-    helpers: list[Popen[bytes]] = []
     inside = True
 
     def start() -> None:
@@ -54,12 +60,12 @@ def _on_a_cache_miss(settings: Settings, jobs: Sequence[str]) -> Iterator[list[P
             own, specs = ",".join(jobs[index::count]), settings.across_symbols("models")
             command = [sys.executable, "-P", "-m", __name__, own, *specs]
             with contextlib.suppress(OSError):
-                helpers.append(Popen(command, stdin=PIPE, stdout=DEVNULL, stderr=DEVNULL))
-                threading.Thread(target=helpers[-1].wait, daemon=True).start()
+                _helpers.append(Popen(command, stdin=PIPE, stdout=DEVNULL, stderr=DEVNULL))
+                threading.Thread(target=_helpers[-1].wait, daemon=True).start()
 
     on_first_compile(start)
     try:
-        yield helpers
+        yield
     finally:
         inside = False
 

@@ -11,6 +11,7 @@ from functools import partial
 
 from streamer.config.settings import Settings
 from streamer.runtime import logging_setup
+from streamer.runtime.compile_helper import stop_helpers
 from streamer.service.monitor import Running, serve
 from streamer.service.threads import any_abandoned
 
@@ -25,7 +26,10 @@ def run_process(
     """Run the job, by default the service, with an event that Ctrl-C and SIGTERM set."""
     logging_setup.configure(settings)
     tune_interpreter()
-    asyncio.run(_until_signalled(job or partial(_serve_aloud, settings)))
+    try:
+        asyncio.run(_until_signalled(job or partial(_serve_aloud, settings)))
+    finally:
+        stop_helpers()
     if any_abandoned():
         # Shutting the interpreter down under a running compiler can crash it.
         sys.stdout.flush()

@@ -6,6 +6,7 @@ import re
 import subprocess
 import sys
 import tomllib
+from pathlib import Path
 from typing import get_args
 
 import pytest
@@ -111,8 +112,8 @@ def test_what_the_dockerfile_copies_exists_and_its_warm_up_runs():
     text = (DEPLOY / "Dockerfile").read_text()
     for sources in re.findall(r"^COPY (?!--)(.*) \S+$", text, re.MULTILINE):
         assert all((DEPLOY.parent / source).exists() for source in sources.split())
-    _, *arguments = json.loads(re.search(r"^RUN (\[.*)", text, re.MULTILINE)[1])
-    subprocess.run([sys.executable, *arguments], check=True)
+    program, *arguments = json.loads(re.search(r"^RUN (\[.*)", text, re.MULTILINE)[1])
+    subprocess.run([Path(sys.executable).with_name(program), *arguments], check=True)
 
 
 def test_systemd_accepts_the_unit(tmp_path):

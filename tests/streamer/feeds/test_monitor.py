@@ -28,8 +28,9 @@ def wait_for_every_trade(monitor, venue):
 def test_one_command_warms_up_and_a_restart_fetches_only_the_trades_it_lacks(tmp_path):
     with Binance() as venue:
         flags = "--feed", "Binance:btcusdt", "--url", venue.url, "--rest-url", venue.rest_url
-        venue.trade()
         with EmbeddedMonitor(tmp_path, *flags) as monitor:
+            monitor.wait_until(lambda: "is live" in monitor.log(), "the warm-up")
+            venue.trade()
             monitor.wait_until(lambda: is_warm(monitor, venue.symbols), "every model")
             venue.trade(3)
             wait_for_every_trade(monitor, venue)
@@ -57,9 +58,9 @@ def test_a_separate_feed_warms_the_monitor_up_and_resumes(tmp_path, broker, bus)
         monitor = stack.enter_context(Monitor(tmp_path, *flags))
         command = [*VOLMON, "feed", "binance", venue.symbol, "--bus", url]
         command += ["--url", venue.url, "--rest-url", venue.rest_url]
-        venue.trade()
         with running(command):
-            monitor.wait_until(lambda: monitor.scrape().total("volmon_ticks_total"), "trades")
+            monitor.wait_until(lambda: any("Trades" in path for path, _ in venue.requests), "REST")
+            venue.trade()
             wait_for_every_trade(monitor, venue)
         assert {query.get("interval") for _, query in venue.requests} == {"5m", "1d", None}
         assert monitor.scrape().total("volmon_daily_volatility_ratio") > 0

@@ -91,7 +91,7 @@ def test_a_replay_that_the_broker_refuses_fails(tmp_path):
 @pytest.mark.parametrize(
     ("server", "symbol", "protocol"),
     [
-        (lambda folder: Mosquitto(folder, "message_size_limit 660"), LONG, "5"),
+        (lambda folder: Mosquitto(folder, "message_size_limit 840"), LONG, "5"),
         (lambda folder: Mosquitto(folder, "max_packet_size 900"), LONG, "5"),
         (lambda folder: Mosquitto(folder, "max_packet_size 900"), LONG, "3.1.1"),
         (Aedes, "x" + "/" * 110 + "x", "auto"),
