@@ -15,8 +15,8 @@ from nats.aio.client import Client
 from benchmarks.harness import print_table
 from streamer.bus.embedded import embedded_broker
 from streamer.bus.nats.reader import Position
-from streamer.bus.nats.snapshots import Snapshots
-from streamer.bus.nats.store import open_store
+from streamer.bus.nats.saving.snapshots import Snapshots
+from streamer.bus.nats.saving.store import open_store
 from streamer.bus.nats.streams import Role, ensure_log
 from streamer.config.settings import Settings
 from streamer.core.engine import Engine

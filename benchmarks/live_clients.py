@@ -10,8 +10,8 @@ import paho.mqtt.client as paho
 
 from benchmarks.harness import print_table
 from streamer.bus.address import BusAddress
-from streamer.bus.mqtt.client import Session
-from streamer.bus.mqtt.dial import dial
+from streamer.bus.mqtt.protocol.client import Session
+from streamer.bus.mqtt.protocol.dial import dial
 from tests.support.mosquitto import Mosquitto, mqtt_client
 from tests.support.nats import NatsServer, publish, with_client
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from urllib.parse import unquote, urlsplit
 
 from streamer.config.hosts import url_of
-from streamer.config.security import SecuritySettings
+from streamer.config.service.security import SecuritySettings
 from streamer.errors import InputError
 
 _DEFAULT_PORTS = {"mqtt": 1883, "mqtts": 8883, "nats": 4222, "tls": 4222}

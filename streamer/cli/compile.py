@@ -1,6 +1,6 @@
 """volmon compile"""
 
-from streamer.cli import options
+from streamer.cli.shared import options
 
 
 def compile(config: options.Config = None) -> None:

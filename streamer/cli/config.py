@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from streamer.cli import options
+from streamer.cli.shared import options
 from streamer.errors import InputError
 
 app = typer.Typer(help="Work with settings.", no_args_is_help=True, rich_markup_mode=None)
@@ -18,8 +18,8 @@ def check(
 ) -> None:
     """Check a config file and the VOLMON_* variables, and print what they set. Starts nothing."""
     from streamer.bus.address import parse_bus
-    from streamer.config.http import parse_listen
     from streamer.config.loading import load_settings
+    from streamer.config.service.http import parse_listen
     from streamer.export.access import tls_context
     from streamer.export.payloads import strict_json
     from streamer.feeds import prepare_feeds

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Option
 
-from streamer.cli.signals import exit_quietly_on_signals
+from streamer.cli.shared.signals import exit_quietly_on_signals
 
 
 def demo(

@@ -4,9 +4,9 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from streamer.cli import options
-from streamer.cli.feed_options import FeedOptions
-from streamer.cli.option_groups import spread_options
+from streamer.cli.shared import options
+from streamer.cli.shared.feed_options import FeedOptions
+from streamer.cli.shared.option_groups import spread_options
 from streamer.errors import InputError
 
 

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from typer import Argument
 
-from streamer.cli import options
+from streamer.cli.shared import options
 
 
 def forget(

@@ -6,9 +6,9 @@ from typing import Annotated
 
 from typer import Argument
 
-from streamer.cli import options
-from streamer.cli.file_options import FileOptions
-from streamer.cli.option_groups import spread_options
+from streamer.cli.shared import options
+from streamer.cli.shared.file_options import FileOptions
+from streamer.cli.shared.option_groups import spread_options
 
 
 @spread_options

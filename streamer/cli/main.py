@@ -13,7 +13,7 @@ import typer
 
 from estimators.errors import ModelError
 from streamer.cli import config, state
-from streamer.cli.file_options import FileCommand
+from streamer.cli.shared.file_options import FileCommand
 from streamer.errors import InputError, ServiceError
 
 # Each is a function of that name in the module of that name.

@@ -6,10 +6,10 @@ from typing import Annotated
 
 from typer import Option
 
-from streamer.cli import options
-from streamer.cli.feed_options import FeedOptions, split_feed
-from streamer.cli.option_groups import spread_options
-from streamer.cli.signals import exit_quietly_on_signals
+from streamer.cli.shared import options
+from streamer.cli.shared.feed_options import FeedOptions, split_feed
+from streamer.cli.shared.option_groups import spread_options
+from streamer.cli.shared.signals import exit_quietly_on_signals
 
 
 @spread_options

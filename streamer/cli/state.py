@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from streamer.cli import options
+from streamer.cli.shared import options
 
 app = typer.Typer(help="Work with a state folder.", no_args_is_help=True, rich_markup_mode=None)
 

@@ -8,12 +8,12 @@ from pydantic import PrivateAttr, SecretStr
 
 from streamer.config.feeds import FeedSettings
 from streamer.config.files import FileSettings
-from streamer.config.http import HttpSettings
 from streamer.config.messages import LimitSettings, MessageSettings
-from streamer.config.mqtt import MqttSettings
-from streamer.config.nats import NatsSettings
-from streamer.config.security import SecuritySettings
-from streamer.config.storage import StorageSettings
+from streamer.config.service.http import HttpSettings
+from streamer.config.service.mqtt import MqttSettings
+from streamer.config.service.nats import NatsSettings
+from streamer.config.service.security import SecuritySettings
+from streamer.config.service.storage import StorageSettings
 from streamer.config.symbols import CommaSeparated, SymbolSettings
 
 DEFAULT_LISTEN = "127.0.0.1:8790"

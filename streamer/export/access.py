@@ -9,7 +9,7 @@ from collections.abc import Container
 from aiohttp import web
 from aiohttp.typedefs import Handler, Middleware
 
-from streamer.config.http import HttpSettings
+from streamer.config.service.http import HttpSettings
 from streamer.errors import InputError
 
 

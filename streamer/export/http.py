@@ -16,7 +16,7 @@ from aiohttp import web
 from prometheus_client import generate_latest
 
 from streamer.config.hosts import is_loopback, url_of
-from streamer.config.http import parse_listen
+from streamer.config.service.http import parse_listen
 from streamer.errors import ServiceError
 from streamer.export.access import tls_context, token_check
 from streamer.export.api import Api

@@ -15,10 +15,10 @@ from nats.aio.msg import Msg
 
 from streamer.bus.address import BusAddress
 from streamer.bus.backoff import pause
-from streamer.bus.mqtt.dial import clean_session, dial
-from streamer.bus.mqtt.errors import MqttError
+from streamer.bus.mqtt.protocol.dial import clean_session, dial
+from streamer.bus.mqtt.protocol.errors import MqttError
+from streamer.bus.mqtt.protocol.survey import has_user, survey
 from streamer.bus.mqtt.sharing import offer_for
-from streamer.bus.mqtt.survey import has_user, survey
 from streamer.bus.nats.connection import BUS_ERRORS, connected
 from streamer.bus.nats.subjects import subject_of
 from streamer.bus.tasks import background_tasks

@@ -2,7 +2,7 @@
 
 import time
 
-from streamer.config.storage import StorageSettings
+from streamer.config.service.storage import StorageSettings
 
 
 class SnapshotPacer:

@@ -8,16 +8,16 @@ from typing import NoReturn
 
 from streamer.bus.address import BusAddress
 from streamer.bus.backoff import Backoff
-from streamer.bus.mqtt.client import Client, Session
-from streamer.bus.mqtt.dial import dial
-from streamer.bus.mqtt.errors import MqttError, RefusedError
 from streamer.bus.mqtt.inbox import Inbox
 from streamer.bus.mqtt.losses import Losses
 from streamer.bus.mqtt.marks import Marks
-from streamer.bus.mqtt.packets import Publication
+from streamer.bus.mqtt.protocol.client import Client, Session
+from streamer.bus.mqtt.protocol.dial import dial
+from streamer.bus.mqtt.protocol.errors import MqttError, RefusedError
+from streamer.bus.mqtt.protocol.packets import Publication
+from streamer.bus.mqtt.protocol.survey import Survey, survey
 from streamer.bus.mqtt.sharing import SharedConnection
 from streamer.bus.mqtt.subscriptions import Subscriptions
-from streamer.bus.mqtt.survey import Survey, survey
 from streamer.bus.tasks import background_tasks
 from streamer.errors import ServiceError
 from streamer.runtime.service_state import ServiceState

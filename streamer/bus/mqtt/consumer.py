@@ -8,12 +8,12 @@ from typing import NoReturn
 
 from streamer.bus.address import BusAddress
 from streamer.bus.host import Host
-from streamer.bus.mqtt.client import Session
 from streamer.bus.mqtt.connection import Connection
 from streamer.bus.mqtt.echo import Echo
 from streamer.bus.mqtt.inbox import Inbox, Part
 from streamer.bus.mqtt.marks import Marks
 from streamer.bus.mqtt.outgoing import publishing
+from streamer.bus.mqtt.protocol.client import Session
 from streamer.bus.mqtt.sharing import offered
 from streamer.bus.tasks import background_tasks
 from streamer.config.settings import Settings

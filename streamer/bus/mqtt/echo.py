@@ -3,9 +3,9 @@
 import logging
 import time
 
-from streamer.bus.mqtt import packets
-from streamer.bus.mqtt.client import Client
-from streamer.bus.mqtt.errors import HungUpError
+from streamer.bus.mqtt.protocol import packets
+from streamer.bus.mqtt.protocol.client import Client
+from streamer.bus.mqtt.protocol.errors import HungUpError
 
 logger = logging.getLogger(__name__)
 

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 from msgspec import Struct
 
-from streamer.bus.mqtt.client import Client
-from streamer.bus.mqtt.packets import Publication
+from streamer.bus.mqtt.protocol.client import Client
+from streamer.bus.mqtt.protocol.packets import Publication
 from streamer.core.records import ClockMark, Entry, Message
 from streamer.core.timeunits import SECOND
 from streamer.runtime.service_state import ServiceState

@@ -3,7 +3,7 @@
 import logging
 import time
 
-from streamer.bus.mqtt.packets import Publication
+from streamer.bus.mqtt.protocol.packets import Publication
 from streamer.runtime.service_state import ServiceState
 
 logger = logging.getLogger(__name__)

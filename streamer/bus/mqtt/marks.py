@@ -9,10 +9,10 @@ import time
 from typing import NoReturn
 
 from streamer.bus.host import MARK_POLL_SECONDS
-from streamer.bus.mqtt.client import Client
 from streamer.bus.mqtt.echo import Echo
 from streamer.bus.mqtt.inbox import Inbox
-from streamer.bus.mqtt.packets import Publication
+from streamer.bus.mqtt.protocol.client import Client
+from streamer.bus.mqtt.protocol.packets import Publication
 from streamer.core.engine import Engine
 from streamer.core.records import ClockMark
 from streamer.core.timeunits import SECOND

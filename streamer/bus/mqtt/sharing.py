@@ -5,7 +5,7 @@ import contextlib
 from collections.abc import Iterator
 
 from streamer.bus.address import BusAddress
-from streamer.bus.mqtt.client import Client
+from streamer.bus.mqtt.protocol.client import Client
 
 # Feeds open their publishers by address alone, so this is where they find the monitor.
 _OFFERS: dict[BusAddress, "SharedConnection"] = {}

@@ -8,11 +8,11 @@ import asyncio
 import contextlib
 import logging
 
-from streamer.bus.mqtt.client import Client
-from streamer.bus.mqtt.errors import RefusedError
 from streamer.bus.mqtt.inbox import Inbox
 from streamer.bus.mqtt.losses import Losses
-from streamer.bus.mqtt.packets import Publication
+from streamer.bus.mqtt.protocol.client import Client
+from streamer.bus.mqtt.protocol.errors import RefusedError
+from streamer.bus.mqtt.protocol.packets import Publication
 from streamer.config.messages import MessageSettings
 from streamer.state.folder import StateFolder
 

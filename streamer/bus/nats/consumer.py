@@ -12,8 +12,8 @@ from streamer.bus.backoff import pause
 from streamer.bus.host import Host
 from streamer.bus.nats.connection import BUS_ERRORS, connected
 from streamer.bus.nats.leases import Leases
+from streamer.bus.nats.saving.store import open_store
 from streamer.bus.nats.status import LogReplacedError, Status
-from streamer.bus.nats.store import open_store
 from streamer.bus.nats.streams import Role, ensure_log
 from streamer.bus.nats.subjects import subject_of
 from streamer.bus.nats.workers import SharingWorker, Worker

@@ -11,7 +11,7 @@ from typing import NamedTuple
 from nats.js.errors import KeyNotFoundError, KeyWrongLastSequenceError
 from nats.js.kv import KeyValue
 
-from streamer.bus.nats.store import Store, open_bucket
+from streamer.bus.nats.saving.store import Store, open_bucket
 from streamer.bus.nats.streams import set_up
 
 logger = logging.getLogger(__name__)

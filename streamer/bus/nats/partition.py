@@ -11,9 +11,9 @@ from streamer.bus.backoff import Backoff, pause
 from streamer.bus.host import MARK_POLL_SECONDS, Host
 from streamer.bus.nats.connection import BUS_ERRORS, explained, is_store_failure
 from streamer.bus.nats.reader import Position, Reader, StreamBatch, open_reader
-from streamer.bus.nats.saver import Saver, SharedPartitionState
-from streamer.bus.nats.snapshots import Snapshots
-from streamer.bus.nats.store import FencedError, Store
+from streamer.bus.nats.saving.saver import Saver, SharedPartitionState
+from streamer.bus.nats.saving.snapshots import Snapshots
+from streamer.bus.nats.saving.store import FencedError, Store
 from streamer.bus.tasks import background_tasks
 from streamer.core.engine import Engine
 from streamer.core.messages.topics import topic_for

@@ -11,7 +11,7 @@ from typing import NoReturn
 from nats.js.errors import NotFoundError
 
 from streamer.bus.nats.connection import BUS_ERRORS
-from streamer.bus.nats.store import Store
+from streamer.bus.nats.saving.store import Store
 from streamer.bus.nats.workers import Worker
 from streamer.runtime.service_state import ServiceState
 

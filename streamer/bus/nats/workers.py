@@ -11,8 +11,8 @@ from streamer.bus.host import Host
 from streamer.bus.nats.connection import BUS_ERRORS, explained, is_store_failure
 from streamer.bus.nats.leases import Census, Leases
 from streamer.bus.nats.partition import Partition
-from streamer.bus.nats.saver import SharedPartitionState
-from streamer.bus.nats.store import Store
+from streamer.bus.nats.saving.saver import SharedPartitionState
+from streamer.bus.nats.saving.store import Store
 from streamer.bus.tasks import background_tasks, end
 
 logger = logging.getLogger(__name__)

@@ -11,15 +11,15 @@ from functools import partial
 
 from streamer.bus.address import BusAddress
 from streamer.bus.backoff import Backoff
-from streamer.bus.mqtt import packets
-from streamer.bus.mqtt.client import Client
-from streamer.bus.mqtt.dial import clean_session, dial
-from streamer.bus.mqtt.errors import HungUpError, MqttError, RefusedError
+from streamer.bus.mqtt.protocol import packets
+from streamer.bus.mqtt.protocol.client import Client
+from streamer.bus.mqtt.protocol.dial import clean_session, dial
+from streamer.bus.mqtt.protocol.errors import HungUpError, MqttError, RefusedError
+from streamer.bus.mqtt.protocol.survey import has_user, keeping
 from streamer.bus.mqtt.sharing import offer_for
-from streamer.bus.mqtt.survey import has_user, keeping
 from streamer.bus.publish.base import OnRefused, Publisher
 from streamer.bus.tasks import background_tasks
-from streamer.config.mqtt import MqttSettings
+from streamer.config.service.mqtt import MqttSettings
 from streamer.errors import ServiceError
 
 logger = logging.getLogger(__name__)

@@ -21,8 +21,8 @@ from nats.js.errors import NotFoundError
 from streamer.bus.embedded.server import find_binary
 from streamer.bus.nats.connection import BUS_ERRORS, explained
 from streamer.bus.nats.reader import open_reader
-from streamer.bus.nats.snapshots import unpacked
-from streamer.bus.nats.store import Store, open_store
+from streamer.bus.nats.saving.snapshots import unpacked
+from streamer.bus.nats.saving.store import Store, open_store
 from streamer.bus.nats.subjects import SubjectLayout
 from streamer.config.settings import Settings
 from streamer.errors import InputError, ServiceError

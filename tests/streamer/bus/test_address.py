@@ -1,7 +1,7 @@
 import pytest
 
 from streamer.bus.address import parse_bus
-from streamer.config.security import SecuritySettings
+from streamer.config.service.security import SecuritySettings
 from streamer.errors import InputError
 
 NO_LOGIN = SecuritySettings()

@@ -1,5 +1,5 @@
 from streamer.bus.mqtt.inbox import Inbox
-from streamer.bus.mqtt.packets import Publication
+from streamer.bus.mqtt.protocol.packets import Publication
 from streamer.config.settings import Settings
 from streamer.runtime.service_state import ServiceState
 from streamer.state.deliveries import Deliveries

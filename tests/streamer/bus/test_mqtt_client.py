@@ -9,10 +9,10 @@ from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 
 from streamer.bus.address import BusAddress
-from streamer.bus.mqtt.client import Session
-from streamer.bus.mqtt.dial import dial
-from streamer.bus.mqtt.errors import MqttError
-from streamer.bus.mqtt.packets import Publication
+from streamer.bus.mqtt.protocol.client import Session
+from streamer.bus.mqtt.protocol.dial import dial
+from streamer.bus.mqtt.protocol.errors import MqttError
+from streamer.bus.mqtt.protocol.packets import Publication
 from tests.support.mosquitto import Mosquitto, mqtt_client, publish, subscribed
 from tests.support.processes import wait_for
 from tests.support.proxy import Proxy

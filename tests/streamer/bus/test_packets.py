@@ -1,9 +1,9 @@
 from hypothesis import given
 from hypothesis import strategies as st
 
-from streamer.bus.mqtt import packets
 from streamer.bus.mqtt.losses import Losses
-from streamer.bus.mqtt.packets import Publication
+from streamer.bus.mqtt.protocol import packets
+from streamer.bus.mqtt.protocol.packets import Publication
 from streamer.config.settings import Settings
 from streamer.runtime.service_state import ServiceState
 

@@ -8,8 +8,8 @@ from base64 import b64encode
 import pytest
 import trustme
 
-from streamer.config.http import parse_listen
 from streamer.config.loading import load_settings
+from streamer.config.service.http import parse_listen
 from streamer.errors import InputError, ServiceError
 from tests.support.exporting import Server, fetch, service_with
 

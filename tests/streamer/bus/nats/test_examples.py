@@ -6,8 +6,8 @@ import subprocess
 import yaml
 
 from streamer.bus.embedded.server import find_binary
-from streamer.config.http import parse_listen
 from streamer.config.loading import load_settings
+from streamer.config.service.http import parse_listen
 from streamer.config.settings import Settings
 from tests.support.nats import CLUSTER_CONFIG, with_client
 from tests.support.processes import free_port, program, running, wait_for_port

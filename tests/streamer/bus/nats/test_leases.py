@@ -1,5 +1,5 @@
 from streamer.bus.nats.leases import Leases
-from streamer.bus.nats.store import open_store
+from streamer.bus.nats.saving.store import open_store
 from streamer.bus.nats.streams import Role, ensure_log
 from tests.support.nats import DEFAULTS, with_client
 

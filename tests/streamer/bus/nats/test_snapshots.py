@@ -5,11 +5,11 @@ import json
 
 import pytest
 
-from streamer.bus.nats import snapshots as snapshots_module
-from streamer.bus.nats import store as store_module
 from streamer.bus.nats.reader import Position
-from streamer.bus.nats.snapshots import Snapshots
-from streamer.bus.nats.store import FencedError, open_store
+from streamer.bus.nats.saving import snapshots as snapshots_module
+from streamer.bus.nats.saving import store as store_module
+from streamer.bus.nats.saving.snapshots import Snapshots
+from streamer.bus.nats.saving.store import FencedError, open_store
 from streamer.bus.nats.streams import Role, ensure_log
 from streamer.config.settings import Settings
 from streamer.core.engine import Engine

@@ -7,9 +7,9 @@ from typing import Any
 
 from paho.mqtt import MQTTException
 
-from streamer.bus.mqtt import packets
-from streamer.bus.mqtt.errors import MqttError
-from streamer.bus.mqtt.paho_private import SharedSocketClient
+from streamer.bus.mqtt.protocol import packets
+from streamer.bus.mqtt.protocol.errors import MqttError
+from streamer.bus.mqtt.protocol.paho_private import SharedSocketClient
 
 _READ_BYTES = 256 << 10
 _READS_IN_A_ROW = 500  # with TLS, a read can be as little as one message

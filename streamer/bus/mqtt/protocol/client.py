@@ -19,11 +19,16 @@ from paho.mqtt.reasoncodes import ReasonCode
 
 from streamer.bus.address import BusAddress
 from streamer.bus.backoff import pause
-from streamer.bus.mqtt import packets
-from streamer.bus.mqtt.errors import HungUpError, MqttError, RefusedError, UnknownVersionError
-from streamer.bus.mqtt.packets import Publication
-from streamer.bus.mqtt.paho_private import SharedSocketClient
-from streamer.bus.mqtt.transport import Transport
+from streamer.bus.mqtt.protocol import packets
+from streamer.bus.mqtt.protocol.errors import (
+    HungUpError,
+    MqttError,
+    RefusedError,
+    UnknownVersionError,
+)
+from streamer.bus.mqtt.protocol.packets import Publication
+from streamer.bus.mqtt.protocol.paho_private import SharedSocketClient
+from streamer.bus.mqtt.protocol.transport import Transport
 
 VERSIONS = {"5": MQTTProtocolVersion.MQTTv5, "3.1.1": MQTTProtocolVersion.MQTTv311}
 

@@ -6,10 +6,10 @@ import math
 from typing import NamedTuple
 
 from streamer.bus.address import BusAddress
-from streamer.bus.mqtt.client import Session
-from streamer.bus.mqtt.dial import clean_session, dial
-from streamer.bus.mqtt.errors import MqttError
-from streamer.config.mqtt import MqttSettings
+from streamer.bus.mqtt.protocol.client import Session
+from streamer.bus.mqtt.protocol.dial import clean_session, dial
+from streamer.bus.mqtt.protocol.errors import MqttError
+from streamer.config.service.mqtt import MqttSettings
 
 _VERSION_TOPIC = "$SYS/broker/version"
 _ANSWER_SECONDS = 2.0

@@ -14,7 +14,7 @@ from collections.abc import AsyncGenerator, AsyncIterator, Callable, Iterable, I
 
 from estimators.base.stateful import Snapshot
 from streamer.bus.nats.reader import Position
-from streamer.bus.nats.store import RECOVERY_HINT, Pointer, Store
+from streamer.bus.nats.saving.store import RECOVERY_HINT, Pointer, Store
 from streamer.bus.tasks import end
 from streamer.core.engine import Engine
 from streamer.errors import ServiceError

@@ -8,7 +8,7 @@ import io
 
 from paho.mqtt.client import Client
 
-from streamer.bus.mqtt.packets import PUBACK
+from streamer.bus.mqtt.protocol.packets import PUBACK
 
 
 class SharedSocketClient(Client):

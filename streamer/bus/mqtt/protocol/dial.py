@@ -5,8 +5,8 @@ import secrets
 from collections.abc import AsyncIterator
 
 from streamer.bus.address import BusAddress
-from streamer.bus.mqtt.client import VERSIONS, Client, Receive, Session
-from streamer.bus.mqtt.errors import UnknownVersionError
+from streamer.bus.mqtt.protocol.client import VERSIONS, Client, Receive, Session
+from streamer.bus.mqtt.protocol.errors import UnknownVersionError
 
 _KEEPALIVE_SECONDS = 15
 

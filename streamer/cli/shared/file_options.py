@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import BadParameter, Option
 from typer.core import TyperCommand, TyperOption
 
-from streamer.cli.options import as_typed
+from streamer.cli.shared.options import as_typed
 
 if TYPE_CHECKING:
     from streamer.files import Selection

@@ -7,7 +7,7 @@ from typing import NoReturn
 
 from streamer.bus.nats.connection import BUS_ERRORS, explained, is_store_failure
 from streamer.bus.nats.reader import Position
-from streamer.bus.nats.snapshots import Snapshots
+from streamer.bus.nats.saving.snapshots import Snapshots
 from streamer.core.engine import Engine
 from streamer.runtime.service_state import ServiceState
 from streamer.state.pacing import SnapshotPacer

@@ -1,0 +1,1 @@
+"""One MQTT connection: its packets, its limits and its failures."""

@@ -1,0 +1,1 @@
+"""The sections that concern only a running monitor and its bus."""
