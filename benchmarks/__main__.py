@@ -7,7 +7,18 @@ import sys
 from benchmarks.harness import market_data
 from streamer.runtime.compile_ahead import compile_kernels
 
-SPEED = ("fits", "core", "files", "startup", "live", "fleet", "scrape", "growth", "cluster")
+SPEED = (
+    "fits",
+    "core",
+    "files",
+    "startup",
+    "live",
+    "fleet",
+    "bursts",
+    "scrape",
+    "growth",
+    "cluster",
+)
 QUALITY = ("rules", "guard", "daily", "alert_level", "feeds")
 
 

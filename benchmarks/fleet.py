@@ -176,9 +176,13 @@ def measure(folder: Path, broker: Mosquitto, bars: Records) -> Iterator[list[str
     yield ["state folder, a symbol", f"{stored / 1000 / len(SYMBOLS):.0f} KB", "none"]
 
 
-def main() -> None:
+def minute_bars() -> Records:
     chunks = read(market_data() / "intraday" / "bars_BTCPERP_1m.csv", Settings().files)
-    bars = np.concatenate([chunk.records for chunk in chunks])
+    return np.concatenate([chunk.records for chunk in chunks])
+
+
+def main() -> None:
+    bars = minute_bars()
     with tempfile.TemporaryDirectory() as name, Mosquitto(Path(name)) as broker:
         print_table(
             [f"{len(SYMBOLS):,} symbols", "measured", "target"], measure(Path(name), broker, bars)

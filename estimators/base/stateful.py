@@ -5,6 +5,7 @@ from typing import Any, ClassVar, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from estimators.base.packing import Unpacker
 from estimators.errors import ModelError
 
 # Nested dicts (text keys) and lists of None, bool, int, float, str and numpy arrays.
@@ -16,7 +17,7 @@ _CONTAINERS = (np.ndarray, dict, list)
 class Stateful:
     """Something whose changing state is the attributes named in ``STATE``.
 
-    Those names and their arrays' layouts are part of the stored state format.
+    Those names, their order and their arrays' layouts are part of the stored state format.
     """
 
     STATE: ClassVar[tuple[str, ...]] = ()
@@ -41,6 +42,18 @@ class Stateful:
                 raise ModelError(
                     f"the snapshot does not fit {type(self).__name__}: its {name!r} {fault}"
                 ) from None
+
+    def contents(self) -> list[Any]:
+        """The state, to be packed at once: its arrays are not copies."""
+        return [getattr(self, name) for name in self.STATE]
+
+    def unpack(self, packed: Unpacker) -> None:
+        """In place, like ``restore``."""
+        for name in self.STATE:
+            if isinstance(own := getattr(self, name), np.ndarray):
+                packed.fill(own)
+            else:
+                setattr(self, name, packed.take())
 
 
 def copy_into(target: NDArray[Any], stored: object) -> None:

@@ -20,3 +20,11 @@ def record_type(fields: Any) -> np.dtype[Any]:
     """
     dtype = np.dtype(fields)
     return _record_types.setdefault(dtype, dtype)
+
+
+def joined(*parts: Any) -> Rows:
+    """A copy of contiguous arrays of one record type, end to end.
+
+    numpy copies bytes many times faster than records.
+    """
+    return np.frombuffer(bytearray().join(parts), parts[0].dtype)

@@ -14,6 +14,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from estimators.kernels.compile import kernel
+from estimators.kernels.types import Floats
 
 SLOT_MINUTES = 5  # the finest resolution
 SLOTS = 24 * 60 // SLOT_MINUTES
@@ -49,6 +50,7 @@ _BAR_NOISE = 2.0
 _DAY_NOISE = 0.1
 _STANDS_OUT = 6.0  # a squared departure this many times its noise is kept even if it is alone
 _MISFIT_SLACK = 1.3
+_RATIO, _SIGNED_RATIO, _MASS, _SIGNED_MASS, _THINNESS, _MOST_DAYS = range(6)
 
 
 @kernel
@@ -117,7 +119,7 @@ def _cap(bars: float) -> float:
 @kernel
 def _smooth(profile: Profile) -> None:
     """Rebuild the factors: each scale corrects the coarser ones, shrunk as by James and Stein."""
-    slots, factor, ratios, days = profile.slots, profile.factor, profile.ratios, profile.days
+    slots, factor, days = profile.slots, profile.factor, profile.days
     # Today's sums are empty between days, so they serve as scratch space.
     departure, noise = profile.today_squares, profile.today_bars
     for slot in range(slots):
@@ -128,25 +130,12 @@ def _smooth(profile: Profile) -> None:
         reach = int(scale * slots + 0.5)
         if scale and reach < 2:
             continue
-        reach = max(reach, 1)
-        per_step = 1 / reach
+        sums = _window_sums(profile, max(reach, 1))
         spread = expected = disagreement = 1e-12
         for slot in range(slots):
-            ratio = mass = signed_ratio = signed_mass = thinness = most_days = 0.0
-            for step in range(1 - reach, reach):
-                # Wraps around midnight; a remainder is much slower.
-                near = slot + step - (slots if slot + step >= slots else 0)
-                near += slots if near < 0 else 0
-                if not days[near]:
-                    continue
-                weight = (reach - abs(step)) * per_step
-                corrected = weight / factor[near]
-                ratio += corrected * ratios[near]
-                signed_ratio += corrected * profile.signed_ratios[near]
-                mass += weight * days[near]
-                signed_mass += weight * profile.signed_days[near]
-                thinness += weight * weight * profile.thinness[near]
-                most_days = max(most_days, days[near])
+            ratio, signed_ratio = sums[_RATIO, slot], sums[_SIGNED_RATIO, slot]
+            mass, signed_mass = sums[_MASS, slot], sums[_SIGNED_MASS, slot]
+            thinness, most_days = sums[_THINNESS, slot], sums[_MOST_DAYS, slot]
             if mass:
                 departure[slot] = ratio / mass - 1
                 # The guess at a day's noise fades, as the days' disagreement comes to measure it.
@@ -164,6 +153,36 @@ def _smooth(profile: Profile) -> None:
                 kept = max(1 - noisiness * min(expected / spread, alone), 0.0)
                 factor[slot] = max(factor[slot] * (1 + kept * departure[slot]), _LOWEST_FACTOR)
             departure[slot] = noise[slot] = 0.0
+
+
+@kernel
+def _window_sums(profile: Profile, reach: int) -> Floats:
+    """Around each slot, under a triangular window that wraps around midnight."""
+    slots = profile.slots
+    terms, sums = np.empty((6, slots + 2 * reach)), np.empty((6, slots))
+    for at in range(slots + 2 * reach):
+        slot = (at - reach) % slots
+        factor = np.float64(profile.factor[slot])
+        terms[_RATIO, at] = profile.ratios[slot] / factor
+        terms[_SIGNED_RATIO, at] = profile.signed_ratios[slot] / factor
+        terms[_MASS, at] = terms[_MOST_DAYS, at] = profile.days[slot]
+        terms[_SIGNED_MASS, at] = profile.signed_days[slot]
+        terms[_THINNESS, at] = profile.thinness[slot]
+    # With the slots innermost, the compiler does several at a time.
+    for line in range(6):
+        out = sums[line]
+        for slot in range(slots):
+            out[slot] = 0.0
+        for start in range(1, 2 * reach):
+            near, weight = terms[line, start:], 1 - abs(start - reach) / reach
+            if line == _MOST_DAYS:
+                for slot in range(len(out)):
+                    out[slot] = near[slot] if near[slot] > out[slot] else out[slot]
+            else:
+                weight *= weight if line == _THINNESS else 1.0
+                for slot in range(len(out)):
+                    out[slot] += weight * near[slot]
+    return sums
 
 
 @kernel

@@ -3,11 +3,12 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from estimators.base.model import Combination, FittedModel, Model
+from estimators.base.packing import Unpacker
 from estimators.base.ring import Ring
 from estimators.base.stateful import Snapshot
 from estimators.kernels.bind import Step
@@ -139,26 +140,29 @@ class Ensemble:
     def ring(self) -> Ring:
         return self._window.ring()
 
+    def contents(self) -> list[Any]:
+        """All the state but the window, which can be rewound through ``ring``."""
+        contents = [self.returns, self.refit_due, dict(self.fitted_at), *self.guard.contents()]
+        for model in self.models.values():
+            contents += model.contents()
+        return contents
+
+    def unpack(self, packed: Unpacker) -> None:
+        self.returns, self.refit_due = packed.take(), packed.take()
+        self.fitted_at = dict(packed.take())
+        self.guard.unpack(packed)
+        for model in self.models.values():
+            model.unpack(packed)
+        self.reschedule(self._schedule)
+
     def snapshot(self) -> Snapshot:
-        return self.checkpoint() | {"window": self._window.snapshot()}
-
-    def rewind(self, checkpoint: Snapshot) -> None:
-        """Steps stay valid. The window is the caller's to rewind, through ``ring``."""
-        for spec, stored in checkpoint["models"].items():
-            self.models[spec].restore(stored)
-        self.guard.restore(checkpoint["guard"])
-        self.returns, self.refit_due = checkpoint["returns"], checkpoint["refit_due"]
-        self.fitted_at = dict(checkpoint["fitted_at"])
-        self.bars_until_refit = self._schedule.next_refit(self.returns) - self.returns
-
-    def checkpoint(self) -> Snapshot:
-        """All the state but the window."""
         return {
             "models": {spec: model.snapshot() for spec, model in self.models.items()},
             "guard": self.guard.snapshot(),
             "returns": self.returns,
             "refit_due": self.refit_due,
             "fitted_at": dict(self.fitted_at),
+            "window": self._window.snapshot(),
         }
 
     def restore(self, snapshot: Snapshot) -> None:

@@ -8,7 +8,7 @@ from estimators.base.stateful import Snapshot, copy_into
 from estimators.errors import ModelError
 from estimators.kernels.bind import Step, bind_kernel
 from estimators.kernels.compile import no_alloc_kernel
-from estimators.kernels.types import Counts, Rows
+from estimators.kernels.types import Counts, Rows, joined
 
 
 class Window:
@@ -30,17 +30,12 @@ class Window:
 
     def rows(self) -> Rows:
         """A copy, oldest first."""
-        filled = self._filled_bytes()
-        oldest = self._pushed % self.size * OBSERVATION.itemsize
-        return np.concatenate((filled[oldest:], filled[:oldest])).view(OBSERVATION)
-
-    def _filled_bytes(self) -> Rows:
-        # numpy copies bytes many times faster than records.
-        return self._ring[: self._pushed].view(np.uint8)
+        filled, oldest = self._ring[: self._pushed], self._pushed % self.size
+        return joined(filled[oldest:], filled[:oldest])
 
     def snapshot(self) -> Snapshot:
         # The ring as it lies, so that a store which skips unchanged pages writes little.
-        return {"ring": self._filled_bytes().copy().view(OBSERVATION), "pushed": self._pushed}
+        return {"ring": joined(self._ring[: self._pushed]), "pushed": self._pushed}
 
     @classmethod
     def restored(cls, snapshot: Snapshot, size: int) -> "Window":
@@ -57,7 +52,8 @@ class Window:
         if size == self.size:
             return self
         window = Window(size)
-        window.bind(self.rows())()
+        if self._pushed:
+            window.bind(self.rows())()
         return window
 
 

@@ -37,8 +37,8 @@ def require_known_version(version: int) -> None:
         )
 
 
-def encode(snapshot: Snapshot, block: int = 1) -> bytes:
-    """The result's length is a multiple of ``block``."""
+def encode(snapshot: Snapshot, block: int = 1, former: int = 0) -> bytes:
+    """The result's length is a multiple of ``block``, or ``former`` if that is a little more."""
     contents: list[bytes] = []
     references: dict[int, object] = {}  # by id: an array that stands twice is stored once
     end = _HEAD.size + _LAYOUT.size
@@ -56,12 +56,9 @@ def encode(snapshot: Snapshot, block: int = 1) -> bytes:
         raise TypeError(f"a snapshot cannot hold a {type(value).__name__}")
 
     text = json.dumps(snapshot, default=plain, separators=(",", ":")).encode()
-    parts = [
-        _LAYOUT.pack(FORMAT_VERSION, end),
-        *contents,
-        text,
-        b" " * (-(end + len(text)) % block),
-    ]
+    needed = end + len(text)
+    padding = former - needed if 0 <= former - needed < 3 * block else -needed % block
+    parts = [_LAYOUT.pack(FORMAT_VERSION, end), *contents, text, b" " * padding]
     checksum = 0
     for part in parts:
         checksum = zlib.crc32(part, checksum)
@@ -100,12 +97,13 @@ def decode(data: bytes) -> Snapshot:
 def _type_name(dtype: np.dtype[Any]) -> str:
     if dtype.hasobject:
         raise TypeError("a snapshot cannot hold an array of objects")
-    return json.dumps(dtype_to_descr(dtype), separators=(",", ":"))
+    # Double quotes would be escaped, which makes the JSON much slower to read.
+    return json.dumps(dtype_to_descr(dtype), separators=(",", ":")).replace('"', "'")
 
 
 @lru_cache(maxsize=256)
 def _named_type(name: str) -> np.dtype[Any]:
-    dtype = record_type(descr_to_dtype(json.loads(name)))
+    dtype = record_type(descr_to_dtype(json.loads(name.replace("'", '"'))))
     if dtype.hasobject:
         raise DamagedError("it names an array of objects")
     return dtype

@@ -17,8 +17,8 @@ from streamer.state.folder import rename_durably
 _NAME = re.compile(r"snapshot-(\d+)\.db")
 _PARTIAL = "snapshot.partial"
 _MANIFEST = b"\xff"  # not UTF-8, so no symbol's key
-# A row is overwritten in place only if its length is unchanged.
-_ROW_BLOCK = 4096
+# A row is overwritten in place only if its length is unchanged, so it is padded.
+_ROW_BLOCK = 8192
 
 
 def snapshot_paths(folder: Path) -> list[Path]:
@@ -111,9 +111,11 @@ class SnapshotWriter:
         return self._database
 
     def _put(self, key: bytes, row: Snapshot) -> None:
-        self._open().execute(
+        database = self._open()
+        old = database.execute("SELECT length(data) FROM state WHERE key = ?", (key,)).fetchone()
+        database.execute(
             "INSERT INTO state VALUES (?, ?) ON CONFLICT (key) DO UPDATE SET data = excluded.data",
-            (key, encode(row, _ROW_BLOCK)),
+            (key, encode(row, _ROW_BLOCK, old[0] if old else 0)),
         )
 
 

@@ -2,10 +2,12 @@
 
 import math
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from estimators.base.model import FittedModel
+from estimators.base.packing import Unpacker
 from estimators.base.spec import Spec
 from estimators.base.stateful import Snapshot
 from estimators.fitting.inputs import FitData
@@ -103,3 +105,10 @@ class OnlineLevel(FittedModel, WholeSampleFit):
             }
         super().restore(snapshot)
         self.lave.restore(snapshot["lave"])
+
+    def contents(self) -> list[Any]:
+        return super().contents() + self.lave.contents()
+
+    def unpack(self, packed: Unpacker) -> None:
+        super().unpack(packed)
+        self.lave.unpack(packed)

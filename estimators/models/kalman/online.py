@@ -1,6 +1,7 @@
 """The stochastic volatility model as a streaming forecaster."""
 
 import math
+from functools import cache
 
 import numpy as np
 
@@ -92,9 +93,7 @@ class OnlineKalman(FittedModel, WholeSampleFit):
         if np.count_nonzero(noises > 0) < FEWEST_READINGS or not window["ret"].any():
             return None
         screen_all(readings, noises, by_range)
-        # A factor that flips sign from bar to bar fits noise, which a forecast cannot use.
-        box = bounds(self.factors, least_rho=0.0)
-        limits = box_limits(*box)
+        box, limits = _refit_limits(self.factors)
         best, highest = None, -math.inf
         if self.state[_BY_RANGE] == by_range:
             best = self.state[:SIZE].copy()
@@ -103,7 +102,7 @@ class OnlineKalman(FittedModel, WholeSampleFit):
             at_limit = ((best == box) & (box != 0)).any()
             if converged and not at_limit:
                 return np.append(slow_factor_first(best), by_range)
-        fresh = starting_points(readings, noises, self.factors)[0]
+        fresh = starting_points(readings, noises, self.factors, most=1)[0]
         if maximise(fresh, limits, readings, noises)[0] > highest:
             best = fresh
         return None if best is None else np.append(slow_factor_first(best), by_range)
@@ -115,6 +114,13 @@ class OnlineKalman(FittedModel, WholeSampleFit):
         kept = moving(window)
         state[_SCALE] = close_to_close_scale(window[kept], unscaled[kept])
         self.state[:] = state
+
+
+@cache
+def _refit_limits(factors: int) -> tuple[Floats, Floats]:
+    # A factor that flips sign from bar to bar fits noise, which a forecast cannot use.
+    box = bounds(factors, least_rho=0.0)
+    return box, box_limits(*box)
 
 
 @kernel

@@ -50,14 +50,20 @@ def bounds(factors: int, least_rho: float = -LARGEST_RHO) -> Floats:
     return box
 
 
-def starting_points(readings: Floats, noises: Floats, factors: int) -> Floats:
+def starting_points(
+    readings: Floats, noises: Floats, factors: int, most: int | None = None
+) -> Floats:
     """Parameters that match the readings' mean and variance, the likeliest guess first."""
     seen = ~np.isnan(readings)
-    total = max(float(readings[seen].var() - noises[seen].mean()), 0.02)
-    rho1, rho2, share = _GUESSES[factors].T
-    hbar = np.full(len(share), readings[seen].mean())
-    var1, var2 = share * total * (1 - rho1**2), (1 - share) * total * (1 - rho2**2)
-    return np.column_stack([rho1, rho2, hbar, var1, var2])
+    readings, noises = readings[seen], noises[seen]
+    hbar = float(readings.sum()) / len(readings)
+    spread = float(np.square(readings - hbar).sum()) / len(readings)
+    total = max(spread - float(noises.sum()) / len(noises), 0.02)
+    points = []
+    for rho1, rho2, share in _GUESSES[factors][:most].tolist():
+        variances = share * total * (1 - rho1 * rho1), (1 - share) * total * (1 - rho2 * rho2)
+        points.append((rho1, rho2, hbar, *variances))
+    return np.array(points)
 
 
 def slow_factor_first(theta: Floats) -> Floats:

@@ -11,7 +11,7 @@ from estimators.base.stateful import Stateful
 from estimators.kernels.bind import bind_kernel
 from estimators.kernels.compile import no_alloc_kernel
 from estimators.kernels.types import Floats, Rows, record_type
-from streamer.core.records import Records, Times
+from streamer.core.records import Records
 from streamer.core.timeunits import MINUTE, NEVER
 
 # Returns over less time than this would add the bounce between bid and ask to the variance.
@@ -56,14 +56,13 @@ class DayBuilder(Stateful):
         self.state["finished"] = NEVER
 
     def bind(
-        self, times: Times, closes: Floats, rows: Rows, places: Rows, headline: Floats, out: Records
+        self, bars: Records, places: Rows, headline: Floats, out: Records
     ) -> Callable[[], int]:
-        """A step that returns how many days it wrote to ``out``: at most one more than the rows.
+        """A step that returns how many days it wrote to ``out``: at most one more than the bars.
 
-        ``rows`` still have the time of day in them. ``headline`` has not.
+        ``bars`` are CLEAN_BAR records, with the time of day in them. ``headline`` has it removed.
         """
-        bars = times, closes, rows, places, headline
-        return bind_kernel(_run, self.state, self._price_shift, *bars, out)
+        return bind_kernel(_run, self.state, self._price_shift, bars, places, headline, out)
 
     def carry_on_from(self, other: "DayBuilder") -> None:
         """Take over the open day from bars of another length, whose forecasts do not fit."""
@@ -75,21 +74,19 @@ class DayBuilder(Stateful):
 def _run(
     states: Records,
     price_shift: float,
-    times: Times,
-    closes: Floats,
-    rows: Rows,
+    bars: Records,
     places: Rows,
     headline: Floats,
     out: Records,
 ) -> int:
     state, found = states[0], 0
-    for t in range(len(times)):
-        place = places[t]
+    for t in range(len(bars)):
+        bar, place = bars[t], places[t]
         if state.bars and place["day"] > state.day > state.finished:
             _finish(state, place["day_bars"], out[found])
             found += 1
-        _extend(state, times[t], rows[t])
-        state.day, state.price = place["day"], closes[t] + price_shift
+        _extend(state, bar["time"], bar["row"])
+        state.day, state.price = place["day"], bar["close"] + price_shift
         if VARIANCE_FLOOR < headline[t] < math.inf:
             state.forecasts += 1
             state.forecast_sum += headline[t]

@@ -7,10 +7,11 @@ import math
 
 import numpy as np
 
-from estimators.base.observation import blank_rows, from_prices
-from estimators.kernels.types import Rows, record_type
+from estimators.base.observation import from_prices
+from estimators.kernels.compile import no_alloc_kernel
+from estimators.kernels.types import Rows, joined, record_type
 from streamer.core.clean.splits import declared_ratio
-from streamer.core.records import Records
+from streamer.core.records import Records, Times
 from streamer.core.timeunits import DAY
 
 KEPT_DAYS = 500
@@ -77,19 +78,16 @@ def opens_with_gaps(rows: Rows) -> bool:
     return bool(np.sum(known["open"] ** 2) >= _NIGHT_SHARE * np.sum(known["ret"] ** 2))
 
 
-def observations(days: Records) -> Rows:
-    """A row for each day. Its return may be NaN."""
-    rows = blank_rows(len(days))
-    rows["ret"], rows["realised"] = days["ret"], days["realised"]
-    for name in _PRICES:
-        rows[name] = days[name] + days["ret"]
-    rows["weekday"], rows["days"][1:] = (days["day"] + _FIRST_THURSDAY) % 7, np.diff(days["day"])
-    return rows
-
-
-def joined(*parts: Records) -> Records:
-    # numpy copies bytes many times faster than records.
-    return np.concatenate([part.view(np.uint8) for part in parts]).view(TRADING_DAY)
+@no_alloc_kernel
+def observe_days(days: Records, first: int, times: Times, rows: Rows) -> None:
+    """Fill ``times`` and ``rows`` from ``days[first:]``. A row's return may be NaN."""
+    for t in range(len(rows)):
+        day, row = days[first + t], rows[t]
+        times[t], ret = day["day"] * DAY, day["ret"]
+        row["ret"], row["realised"], row["ticks"] = ret, day["realised"], np.nan
+        row["open"], row["high"] = day["open"] + ret, day["high"] + ret
+        row["low"], row["weekday"] = day["low"] + ret, (day["day"] + _FIRST_THURSDAY) % 7
+        row["days"] = day["day"] - days[first + t - 1]["day"] if first + t else np.nan
 
 
 def with_day(days: Records, new: Records, splits: Records) -> Records | None:
@@ -98,9 +96,10 @@ def with_day(days: Records, new: Records, splits: Records) -> Records | None:
     Only the newest day can be replaced, and only if it came from a daily bar, which may have been
     an early version.
     """
-    date, own = new["day"].item(), new["own"].item()
-    at = end = int(days["day"].searchsorted(date))
-    if at < len(days) and days["day"][at] == date:
+    date, own, dates = new["day"].item(), new["own"].item(), days["day"]
+    is_next = not len(days) or date > dates.item(-1)
+    at = end = len(days) if is_next else int(dates.searchsorted(date))
+    if at < len(days) and dates[at] == date:
         known = days[at]
         same = abs(known["close"] - new["close"].item()) < 1e-9 and not own
         if at < len(days) - 1 or known["own"] or same:

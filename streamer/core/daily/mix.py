@@ -7,6 +7,7 @@ import numpy as np
 
 from estimators.base.observation import VARIANCE_FLOOR
 from estimators.base.stateful import Stateful
+from estimators.kernels.bind import Step, bind_kernel
 from estimators.kernels.compile import no_alloc_kernel
 from estimators.kernels.types import Floats, Rows, record_type
 
@@ -53,10 +54,9 @@ class DailyMix(Stateful):
         self.state["headline"] = self.state["mixed"] = self.state["forecast"] = np.nan
         self.state["weekday"] = -1
 
-    def run(self, days: Rows, rows: Rows, headline: Floats) -> Floats:
-        """The forecast made after each day. Where ``headline`` is NaN, its last value stands."""
-        _run(self.state, days, rows, headline, out := np.empty(len(days)))
-        return out
+    def bind(self, days: Rows, rows: Rows, headline: Floats, out: Floats) -> Step:
+        """``out`` gets the forecast made after each day. Where ``headline`` is NaN, it stands."""
+        return bind_kernel(_run, self.state, days, rows, headline, out)
 
     def start_from(self, headline: float, normal: float, days: int) -> None:
         self.state["headline"] = self.state["mixed"] = self.state["forecast"] = headline

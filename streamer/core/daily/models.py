@@ -1,15 +1,21 @@
 """What runs once a day: the headline model on finished days, the mix and the value at risk."""
 
 import math
+import threading
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
+from estimators.base.observation import OBSERVATION
+from estimators.base.packing import Packed, Unpacker, pack
 from estimators.base.stateful import Snapshot
-from estimators.kernels.types import Floats, Rows
+from estimators.kernels.types import Rows
+from estimators.signals.bar_place import PLACE
 from estimators.signals.tail_risk import TailRisk
 from estimators.streaming.ensemble import Ensemble, Schedule
 from streamer.config.symbols import SymbolSettings
-from streamer.core.daily.days import KEPT_DAYS, observations
+from streamer.core.daily.days import KEPT_DAYS, TRADING_DAY, observe_days
 from streamer.core.daily.mix import DailyMix
 from streamer.core.market_clock import MarketClock
 from streamer.core.records import Records
@@ -19,50 +25,86 @@ DAILY_HORIZONS = (5, 22)
 # These fits run on the core's own thread. On daily bars, more frequent ones gain next to nothing.
 _REFIT_EVERY = 100
 _WINDOW = KEPT_DAYS - 1  # the days before the newest
-_PARTS = ("clock", "ensemble", "mix", "risk")
+
+
+class Setup(NamedTuple):
+    headline: str
+    calendar: str | None
+    confidence: tuple[float, ...]
+    first_fit: int
 
 
 class DailyModels:
-    def __init__(self, settings: SymbolSettings, headline: str, phase: int) -> None:
-        # The setting counts the symbol's own bars, not its days.
-        self._settings = settings.model_copy(update={"periods_per_year": None})
-        self.clock = MarketClock(self._settings)
-        # The days serve as the window, so the ensemble needs none of its own.
-        self.ensemble = Ensemble([headline], Schedule(1, _REFIT_EVERY, settings.first_fit, phase))
-        self.mix = DailyMix()
-        self.risk = TailRisk(settings.confidence)
-        self._headline = self.ensemble.models[headline]
-        self._headline_row = list(self.ensemble.models).index(headline)
+    """Its steps are tied to the arrays of one day."""
 
-    def take(self, days: Records, new: int) -> None:
-        """Take in the last ``new`` of ``days``."""
-        start = len(days) - new
-        rows = observations(days[max(start - 1, 0) :])[-new:]
-        _scale_halts(self.clock, days[start:], rows)
-        ensemble, headline = self.ensemble, np.full(new, np.nan)
-        waiting = np.flatnonzero(~np.isnan(rows["ret"]))
-        while len(waiting):
-            if ensemble.refit_due:
-                window = self._window(days[: start + waiting[0]][-_WINDOW:])
-                ensemble.adopt(ensemble.fit(window), window)
-            part, waiting = np.split(waiting, [ensemble.bars_until_refit])
-            forecasts = np.empty((len(ensemble.models), len(part)))
-            ensemble.take(ensemble.bind(rows[part], forecasts))
-            headline[part] = forecasts[self._headline_row]
-        self.risk.bind(rows, self.mix.run(days[start:], rows, headline))()
+    def __init__(self, setup: Setup) -> None:
+        self._first_fit = setup.first_fit
+        self._settings = SymbolSettings(calendar=setup.calendar)
+        self.clock = MarketClock(self._settings)
+        self.ensemble = Ensemble([setup.headline], self._schedule(0))
+        self.mix = DailyMix()
+        self.risk = TailRisk(setup.confidence)
+        self._parts = self.clock, self.ensemble, self.mix, self.risk
+        self._blank = self.packed()
+
+        self._day_bytes = bytearray(TRADING_DAY.itemsize)
+        day = np.ndarray(1, TRADING_DAY, self._day_bytes)
+        self._time, self._row = np.empty(1, np.int64), np.empty(1, OBSERVATION)
+        self._return = self._row["ret"]
+        forecasts, mixed = np.empty((len(self.ensemble.models), 1)), np.empty(1)
+        self._headline = forecasts[list(self.ensemble.models).index(setup.headline)]
+        self._keep_time = self.clock.bind(
+            self._time, self._row, *np.empty((2, 1)), np.zeros(1, PLACE)
+        )
+        self._models = self.ensemble.bind(self._row, forecasts)
+        self._mix = self.mix.bind(day, self._row, self._headline, mixed)
+        self._weigh_risk = self.risk.bind(self._row, mixed)
+        self._means = np.empty(len(DAILY_HORIZONS))
+        self._look_ahead = self.ensemble.models[setup.headline].bind_forecasts(
+            np.array(DAILY_HORIZONS), self._means
+        )
+
+    def _schedule(self, phase: int) -> Schedule:
+        # The days serve as the window, so the ensemble needs none of its own.
+        return Schedule(1, _REFIT_EVERY, self._first_fit, phase)
+
+    def packed(self) -> Packed:
+        return pack(each for part in self._parts for each in part.contents())
+
+    def load(self, stored: Packed | None, phase: int) -> None:
+        """Become a symbol's models, or new ones."""
+        packed = Unpacker(stored or self._blank)
+        for part in self._parts:
+            part.unpack(packed)
+        self.ensemble.reschedule(self._schedule(phase))
+
+    def take(self, days: Records, at: int) -> None:
+        """Take in ``days[at]``."""
+        self._day_bytes[:] = days[at : at + 1].tobytes()
+        observe_days(days, at, self._time, self._row)
+        self._keep_time(DAY)
+        if math.isnan(self._return.item()):
+            self._headline[0] = math.nan
+        else:
+            if self.ensemble.refit_due:
+                window = self._window(days[:at][-_WINDOW:])
+                self.ensemble.adopt(self.ensemble.fit(window), window)
+            self.ensemble.take(self._models)
+        self._mix()
+        self._weigh_risk()
 
     def _window(self, days: Records) -> Rows:
-        rows = observations(days)
-        _scale_halts(MarketClock(self._settings), days, rows)
+        times, rows = np.empty(len(days), np.int64), np.empty(len(days), OBSERVATION)
+        observe_days(days, 0, times, rows)
+        MarketClock(self._settings).run(DAY, times, rows, *np.empty((2, len(days))))
         return rows.compress(~np.isnan(rows["ret"]))
 
     def outlook(self) -> Snapshot:
         """The annualised forecasts, the day's tails and the normal level, as plain data."""
         year, next_day = self.clock.days_a_year(), self.mix.next_day()
-        means: Floats = np.empty(len(DAILY_HORIZONS))
-        for step in self._headline.bind_forecasts(np.array(DAILY_HORIZONS), means):
+        for step in self._look_ahead:
             step()
-        variances = next_day, *map(self.mix.over, DAILY_HORIZONS, means.tolist())
+        variances = next_day, *map(self.mix.over, DAILY_HORIZONS, self._means.tolist())
         sigma = math.sqrt(next_day)
         return {
             "volatilities": [math.sqrt(variance * year) for variance in variances],
@@ -73,14 +115,12 @@ class DailyModels:
             "normal_variance": self.mix.normal_variance() * year,
         }
 
-    def snapshot(self) -> Snapshot:
-        return {part: getattr(self, part).snapshot() for part in _PARTS}
 
-    def restore(self, snapshot: Snapshot) -> None:
-        for part in _PARTS:
-            getattr(self, part).restore(snapshot[part])
+def shared_models(setup: Setup) -> DailyModels:
+    """This thread's, to ``load``. Building and binding them takes ten times as long as a day."""
+    return _models_of(threading.get_ident(), setup)
 
 
-def _scale_halts(clock: MarketClock, days: Records, rows: Rows) -> None:
-    factor, periods = np.empty((2, len(days)))
-    clock.run(DAY, days["day"].astype(np.int64) * DAY, rows, factor, periods)
+@lru_cache(maxsize=64)
+def _models_of(_thread: int, setup: Setup) -> DailyModels:
+    return DailyModels(setup)

@@ -1,56 +1,31 @@
 """An intraday symbol's daily forecast."""
 
-import numpy as np
+from typing import Any
 
+from estimators.base.packing import Packed, Unpacker
 from estimators.base.stateful import Snapshot
-from estimators.kernels.types import Floats, Rows
+from estimators.kernels.types import joined
 from streamer.config.symbols import SymbolSettings
 from streamer.core.clean.splits import declared_splits
 from streamer.core.daily.builder import DayBuilder
-from streamer.core.daily.days import NO_DAYS, TRADING_DAY, from_bars, joined, with_day
-from streamer.core.daily.models import DailyModels
-from streamer.core.records import Records, Times
+from streamer.core.daily.days import NO_DAYS, from_bars, with_day
+from streamer.core.daily.models import DailyModels, Setup, shared_models
+from streamer.core.records import Records
 from streamer.core.timeunits import DAY
-
-
-class DaySteps:
-    """A track tied to the arrays of a run of bars."""
-
-    def __init__(
-        self,
-        track: "DailyTrack",
-        times: Times,
-        closes: Floats,
-        rows: Rows,
-        places: Rows,
-        headline: Floats,
-    ) -> None:
-        self._track = track
-        self._days = np.zeros(len(rows) + 1, TRADING_DAY)
-        raw = np.empty_like(rows)
-        self._raw_bytes, self._row_bytes = raw.view(np.uint8), rows.view(np.uint8)
-        self._build = track.builder.bind(times, closes, raw, places, headline, self._days)
-
-    def keep_rows(self) -> None:
-        """Call before the clock takes the time of day out of the rows."""
-        self._raw_bytes[:] = self._row_bytes
-
-    def take(self) -> None:
-        """Call once the headline has been forecast."""
-        if finished := self._build():
-            self._track.take(self._days[:finished])
 
 
 class DailyTrack:
     """The open day, and what has been made of the finished ones.
 
-    The second changes once a day. So it is kept only as a snapshot, which is replaced and never
-    changed: a checkpoint shares it, and no models take up memory in between.
+    The second changes once a day. So it is kept as plain data, which is replaced and never
+    changed: a checkpoint shares it, and one set of models serves all symbols in turn.
     """
 
     def __init__(self, settings: SymbolSettings, headline: str, phase: int) -> None:
         self.builder = DayBuilder(settings.price_shift)
-        self._settings, self._headline, self._phase = settings, headline, phase
+        self._settings, self._phase = settings, phase
+        self._setup = Setup(headline, settings.calendar, settings.confidence, settings.first_fit)
+        self._splits = declared_splits(settings.splits)
         self._finished: Snapshot | None = None
 
     @property
@@ -63,11 +38,6 @@ class DailyTrack:
         """As of ``DailyModels``, with the last day's date. The same object until that changes."""
         return self._finished["outlook"] if self._finished else None
 
-    def bind(
-        self, times: Times, closes: Floats, rows: Rows, places: Rows, headline: Floats
-    ) -> DaySteps:
-        return DaySteps(self, times, closes, rows, places, headline)
-
     def is_history(self, time_ns: int) -> bool:
         """Whether a date lies before all the days of intraday bars."""
         own = self.days["day"][self.days["own"]]
@@ -79,14 +49,14 @@ class DailyTrack:
 
     def take(self, new: Records) -> int:
         """An older day changes the past, and the models start again from the record."""
-        splits, finished = declared_splits(self._settings.splits), self._finished or {}
+        finished = self._finished or {}
         days = past = self.days
         # The models as they were after ``past``, and before its last day.
         stored, earlier = finished.get("models"), finished.get("earlier_models")
         later: list[Records] = []
         used = 0
         for at in range(len(new)):
-            changed = with_day(days, new[at : at + 1], splits)
+            changed = with_day(days, new[at : at + 1], self._splits)
             if changed is None:
                 continue
             ahead = new["day"][at] - days["day"][-1] if len(days) else 1
@@ -104,31 +74,27 @@ class DailyTrack:
         return used
 
     def _run(
-        self, stored: Snapshot | None, past: Records, later: list[Records]
-    ) -> tuple[DailyModels, Snapshot | None]:
+        self, stored: Packed | None, past: Records, later: list[Records]
+    ) -> tuple[DailyModels, Packed | None]:
         """Also return the models before the last day, if another version of it may come."""
-        models, days = self.new_models(), joined(past, *later)
-        if stored:
-            models.restore(stored)
-        waiting = len(later) if stored else len(days)
-        if not later or days["own"][-1]:
-            models.take(days, waiting)
-            return models, None
-        if waiting > 1:
-            models.take(days[:-1], waiting - 1)
-        earlier = models.snapshot()
-        models.take(days, 1)
+        models, days = shared_models(self._setup), joined(past, *later)
+        models.load(stored, self._phase)
+        earlier = None
+        for at in range(len(past) if stored else 0, len(days)):
+            if at == len(days) - 1 and later and not days["own"].item(at):
+                earlier = models.packed()
+            models.take(days, at)
         return models, earlier
 
     def new_models(self) -> DailyModels:
-        return DailyModels(self._settings, self._headline, self._phase)
+        return DailyModels(self._setup)
 
-    def keep(self, days: Records, models: DailyModels, earlier: Snapshot | None = None) -> None:
+    def keep(self, days: Records, models: DailyModels, earlier: Packed | None = None) -> None:
         """Make these the finished days, and the models that have taken them in."""
         self._finished = {
             "made_with": self._made_with(),
             "days": days,
-            "models": models.snapshot(),
+            "models": models.packed(),
             "earlier_models": earlier,
             "outlook": models.outlook() | {"date_ns": days["day"].item(-1) * DAY},
         }
@@ -138,7 +104,14 @@ class DailyTrack:
         self._finished = other._finished
 
     def _made_with(self) -> list[object]:
-        return [self._headline, self._settings.calendar, *self._settings.confidence]
+        return [self._setup.headline, self._setup.calendar, *self._setup.confidence]
+
+    def contents(self) -> list[Any]:
+        return [*self.builder.contents(), self._finished]
+
+    def unpack(self, packed: Unpacker) -> None:
+        self.builder.unpack(packed)
+        self._finished = packed.take()
 
     def snapshot(self) -> Snapshot:
         return {"builder": self.builder.snapshot(), "finished": self._finished}

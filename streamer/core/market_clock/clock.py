@@ -1,9 +1,11 @@
 """One symbol's market time."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
+from estimators.base.packing import Unpacker
 from estimators.base.stateful import Snapshot, Stateful
 from estimators.kernels.bind import Step, bind_kernel
 from estimators.kernels.types import Counts, Floats, Rows
@@ -85,30 +87,32 @@ class MarketClock(Stateful):
 
         def run(interval_ns: int) -> None:
             nonlocal bound_to, step
-            is_bound = bound_to is self.state and interval_ns == self.interval_ns
-            if is_bound and (interval_ns >= DAY or times.item(-1) < self._stretch_end):
-                step()
-                if self._periods:
-                    columns[2].fill(self._periods)
+            is_usual = 0 < interval_ns == self.interval_ns and len(times) == 1
+            if not (is_usual and (interval_ns >= DAY or times.item() < self._stretch_end)):
+                self.run(interval_ns, times, *columns)
                 return
-            self.run(interval_ns, times, *columns)
-            if len(times) == 1 and interval_ns and not is_bound:
+            if bound_to is not self.state:
                 is_daily, bound_to = interval_ns >= DAY, self.state
                 kernel = daily.run if is_daily else intraday.run
                 sessions = self._session_days if is_daily else self._sessions
                 step = bind_kernel(kernel, self.state, sessions, times, *columns)
+            step()
+            if self._periods:
+                columns[2].fill(self._periods)
 
         return run
 
-    def mean_factors(self, horizons: Counts, out: Floats) -> None:
-        """The mean of ``factor`` over each number of coming bars, nights and weekends included."""
+    def bind_mean_factors(self, horizons: Counts, out: Floats) -> Step:
+        """The mean of ``factor`` over each number of coming bars, nights and weekends included.
+
+        The step serves while ``state`` is the same array.
+        """
         if 0 < self.interval_ns < DAY:
-            intraday.mean_factors(self.state, horizons, out)
-        else:
-            out.fill(1.0)
+            return bind_kernel(intraday.mean_factors, self.state, horizons, out)
+        return partial(out.fill, 1.0)
 
     def mean_factor(self, horizon: int) -> float:
-        self.mean_factors(np.array([horizon]), out := np.empty(1))
+        self.bind_mean_factors(np.array([horizon]), out := np.empty(1))()
         return out.item()
 
     def days_a_year(self) -> float:
@@ -126,15 +130,20 @@ class MarketClock(Stateful):
         return intraday.is_open(self.state, now_ns + stretch_at(self._zone, None, now_ns).offset_ns)
 
     def restore(self, snapshot: Snapshot) -> None:
-        interval_ns = snapshot["interval_ns"]
+        self._lay_out(snapshot["interval_ns"])
+        super().restore(snapshot if "has_nights" in snapshot else self._migrated(snapshot))
+
+    def unpack(self, packed: Unpacker) -> None:
+        self._lay_out(packed.peek())
+        super().unpack(packed)
+
+    def _lay_out(self, interval_ns: int) -> None:
+        """Make ready for a stored state."""
         if not interval_ns:
             self.state = np.empty(0)
         elif interval_ns != self.interval_ns:
             self._start(interval_ns, 0)
-        if "has_nights" not in snapshot:
-            snapshot = self._migrated(snapshot)
-        super().restore(snapshot)
-        self._stretch_end = NEVER
+        self._stretch_end = FOREVER if self._is_plain_utc() else NEVER
 
     def _migrated(self, snapshot: Snapshot) -> Snapshot:
         """Format 1 had only the first of today's fields. The others start blank."""

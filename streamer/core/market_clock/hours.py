@@ -47,10 +47,16 @@ def _seen_shut(hours: Hours, minute: int) -> bool:
 
 @kernel
 def usually_shut(hours: Hours, minute: int) -> bool:
+    return usually_shut_at(hours, minute % DAY_MINUTES, minute % WEEK_MINUTES)
+
+
+@kernel
+def usually_shut_at(hours: Hours, of_day: int, of_week: int) -> bool:
     """A market that rests every day is taken to rest at weekends too, until one has been seen."""
-    of_week = minute % WEEK_MINUTES
-    presumed = hours.rests_daily and _SATURDAY <= of_week < _MONDAY
-    return _seen_shut(hours, minute) or bool(presumed and hours.of_week[of_week] == UNSEEN)
+    score = hours.of_week[of_week]
+    if score == UNSEEN and hours.rests_daily and _SATURDAY <= of_week < _MONDAY:
+        return True
+    return bool(min(hours.of_day[of_day], score) <= SHUT)
 
 
 @kernel

@@ -25,6 +25,7 @@ from streamer.core.market_clock.hours import (
     saw_trading,
     shut,
     usually_shut,
+    usually_shut_at,
 )
 from streamer.core.market_clock.scaling import rescale
 from streamer.core.records import Records, Times
@@ -282,7 +283,7 @@ def _survey_week(clock: _Clock) -> None:
         for slot in range(clock.profile.slots):
             start = slot * clock.slot_minutes
             for minute in range(start, min(start + clock.slot_minutes, DAY_MINUTES)):
-                if usually_shut(hours, midnight + minute):
+                if usually_shut_at(hours, minute, midnight + minute):
                     closed += 1
                     continue
                 own = factor[slot] * clock.week.factor[(midnight + minute) // 60]

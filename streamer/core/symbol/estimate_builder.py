@@ -85,13 +85,13 @@ class EstimateBuilder:
 
     def _bind(self) -> None:
         pipeline = self._pipeline
-        self._interval_ns = pipeline.interval_ns
+        self._interval_ns, self._clock_state = pipeline.interval_ns, pipeline.clock.state
         model_rows = tuple((spec, pipeline.model_rows[spec]) for spec in pipeline.specs)
         self._index = index = _shared_index(
             model_rows, pipeline.n_variance_models, self._horizons, pipeline.interval_ns
         )
         horizons = index.horizons
-        means, self._factors = np.empty(len(horizons)), np.empty(len(horizons))
+        means, factors = np.empty(len(horizons)), np.empty(len(horizons))
         self._values = np.empty(_MODELS + len(model_rows) + len(horizons))
         layout = (
             index.model_rows,
@@ -100,16 +100,20 @@ class EstimateBuilder:
             horizons,
         )
         self._steps = [
+            pipeline.clock.bind_mean_factors(horizons, factors),
             *pipeline.ensemble.models[pipeline.headline].bind_forecasts(horizons, means),
-            bind_kernel(_scale, *layout, pipeline.recent.last, means, self._factors, self._values),
+            bind_kernel(_scale, *layout, pipeline.recent.last, means, factors, self._values),
         ]
 
     def estimate(self, time_ns: int, has_return: bool, tick_loss: float) -> Estimate:
         """``tick_loss`` is the log loss of one tick, below which no value at risk goes."""
-        if self._interval_ns != self._pipeline.interval_ns:
+        pipeline = self._pipeline
+        if (
+            self._interval_ns != pipeline.interval_ns
+            or self._clock_state is not pipeline.clock.state
+        ):
             self._bind()
-        pipeline, index, risk = self._pipeline, self._index, self._pipeline.risk
-        pipeline.clock.mean_factors(index.horizons, self._factors)
+        index, risk = self._index, pipeline.risk
         for step in self._steps:
             step()
         values = self._values.tolist()

@@ -3,14 +3,16 @@
 import math
 import zlib
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from estimators.base.model import Combination
 from estimators.base.observation import VARIANCE_FLOOR, from_returns
+from estimators.base.packing import Packed, Unpacker, pack
 from estimators.base.ring import Ring
 from estimators.base.spec import parse_spec
-from estimators.base.stateful import Snapshot
+from estimators.base.stateful import Snapshot, Stateful
 from estimators.kernels.types import Rows
 from estimators.models.lave import Lave
 from estimators.registry import model_class
@@ -30,8 +32,6 @@ from streamer.core.symbol.workspace import Workspace
 from streamer.core.timeunits import DAY
 
 _KEPT_CHANGES = 16
-# The parts that a checkpoint holds whole.
-_SMALL_PARTS = ("clock", "scorecard", "risk", "detector", "alert")
 
 
 def headline_of(specs: Sequence[str]) -> str:
@@ -144,8 +144,6 @@ class Pipeline:
     def run(self, work: Workspace, has_returns: bool) -> Sequence[RegimeChange | AlertChange]:
         """Fill ``work.series`` from ``work.clean``."""
         work.load()
-        if days := work.days:
-            days.keep_rows()
         work.keep_time(self.interval_ns)
         changes: Sequence[RegimeChange | AlertChange] = ()
         if has_returns:
@@ -158,8 +156,8 @@ class Pipeline:
             work.forecasts[:, 0] = self.recent.last[FORECASTS:]
         if work.judge_alert():
             changes = sorted((*changes, *self._date_alerts(work)), key=lambda each: each.time_ns)
-        if days:
-            days.take()
+        if self.daily and (finished := work.build_days()):
+            self.daily.take(work.days[:finished])
         work.publish()
         self.last_rows = work.rows
         return changes
@@ -226,35 +224,39 @@ class Pipeline:
         """The long arrays, which a checkpoint leaves out. A bar adds at most one item to each."""
         return [self.ensemble.ring(), self.recent.ring()]
 
-    def checkpoint(self) -> Snapshot:
-        return {part: getattr(self, part).snapshot() for part in _SMALL_PARTS} | {
-            "ensemble": self.ensemble.checkpoint(),
-            "last": self.recent.last.copy(),
-            **self._days_and_events(),
-        }
+    def checkpoint(self) -> Packed:
+        contents = [self.recent.last, *self._events().values()]
+        for part in self._small_parts():
+            contents += part.contents()
+        return pack(contents)
 
-    def rewind(self, checkpoint: Snapshot) -> None:
+    def rewind(self, checkpoint: Packed) -> None:
         """In place, so that every step stays valid."""
-        for part in _SMALL_PARTS:
-            getattr(self, part).restore(checkpoint[part])
-        self.ensemble.rewind(checkpoint["ensemble"])
-        self.recent.last[:] = checkpoint["last"]
-        self._restore_days_and_events(checkpoint)
+        packed = Unpacker(checkpoint)
+        packed.fill(self.recent.last)
+        self._restore_events(packed.take(), packed.take(), packed.take())
+        for part in self._small_parts():
+            part.unpack(packed)
 
-    def _days_and_events(self) -> Snapshot:
+    def _small_parts(self) -> list[Stateful | Ensemble | DailyTrack]:
+        """The clock comes last, since its size can change."""
+        daily = [self.daily] if self.daily else []
+        parts = self.scorecard, self.risk, self.detector, self.alert
+        return [self.ensemble, *parts, *daily, self.clock]
+
+    def _events(self) -> Snapshot:
         return {
-            "daily": self.daily and self.daily.snapshot(),
             "regimes": [list(change) for change in self.regimes],
             "regime_counts": dict(self.regime_counts),
             "alert_changes": [list(change) for change in self.alert_changes],
         }
 
-    def _restore_days_and_events(self, stored: Snapshot) -> None:
-        if self.daily and stored.get("daily"):
-            self.daily.restore(stored["daily"])
-        self.regimes = [RegimeChange(*change) for change in stored["regimes"]]
-        self.regime_counts = dict(stored["regime_counts"])
-        self.alert_changes = [AlertChange(*change) for change in stored.get("alert_changes", ())]
+    def _restore_events(
+        self, regimes: list[Any], regime_counts: dict[str, int], alert_changes: list[Any]
+    ) -> None:
+        self.regimes = [RegimeChange(*change) for change in regimes]
+        self.regime_counts = dict(regime_counts)
+        self.alert_changes = [AlertChange(*change) for change in alert_changes]
 
     def snapshot(self) -> Snapshot:
         return {
@@ -270,7 +272,8 @@ class Pipeline:
             "detector": self.detector.snapshot(),
             "recent": self.recent.snapshot(),
             "alert": self.alert.snapshot(),
-            **self._days_and_events(),
+            "daily": self.daily and self.daily.snapshot(),
+            **self._events(),
         }
 
     def restore(self, snapshot: Snapshot) -> bool:
@@ -284,7 +287,11 @@ class Pipeline:
             if snapshot["made_with"][part] == made_with:
                 getattr(self, part).restore(snapshot[part])
         self.detector.restore(snapshot["detector"])
-        self._restore_days_and_events(snapshot)
+        if self.daily and snapshot.get("daily"):
+            self.daily.restore(snapshot["daily"])
+        self._restore_events(
+            snapshot["regimes"], snapshot["regime_counts"], snapshot.get("alert_changes", [])
+        )
         kept_rows = _positions(list(self.model_rows), snapshot["lines"])
         kept_columns = _positions(self.specs, snapshot["specs"])
         self.recent.restore(snapshot["recent"], kept_columns, kept_rows)

@@ -10,6 +10,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from estimators.base.packing import Packed, difference, patched
 from estimators.base.ring import RingMark
 from estimators.base.stateful import Snapshot
 from streamer.core.clean.observations import CLEAN_BAR
@@ -32,7 +33,7 @@ class Rewinder:
         self._pipeline = pipeline
         self._refits = refits
         self._reporter = reporter
-        self._checkpoint: Snapshot | None = None
+        self._checkpoint: Packed | None = None
         self._marks: list[RingMark] = []
         self._since = bytearray()  # CLEAN_BAR records
         self._set_aside = b""  # those that the newest bar has revoked
@@ -108,24 +109,23 @@ class Rewinder:
             mark.reserve(self._reserved // _SIZE)
 
     def snapshot(self) -> Snapshot:
-        """A checkpoint is never changed, so it is shared, not copied."""
+        """Its size seldom changes, so that a store which skips unchanged pages writes little."""
+        checkpoint = self._checkpoint
         return {
-            "checkpoint": self._checkpoint,
             "marks": [mark.snapshot() for mark in self._marks],
-            "since": np.frombuffer(bytes(self._since), CLEAN_BAR),
+            "since": np.frombuffer(self._since.ljust(self._reserved, b"\0"), CLEAN_BAR),
+            "bars_since": len(self._since) // _SIZE,
             "set_aside": np.frombuffer(self._set_aside, CLEAN_BAR),
-            "reserved": self._reserved // _SIZE,
+            "checkpoint": checkpoint and difference(checkpoint, self._pipeline.checkpoint()),
         }
 
     def restore(self, snapshot: Snapshot) -> None:
-        self._checkpoint = snapshot["checkpoint"]
-        if self._checkpoint:
+        """Call once the pipeline is restored."""
+        if snapshot["checkpoint"]:
+            self._checkpoint = patched(self._pipeline.checkpoint(), snapshot["checkpoint"])
             self._marks = [RingMark(ring) for ring in self._pipeline.rings()]
             for mark, stored in zip(self._marks, snapshot["marks"], strict=True):
                 mark.restore(stored)
             self._renew_at = _BARS_A_CHECKPOINT * _SIZE
-        self._since[:] = snapshot["since"].tobytes()
-        self._set_aside, self._reserved = (
-            snapshot["set_aside"].tobytes(),
-            snapshot["reserved"] * _SIZE,
-        )
+        self._since[:] = snapshot["since"][: snapshot["bars_since"]].tobytes()
+        self._reserved, self._set_aside = snapshot["since"].nbytes, snapshot["set_aside"].tobytes()

@@ -16,6 +16,7 @@ from estimators.signals.tail_risk import TailRisk
 from estimators.streaming.ensemble import Ensemble
 from streamer.core.clean.observations import CLEAN_BAR
 from streamer.core.daily import DailyTrack
+from streamer.core.daily.days import TRADING_DAY
 from streamer.core.market_clock import MarketClock
 from streamer.core.records import Records, Times
 from streamer.core.symbol.estimates import EstimateSeries
@@ -66,9 +67,9 @@ class Workspace:
         self.judge_alert = pipeline.alert.bind(
             rows, headline, places, self.ticks_moved, self.periods, levels
         )
-        self.days = pipeline.daily and pipeline.daily.bind(
-            self.times, self.closes, rows, places, headline
-        )
+        if pipeline.daily:
+            self.days = np.zeros(bars + 1, TRADING_DAY)
+            self.build_days = pipeline.daily.builder.bind(self.clean, places, headline, self.days)
         self.find_changes = pipeline.detector.bind(rows, self.changes)
         self.publish = pipeline.recent.bind(self.series, forecasts, scales)
 

@@ -1,0 +1,86 @@
+"""State as one run of bytes, which is far quicker to copy and to keep than a snapshot.
+
+It holds no names, so it fits only objects that were built with the same arguments.
+"""
+
+from collections.abc import Iterable
+from typing import Any, TypedDict
+
+import numpy as np
+from numpy.typing import NDArray
+
+from estimators.errors import ModelError
+
+_WORD = np.dtype(np.uint64)
+
+
+class Packed(TypedDict):
+    """Never changed, so it can be shared."""
+
+    words: NDArray[np.uint64]  # the arrays' contents, end to end
+    values: list[Any]  # all that is not an array
+
+
+class Difference(TypedDict):
+    """A packed state, as the words in which it differs from another."""
+
+    lengths: list[int]  # of the other, and its own
+    at: NDArray[np.int32]
+    words: NDArray[np.uint64]
+    values: list[Any]
+
+
+def pack(contents: Iterable[Any]) -> Packed:
+    arrays: list[Any] = []
+    values: list[Any] = []
+    size = 0
+    for each in contents:
+        if isinstance(each, np.ndarray):
+            arrays.append(each)
+            size += each.nbytes
+        else:
+            values.append(each)
+    arrays.append(bytes(-size % _WORD.itemsize))
+    return {"words": np.frombuffer(b"".join(arrays), _WORD), "values": values}
+
+
+class Unpacker:
+    """Gives out the contents in the order in which they were packed."""
+
+    def __init__(self, packed: Packed) -> None:
+        self._bytes = packed["words"].view(np.uint8)
+        self._values = packed["values"]
+        self._byte = self._value = 0
+
+    def fill(self, array: NDArray[Any]) -> None:
+        start, self._byte = self._byte, self._byte + array.nbytes
+        np.ndarray(array.nbytes, np.uint8, array)[:] = self._bytes[start : self._byte]
+
+    def peek(self) -> Any:
+        return self._values[self._value]
+
+    def take(self) -> Any:
+        self._value += 1
+        return self._values[self._value - 1]
+
+
+def difference(packed: Packed, base: Packed) -> Difference:
+    words = packed["words"]
+    at = np.flatnonzero(words != _resized(base["words"], len(words))).astype(np.int32)
+    lengths = [len(base["words"]), len(words)]
+    return {"lengths": lengths, "at": at, "words": words[at], "values": packed["values"]}
+
+
+def patched(base: Packed, changes: Difference) -> Packed:
+    base_length, length = changes["lengths"]
+    if len(base["words"]) != base_length:
+        raise ModelError("the stored checkpoint does not fit the stored state")
+    words = _resized(base["words"], length)
+    words[changes["at"]] = changes["words"]
+    return {"words": words, "values": changes["values"]}
+
+
+def _resized(words: NDArray[np.uint64], length: int) -> NDArray[np.uint64]:
+    copy = np.zeros(length, _WORD)
+    copy[: len(words)] = words[:length]
+    return copy
