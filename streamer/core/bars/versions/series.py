@@ -46,6 +46,9 @@ from streamer.core.records import (
 )
 from streamer.core.timeunits import DAY, FOREVER, HOUR, NEVER
 
+# Sums of times and intervals must not overflow, whatever the stamps.
+_LONGEST_SPACING = 1800 * DAY
+
 _NO_BARS = blank_bars(UNDECIDED + POLLS)
 _NO_BARS["time"] = NEVER
 
@@ -264,7 +267,7 @@ def _take_next(state: Any, kept: Records, seen: Records, key: int, out: Records)
     stamp = time = kept[ROW]["time"]
     was_daily, spacing = _is_daily(state), 0
     if state["key"] != NEVER:
-        spacing = key - state["key"]
+        spacing = key - max(state["key"], key - _LONGEST_SPACING)
         state["interval"] = judge(
             state["spacings"], state["spacings_seen"], state["interval"], spacing
         )

@@ -12,7 +12,7 @@ from streamer.core.messages.encode import encode_chunk
 from streamer.core.messages.topics import topic_for
 from streamer.core.problems import Reporter
 from streamer.core.records import Chunk, Message, tick_id
-from streamer.core.timeunits import SECOND, parse_time
+from streamer.core.timeunits import DAY, SECOND, parse_time
 from streamer.runtime.problem_log import ProblemLog
 from tests.support.core import NOW, Recorder, as_messages, message, random_bars, random_ticks
 
@@ -137,6 +137,17 @@ def test_no_payload_crashes_the_core_or_touches_another_symbol(sent):
     assert_array_equal(engine.table("bystander"), undisturbed.table("bystander"))
     for tracker in engine.trackers.values():
         assert (tracker.estimate() is None) == (tracker.diagnostics().bars == 0)
+
+
+@pytest.mark.parametrize("years", [(1823, 1970), (1701, 2020)])
+def test_ticks_may_follow_bars_that_lie_centuries_apart(years):
+    bars = json.dumps([{"time": f"{year}-01-01T10:00Z", "close": 1} for year in years])
+    tick = json.dumps({"time": "2020-01-02T10:00Z", "price": 1, "id": 1})
+    engine = Recorder()
+    engine.consume([message(bars.encode(), "market/bars/X"), message(tick.encode())])
+    engine.flush()
+    assert engine.counters.bars >= 2
+    assert 0 < engine.trackers["X"].interval_ns <= 1800 * DAY
 
 
 @given(st.text(min_size=1, max_size=20))
