@@ -112,7 +112,8 @@ def run(
         clock.usual_hole += 0.05 * (min(missing, hole_limit) - clock.usual_hole)
         after_gap = 2 * missing >= clock.interval
         after_silence = after_gap and missing > hole_limit
-        if after_silence and clock.finds_shifts:
+        # A shorter silence is a pause in thin trading, and its end is no open.
+        if after_silence and missing >= HOUR and clock.finds_shifts:
             _follow_clock_change(clock, time)
         local = time + clock.offset + clock.shift
         _score_hours(clock, local, after_silence)

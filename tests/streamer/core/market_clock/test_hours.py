@@ -73,6 +73,13 @@ def test_with_a_timezone_the_hours_move_before_the_first_bar_after_a_clock_chang
     assert open_at(clock, "2024-11-04 09:00", "2024-11-04 15:30") == [False, True]
 
 
+def test_a_pause_in_thin_trading_does_not_undo_a_clock_change():
+    market = exchange(11, start="2024-02-26")
+    pause = between(market, "2024-03-11 10:00", "2024-03-11 10:30")  # ends an hour after the open
+    clock = clock_after(market.select(~pause))
+    assert open_at(clock, "2024-03-12 15:30", "2024-03-12 16:30") == [True, False]
+
+
 def test_daily_bars_know_their_weekdays():
     times = pd.bdate_range("2024-04-01", periods=10).as_unit("ns").asi8
     clock = clocked(times, np.zeros(10), "1D").clock
