@@ -3,14 +3,16 @@ BIN := .venv/bin
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: demo test lint bench clean
+.PHONY: demo compile test lint bench clean
 
 demo: .venv/.installed
 	$(BIN)/volmon demo $(ARGS)
 
-test: .venv/.installed-dev
+compile: .venv/.installed-dev
 	$(BIN)/python -m compileall -q estimators streamer
 	$(BIN)/volmon compile
+
+test: compile
 	$(BIN)/python -m pytest -n 3 --dist loadfile $(ARGS)
 
 lint: .venv/.installed-dev

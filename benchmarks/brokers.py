@@ -16,7 +16,7 @@ from pathlib import Path
 
 from benchmarks.harness import print_table
 from tests.support.brokers import scenarios
-from tests.support.brokers.promises import is_kept
+from tests.support.brokers.promises import can_ids_help, is_kept
 from tests.support.brokers.rig import KINDS, market
 
 SCENARIOS = ("burst", "cut", "kill", "restart", "retained", "refusals")
@@ -46,7 +46,7 @@ def run(folder: Path, brokers: list[str], chosen: list[str], kills: int) -> bool
         print(f"{label}: {outcome} ({time.monotonic() - started:.0f} s)", file=sys.stderr)
         if not is_kept(broker, name, outcome, ids):
             broken.append(label)
-        if name in ("cut", "kill") and not (outcome.exact or ids):
+        if can_ids_help(broker, name) and not (outcome.exact or ids):
             return f"{outcome}; with ids: {cell(broker, name, ids=True)}"
         return str(outcome)
 

@@ -139,7 +139,7 @@ def restart(folder: Path, symbols: int = 5000) -> Iterator[tuple[str, str, str]]
         async with embedded_broker(settings, home, free_ports=False) as broker:
             await asyncio.to_thread(store_warm_symbols, broker.nats_url, symbols, Role.EMBEDDED)
 
-    with EmbeddedMonitor(folder) as monitor:
+    with EmbeddedMonitor(folder, forked=False) as monitor:
         empty_bytes = total("process_resident_memory_bytes", monitor)
         monitor.stop()
         asyncio.run(fill(monitor.state / "nats"))

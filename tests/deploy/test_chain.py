@@ -21,7 +21,7 @@ from streamer.core.timeunits import DAY, MINUTE, SECOND
 from streamer.runtime.feed_health import FeedHealth
 from tests.support.alerting import Prometheus, alertmanager, serving, webhook
 from tests.support.exporting import DEPLOY, Server, daily_bars, send, service_with, simulated_bars
-from tests.support.monitor import Monitor
+from tests.support.monitor import ForkedMonitor
 from tests.support.mosquitto import publish
 from tests.support.processes import free_port, wait_for
 
@@ -86,7 +86,7 @@ def chain(tmp_path_factory):
     with contextlib.ExitStack() as stack:
         start = stack.enter_context
         bus = start(mosquitto(folder))
-        monitor = Monitor(
+        monitor = ForkedMonitor(
             folder,
             *("--config", DEPLOY / "volmon.example.toml", "--state", folder / "state"),
             *("--bus", f"mqtt://127.0.0.1:{bus}", "--refit-every", 25),

@@ -16,7 +16,7 @@ from streamer.core.records import Chunk
 from streamer.core.timeunits import MINUTE
 from tests.support.alerting import hurried_prometheus, job
 from tests.support.exporting import DEPLOY, simulated_bars
-from tests.support.monitor import Monitor
+from tests.support.monitor import ForkedMonitor
 from tests.support.nats import NatsServer, publish
 from tests.support.processes import wait_for
 
@@ -53,7 +53,7 @@ def story(tmp_path_factory):
         server = start(NatsServer(folder))
         options = "--bus", server.url, "--models", "ewma,garch,blend"
         config = "[nats]\nlease = 2\npartitions = 4"
-        first, second = (Monitor(folder, *options, config=config) for _ in range(2))
+        first, second = (ForkedMonitor(folder, *options, config=config) for _ in range(2))
         # As the pods' annotations have them scraped.
         pods = job("kubernetes-pods", (first.port, {"pod": "a"}), (second.port, {"pod": "b"}))
         today = start(hurried_prometheus(folder / "today", [pods]))

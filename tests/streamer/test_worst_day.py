@@ -8,7 +8,7 @@ import pytest
 
 from tests.support import nats
 from tests.support.markets import daily_bars
-from tests.support.monitor import Monitor, assert_reaches, replayed
+from tests.support.monitor import ForkedMonitor, assert_reaches, replayed
 from tests.support.mosquitto import Mosquitto
 
 
@@ -17,7 +17,7 @@ def monitor_on(bus, folder):
     with contextlib.ExitStack() as stack:
         if bus == "mqtt":
             url = stack.enter_context(Mosquitto(folder)).url
-            monitor = Monitor(folder, "--bus", url, "--state", folder / "state")
+            monitor = ForkedMonitor(folder, "--bus", url, "--state", folder / "state")
         else:
             monitor = nats.EmbeddedMonitor(folder)
             url = monitor.nats_url

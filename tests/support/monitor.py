@@ -7,10 +7,19 @@ import os
 import signal
 import subprocess
 import urllib.request
+from functools import partial
 
 from prometheus_client.parser import text_string_to_metric_families
 
-from tests.support.processes import VOLMON, free_port, running, volmon, wait_for
+from tests.support.forks import Forked
+from tests.support.processes import (
+    VOLMON,
+    forked_volmon,
+    free_port,
+    running,
+    stopped_afterwards,
+    wait_for,
+)
 
 _DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
@@ -43,16 +52,19 @@ class Monitor(contextlib.ExitStack):
     """``with Monitor(folder, "--bus", url) as monitor`` starts it and waits for /readyz.
 
     ``config`` is the text of a TOML file. After ``kill`` or ``stop``, ``start`` runs it again.
+    ``forked`` is for tests that are not about the start itself, and allows ``open_files``.
     """
 
-    def __init__(self, folder, *arguments, config=None, env=None, wait=True):
+    def __init__(
+        self, folder, *arguments, config=None, env=None, wait=True, forked=False, open_files=None
+    ):
         super().__init__()
         self.port = free_port()
         self.url = f"http://127.0.0.1:{self.port}"
         self.arguments = ["--listen", f"127.0.0.1:{self.port}", *arguments]
         self.process = None
         self._env = os.environ | (env or {})
-        self._wait = wait
+        self._wait, self._forked, self._open_files = wait, forked, open_files
         self._log = folder / f"monitor-{self.port}.log"
         if config is not None:
             path = self._log.with_suffix(".toml")
@@ -68,12 +80,19 @@ class Monitor(contextlib.ExitStack):
         return self
 
     def start(self, wait=True):
-        with self._log.open("a") as log:
-            self.process = self.enter_context(
-                running([*VOLMON, "run", *self.arguments], stderr=log, env=self._env)
-            )
+        self._log.touch()
+        self.process = self.enter_context(self._running())
         if wait:
             self.wait_ready()
+
+    def _running(self):
+        if self._forked:
+            command = "run", *self.arguments
+            return stopped_afterwards(
+                Forked(command, os.devnull, self._log, self._env, self._open_files)
+            )
+        with self._log.open("a") as log:
+            return running([*VOLMON, "run", *self.arguments], stderr=log, env=self._env)
 
     def kill(self):
         self.process.kill()
@@ -128,10 +147,13 @@ class Monitor(contextlib.ExitStack):
         assert self.scrape().total(name, **labels) == count
 
 
+ForkedMonitor = partial(Monitor, forked=True)
+
+
 def replayed(folder, *arguments):
     """The last estimates of `volmon replay ARGUMENTS`, by (symbol, model)."""
     output = folder / "replayed.csv"
-    result = volmon("replay", *arguments, "--output", output)
+    result = forked_volmon("replay", *arguments, "--output", output)
     assert result.returncode == 0, result.stderr
     with output.open(newline="") as lines:
         last_rows = {row["symbol"]: row for row in csv.DictReader(lines)}

@@ -77,7 +77,7 @@ def cluster_servers(folder):
 class EmbeddedMonitor(Monitor):
     """`volmon run --state` with its own broker, on ports that stay the same over restarts."""
 
-    def __init__(self, folder, *arguments, config=None, env=None, wait=True):
+    def __init__(self, folder, *arguments, env=None, forked=True, **options):
         self.mqtt_port, self.nats_port = free_port(), free_port()
         self.mqtt_url = f"mqtt://127.0.0.1:{self.mqtt_port}"
         self.nats_url = f"nats://127.0.0.1:{self.nats_port}"
@@ -85,7 +85,7 @@ class EmbeddedMonitor(Monitor):
         ports = {"VOLMON_NATS__MQTT_PORT": self.mqtt_port, "VOLMON_NATS__PORT": self.nats_port}
         env = {name: str(port) for name, port in ports.items()} | (env or {})
         super().__init__(
-            folder, "--state", self.state, *arguments, config=config, env=env, wait=wait
+            folder, "--state", self.state, *arguments, env=env, forked=forked, **options
         )
 
     def broker_pids(self):

@@ -6,9 +6,13 @@ import shutil
 import socket
 import subprocess
 import sys
+import tempfile
 import time
+from pathlib import Path
 
 import pytest
+
+from tests.support.forks import Forked
 
 VOLMON = (sys.executable, "-m", "streamer")
 
@@ -44,9 +48,12 @@ def wait_for_port(port):
     wait_for(accepts, f"port {port}")
 
 
-@contextlib.contextmanager
 def running(command, **popen_options):
-    process = subprocess.Popen([str(word) for word in command], **popen_options)
+    return stopped_afterwards(subprocess.Popen([str(word) for word in command], **popen_options))
+
+
+@contextlib.contextmanager
+def stopped_afterwards(process):
     try:
         yield process
     finally:
@@ -62,3 +69,12 @@ def volmon(*arguments, **run_options):
     """Run one volmon command to its end."""
     command = [*VOLMON, *map(str, arguments)]
     return subprocess.run(command, capture_output=True, text=True, timeout=240, **run_options)
+
+
+def forked_volmon(*arguments):
+    """The same, for a command whose start is not what is being tested."""
+    with tempfile.TemporaryDirectory() as folder:
+        outputs = Path(folder, "stdout"), Path(folder, "stderr")
+        with stopped_afterwards(Forked(arguments, *outputs)) as process:
+            code = process.wait(240)
+        return subprocess.CompletedProcess(process.args, code, *map(Path.read_text, outputs))

@@ -6,7 +6,7 @@ import subprocess
 import pytest
 
 from tests.support.exchanges import Coinbase, Exchange, Finnhub, Kraken, sending, trades
-from tests.support.monitor import Monitor
+from tests.support.monitor import ForkedMonitor
 from tests.support.processes import VOLMON, free_port, running, volmon
 
 
@@ -28,7 +28,7 @@ def test_configured_feeds_and_the_feed_command_reach_the_metrics(tmp_path):
             prefix = "K:"
             url = "{kraken.url}"
         """
-        with Monitor(tmp_path, "--models", "ewma", config=config) as monitor:
+        with ForkedMonitor(tmp_path, "--models", "ewma", config=config) as monitor:
             monitor.wait_total("volmon_ticks_total", 3600)
             command = [*VOLMON, "feed", "finnhub", Finnhub.symbol, "--url", finnhub.url]
             variables = {"VOLMON_NATS__MQTT_PORT": str(port), "VOLMON_LOG_LEVEL": "debug"}

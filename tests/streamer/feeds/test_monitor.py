@@ -7,7 +7,7 @@ import urllib.request
 
 import pytest
 
-from tests.support.monitor import Metrics, Monitor, assert_reaches
+from tests.support.monitor import ForkedMonitor, Metrics, assert_reaches
 from tests.support.nats import EmbeddedMonitor, NatsServer
 from tests.support.processes import VOLMON, free_port, running, volmon
 from tests.support.venues import WITH_PAST_TRADES, Binance, Coinbase
@@ -55,7 +55,7 @@ def test_a_separate_feed_warms_the_monitor_up_and_resumes(tmp_path, broker, bus)
         url = broker.url if bus == "mqtt" else stack.enter_context(NatsServer(tmp_path)).url
         venue, port = stack.enter_context(Binance(days=300, busy_days=10)), free_port()
         flags = "--bus", url, "--models", "ewma", "--interval", "5m"
-        monitor = stack.enter_context(Monitor(tmp_path, *flags))
+        monitor = stack.enter_context(ForkedMonitor(tmp_path, *flags))
         command = [*VOLMON, "feed", "binance", venue.symbol, "--bus", url]
         command += ["--url", venue.url, "--rest-url", venue.rest_url]
         with running(command):
@@ -79,7 +79,7 @@ def test_after_cuts_the_estimates_equal_a_replay_of_the_whole_record(tmp_path):
     with contextlib.ExitStack() as stack:
         venues = [stack.enter_context(kind(days=0, busy_days=0.01)) for kind in WITH_PAST_TRADES]
         config = FREE_PORTS + "".join(venue.toml() for venue in venues)
-        monitor = Monitor(tmp_path, *SHORT_BARS, "--no-warm-up", config=config)
+        monitor = ForkedMonitor(tmp_path, *SHORT_BARS, "--no-warm-up", config=config)
         expected = cut_at_random(stack.enter_context(monitor), venues, tmp_path, cuts=2, seed=1)
         assert_reaches(expected, monitor, timeout=30)
         metrics = monitor.scrape()
@@ -90,7 +90,7 @@ def test_after_cuts_the_estimates_equal_a_replay_of_the_whole_record(tmp_path):
 def test_a_feed_that_cannot_work_shows_in_readyz_and_leaves_the_monitor_running(tmp_path):
     with Coinbase(days=0, busy_days=0.01) as venue:
         flags = "--feed", "coinbase:BTC-UDS", "--url", venue.url, "--models", "ewma"
-        with Monitor(tmp_path, *flags, config=FREE_PORTS, wait=False) as monitor:
+        with ForkedMonitor(tmp_path, *flags, config=FREE_PORTS, wait=False) as monitor:
             monitor.wait_until(lambda: "this feed has stopped" in monitor.log(), "the failure")
             with pytest.raises(urllib.error.HTTPError) as raised:
                 monitor.get("/readyz")

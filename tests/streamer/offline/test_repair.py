@@ -7,10 +7,10 @@ import pytest
 from streamer.config.settings import Settings
 from streamer.offline.state.command import describe_folder
 from tests.support.markets import daily_bars, ticks
-from tests.support.monitor import Monitor, assert_reaches, replayed
+from tests.support.monitor import ForkedMonitor, assert_reaches, replayed
 from tests.support.mosquitto import Mosquitto, subscribed
 from tests.support.nats import EmbeddedMonitor
-from tests.support.processes import volmon, wait_for
+from tests.support.processes import forked_volmon, wait_for
 
 MODELS = ("--models", "ewma")
 
@@ -23,12 +23,12 @@ def monitor_and_bus(folder, bus):
     else:
         with Mosquitto(folder) as broker:
             arguments = ("--bus", broker.url, "--state", folder / "state")
-            with Monitor(folder, *MODELS, *arguments) as monitor:
+            with ForkedMonitor(folder, *MODELS, *arguments) as monitor:
                 yield monitor, broker.url
 
 
 def succeed(*arguments):
-    result = volmon(*arguments)
+    result = forked_volmon(*arguments)
     assert result.returncode == 0, result.stderr
 
 
@@ -73,7 +73,7 @@ def test_a_file_that_is_refused_forgets_nothing(tmp_path):
     path = tmp_path / "X.csv"
     path.write_text("date,close\n" + "".join(f"2024-03-11,{n + 1}\n" for n in range(9)))
     with Mosquitto(tmp_path) as broker, subscribed(broker.port, "#") as received:
-        result = volmon("replay", path, "--bus", broker.url, "--replace")
+        result = forked_volmon("replay", path, "--bus", broker.url, "--replace")
         assert (result.returncode, "share a time" in result.stderr) == (2, True)
         succeed("forget", "LAST", "--bus", broker.url)
         wait_for(lambda: received, "the request")

@@ -6,7 +6,7 @@ import trustme
 from streamer.bus.mqtt.subscriptions import topic_filters
 from streamer.config.messages import MessageSettings
 from tests.support.markets import daily_bars
-from tests.support.monitor import Monitor
+from tests.support.monitor import ForkedMonitor
 from tests.support.mosquitto import Mosquitto, publish, subscribed
 from tests.support.processes import free_port
 
@@ -30,7 +30,7 @@ def test_tls_and_password(tmp_path, secured):
     url = f"mqtts://{IN_URL}@127.0.0.1:{broker.port}"
     config = f'log_level = "debug"\nlimits.queue_messages = 7\nsecurity.ca_file = "{ca_file}"'
     with (
-        Monitor(tmp_path, "--bus", url, config=config) as monitor,
+        ForkedMonitor(tmp_path, "--bus", url, config=config) as monitor,
         subscribed(broker.port, "volmon/estimates/#", login=LOGIN, ca_file=ca_file) as estimates,
     ):
         publish(broker.port, daily_bars(tmp_path, "X", 300).messages, login=LOGIN, ca_file=ca_file)
@@ -46,7 +46,7 @@ def test_a_refusal_says_why_and_shows_no_password(tmp_path, secured, login, trus
     broker, ca_file = secured
     url = f"mqtts://{login}@127.0.0.1:{broker.port}"
     config = f'security.ca_file = "{ca_file}"' if trusted else ""
-    with Monitor(tmp_path, "--bus", url, config=config, wait=False) as monitor:
+    with ForkedMonitor(tmp_path, "--bus", url, config=config, wait=False) as monitor:
         assert monitor.process.wait(180) == 1
     assert complaint in monitor.log()
     assert not any(word in monitor.log() for word in ("wr0ng", "s3cret", "Traceback"))
@@ -55,8 +55,8 @@ def test_a_refusal_says_why_and_shows_no_password(tmp_path, secured, login, trus
 def test_a_broker_without_mqtt_5_is_spoken_to_in_3_1_1(tmp_path):
     port = free_port()
     with (
-        Monitor(tmp_path, config=f"nats.port = 0\nnats.mqtt_port = {port}"),
-        Monitor(tmp_path, "--bus", f"mqtt://127.0.0.1:{port}") as monitor,
+        ForkedMonitor(tmp_path, config=f"nats.port = 0\nnats.mqtt_port = {port}"),
+        ForkedMonitor(tmp_path, "--bus", f"mqtt://127.0.0.1:{port}") as monitor,
     ):
         publish(port, daily_bars(tmp_path, "X", 20).messages)
         monitor.wait_total("volmon_bars_total", 20)

@@ -10,9 +10,8 @@ import urllib.error
 import pytest
 
 from tests.support import nats
-from tests.support.brokers.forked import ForkedMonitor
 from tests.support.markets import daily_bars, interleaved, ticks
-from tests.support.monitor import Monitor, assert_reaches, replayed
+from tests.support.monitor import ForkedMonitor, Monitor, assert_reaches, replayed
 from tests.support.mosquitto import Mosquitto, publish
 from tests.support.proxy import Proxy
 from tests.support.trials import EAGER_SNAPSHOTS, kill_repeatedly

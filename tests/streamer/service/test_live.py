@@ -7,7 +7,7 @@ import time
 import pytest
 
 from tests.support.markets import daily_bars, interleaved, ticks
-from tests.support.monitor import Monitor, assert_reaches, replayed
+from tests.support.monitor import ForkedMonitor, assert_reaches, replayed
 from tests.support.mosquitto import publish, subscribed
 
 POISON = [
@@ -51,7 +51,7 @@ def test_real_bars_and_ticks_equal_their_replay(tmp_path, broker, market_data):
     bars = market_data / "panel" / "index_SPX.csv"
     trades = market_data / "intraday" / "ticks_XRPETH_trades.csv"
     without_ids = market_data / "intraday" / "ticks_NYSE_trades.csv"
-    with Monitor(tmp_path, "--bus", broker.url, "--state", tmp_path / "state") as monitor:
+    with ForkedMonitor(tmp_path, "--bus", broker.url, "--state", tmp_path / "state") as monitor:
         publish(broker.port, spoiled(file_messages(bars, "market/bars", 3), repeat=True))
         publish(broker.port, spoiled(file_messages(trades, "market/ticks", 5), repeat=True))
         publish(broker.port, spoiled(file_messages(without_ids, "market/ticks", 5), repeat=False))
@@ -66,7 +66,7 @@ def test_estimates_go_to_metrics_and_back_onto_the_bus(tmp_path, broker, protoco
     bars, trades = daily_bars(tmp_path, "BARS", 400), ticks(tmp_path, "TICKS", 2000)
     config = f'mqtt.protocol = "{protocol}"\nlimits.queue_messages = 50'
     with (
-        Monitor(tmp_path, "--bus", broker.url, config=config) as monitor,
+        ForkedMonitor(tmp_path, "--bus", broker.url, config=config) as monitor,
         subscribed(broker.port, "volmon/estimates/BARS") as published,
     ):
         publish(broker.port, spoiled(bars.messages, repeat=True))
@@ -90,7 +90,7 @@ def test_a_regime_change_is_published_as_an_event(tmp_path, broker):
         for index, (row, move) in enumerate(zip(rows, moves, strict=True))
     ]
     with (
-        Monitor(tmp_path, "--bus", broker.url, "--models", "ewma") as monitor,
+        ForkedMonitor(tmp_path, "--bus", broker.url, "--models", "ewma") as monitor,
         subscribed(broker.port, "volmon/events/#") as events,
     ):
         publish(broker.port, [("market/bars/X", json.dumps(bars))])
@@ -108,7 +108,7 @@ def test_history_is_carried_on_by_live_messages(tmp_path, broker):
     for market, kept in ((bars, 300), (trades, mid_bar)):
         market.path.write_text("\n".join(market.path.read_text().splitlines()[: kept + 1]))
     options = ["--state", tmp_path / "state", "--history", bars.path, "--history", trades.path]
-    with Monitor(tmp_path, "--bus", broker.url, *options) as monitor:
+    with ForkedMonitor(tmp_path, "--bus", broker.url, *options) as monitor:
         assert ("BARS", "garch") in monitor.scrape().volatility()
         publish(broker.port, bars.messages[300:] + trades.messages[mid_bar:])
         assert_reaches(expected, monitor)
@@ -123,7 +123,7 @@ def test_retained_messages_count_once_and_wake_no_symbol(tmp_path, broker):
     first, second = ticks(tmp_path, "TICKS", 2).messages
     publish(broker.port, old, retain=True)
     options = ["--bus", broker.url, "--state", tmp_path / "state"]
-    with Monitor(tmp_path, *options) as monitor:
+    with ForkedMonitor(tmp_path, *options) as monitor:
         publish(broker.port, [first], retain=True)
         monitor.wait_total("volmon_ticks_total", 1)
         assert monitor.stop() == 0
@@ -137,8 +137,8 @@ def test_unrelated_monitors_share_a_broker(tmp_path, broker):
     markets = daily_bars(tmp_path, "A", 50), daily_bars(tmp_path, "B", 50)
     options = ["--bus", broker.url, "--state"]
     with (
-        Monitor(tmp_path, *options, tmp_path / "one", wait=False) as one,
-        Monitor(tmp_path, *options, tmp_path / "two") as two,
+        ForkedMonitor(tmp_path, *options, tmp_path / "one", wait=False) as one,
+        ForkedMonitor(tmp_path, *options, tmp_path / "two") as two,
     ):
         one.wait_ready()
         publish(broker.port, interleaved(*markets))
@@ -159,7 +159,7 @@ def test_a_quiet_symbols_bar_closes_while_others_keep_the_bus_busy(tmp_path, bro
             yield tick("BUSY")
 
     with (
-        Monitor(tmp_path, "--bus", broker.url, "--interval", "200ms") as monitor,
+        ForkedMonitor(tmp_path, "--bus", broker.url, "--interval", "200ms") as monitor,
         subscribed(broker.port, "volmon/echo/#") as echoes,
     ):
         publish(broker.port, traffic(monitor))

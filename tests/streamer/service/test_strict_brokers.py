@@ -7,7 +7,6 @@ import time
 
 import pytest
 
-from tests.support.brokers.forked import ForkedMonitor
 from tests.support.brokers.servers import (
     Aedes,
     NatsMqttPort,
@@ -15,6 +14,7 @@ from tests.support.brokers.servers import (
     strict_mosquitto,
 )
 from tests.support.markets import daily_bars, interleaved
+from tests.support.monitor import ForkedMonitor
 from tests.support.mosquitto import Mosquitto, mqtt_client, publish, subscribed
 from tests.support.nats import NatsServer, with_client
 from tests.support.nats import publish as publish_as_volmon

@@ -13,6 +13,10 @@ _NO_PROMISE = {
 _REFUSE_SILENTLY = {"nats-mqtt"}
 
 
+def can_ids_help(broker, scenario):
+    return scenario in ("cut", "kill") and (broker, scenario) not in _NO_PROMISE
+
+
 def is_kept(broker, scenario, outcome, ids=False):
     case = broker, scenario
     if scenario == "refusals":

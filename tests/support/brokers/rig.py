@@ -7,9 +7,8 @@ import urllib.error
 from typing import NamedTuple
 
 from tests.support.brokers import servers
-from tests.support.brokers.forked import ForkedMonitor
 from tests.support.markets import daily_bars, interleaved, ticks
-from tests.support.monitor import differences, replayed
+from tests.support.monitor import ForkedMonitor, differences, replayed
 from tests.support.mosquitto import publish
 from tests.support.processes import free_port
 from tests.support.proxy import Proxy

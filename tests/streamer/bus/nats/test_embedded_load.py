@@ -8,8 +8,8 @@ import threading
 
 import pytest
 
-from tests.support.brokers.forked import ForkedMonitor
 from tests.support.embedded import on_broker
+from tests.support.monitor import ForkedMonitor
 from tests.support.mosquitto import mqtt_client, publish
 from tests.support.nats import stream_info
 from tests.support.processes import free_port, wait_for

@@ -6,7 +6,7 @@ import time
 from http.client import HTTPConnection
 
 from tests.support.markets import daily_bars, ticks
-from tests.support.monitor import Monitor, assert_reaches, replayed
+from tests.support.monitor import ForkedMonitor, assert_reaches, replayed
 from tests.support.nats import Flow, cluster_servers, publish, stream_info, with_client
 from tests.support.processes import wait_for
 from tests.support.proxy import Proxy
@@ -32,7 +32,7 @@ def wait_until_shared(count, *monitors):
 
 def test_workers_join_freeze_die_and_leave(tmp_path, server, session):
     def worker():
-        return Monitor(tmp_path, "--bus", server.url, config=QUICK)
+        return ForkedMonitor(tmp_path, "--bus", server.url, config=QUICK)
 
     with contextlib.ExitStack() as stack:
         with Flow(server.url, session.messages, shares=6) as flow:
@@ -74,7 +74,7 @@ def test_workers_join_freeze_die_and_leave(tmp_path, server, session):
 def test_a_cut_connection_and_a_restarted_broker(tmp_path, server, session):
     with Proxy(server.port) as proxy:
         url = f"nats://127.0.0.1:{proxy.port}"
-        with Monitor(tmp_path, "--bus", url, config=OFTEN) as monitor:
+        with ForkedMonitor(tmp_path, "--bus", url, config=OFTEN) as monitor:
             with Flow(url, session.messages, shares=4) as flow:
                 for lost in ("losing_downstream", "losing_upstream"):
                     flow.surge(0.2)
@@ -93,7 +93,7 @@ def test_a_full_log_holds_publishers_back_until_a_worker_trims_it(tmp_path, serv
     limit = 1 << 20
     padded = [(topic, payload.ljust(400)) for topic, payload in session.messages]
     config = f"nats.max_log_bytes = {limit}\nnats.partitions = 2"
-    with Monitor(tmp_path, "--bus", server.url, config=config) as monitor:
+    with ForkedMonitor(tmp_path, "--bus", server.url, config=config) as monitor:
         monitor.process.send_signal(signal.SIGSTOP)
         with Flow(server.url, padded, shares=1, paced=False) as flow:
             try:
@@ -111,7 +111,7 @@ def test_a_deleted_stream_is_set_up_again(tmp_path, server, session):
     messages = [message for message in session.messages if "bars" in message[0]]
     expected = {key: value for key, value in session.expected.items() if "DAILY" in key[0]}
     half = len(messages) // 2
-    with Monitor(tmp_path, "--bus", server.url, config="nats.partitions = 1") as monitor:
+    with ForkedMonitor(tmp_path, "--bus", server.url, config="nats.partitions = 1") as monitor:
         publish(server.url, messages[:half])
         monitor.wait_total("volmon_bars_total", half)
         assert monitor.stop() == 0
@@ -128,7 +128,7 @@ def test_a_killed_stream_leader_in_the_example_cluster(tmp_path, session):
     with contextlib.ExitStack() as stack:
         urls = [stack.enter_context(server).url for server in servers.values()]
         workers = [
-            stack.enter_context(Monitor(tmp_path, "--bus", url, config=OFTEN, wait=False))
+            stack.enter_context(ForkedMonitor(tmp_path, "--bus", url, config=OFTEN, wait=False))
             for url in urls[:2]
         ]
         for worker in workers:
@@ -153,7 +153,10 @@ def test_history_is_primed_where_the_live_input_arrives(tmp_path, server):
     for market in markets:
         market.path.write_text("\n".join(market.path.read_text().splitlines()[:291]))
         arguments += ["--history", market.path]
-    with Monitor(tmp_path, *arguments) as first, Monitor(tmp_path, *arguments) as second:
+    with (
+        ForkedMonitor(tmp_path, *arguments) as first,
+        ForkedMonitor(tmp_path, *arguments) as second,
+    ):
         wait_until_shared(len(names), first, second)
         publish(server.url, [message for market in markets for message in market.messages[290:]])
         assert_reaches(expected, first, second)

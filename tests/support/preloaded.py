@@ -1,4 +1,4 @@
-"""Imported once by the server that monitors are forked from: all of a start that can be shared."""
+"""Imported once by the server that commands are forked from: all of a start that can be shared."""
 
 import streamer.cli.main
 import streamer.service.process  # noqa: F401
