@@ -74,8 +74,9 @@ class Api:
         search = request.query.get("search", "").casefold()
 
         now_ns = time.time_ns()
-        rows, _ = await self._scan.take(
-            self._service.trackers(), lambda tracker: status_of(tracker, now_ns)
+        rows: list[Row] = []
+        await self._scan.visit(
+            self._service.trackers(), lambda tracker: status_of(tracker, now_ns), rows.append
         )
         found = [row for row in rows if search in row["symbol"].casefold()] if search else rows
         known = [row for row in found if row[key] is not None]

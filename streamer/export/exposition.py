@@ -1,20 +1,21 @@
 """Sample lines in Prometheus's text format.
 
 prometheus_client cannot keep a line from one scrape to the next, and makes each from scratch. Here
-all symbols of the same shape share one template, which a single call fills.
+symbols go in blocks, and a family's lines for a block are made only when its values have changed.
 """
 
 from collections.abc import Hashable, Sequence
 from functools import lru_cache
+from itertools import chain, compress, zip_longest
 from typing import Any
+
+from msgspec import Struct
 
 from streamer.export.families import Family
 from streamer.export.payloads import strict_json
 
 _ESCAPES = str.maketrans({"\\": r"\\", '"': r"\"", "\n": r"\n"})
-# Marks in a template. These bytes never occur in UTF-8, so no user's text can be taken for one.
-_SYMBOL, _NEXT_FAMILY = b"\xfe", b"\xff"
-_IN_NUMBERS = b"0123456789.e+-"
+_BLOCK_SYMBOLS = 50  # about a millisecond's work
 
 
 def label(name: str, value: object) -> str:
@@ -26,43 +27,86 @@ def label(name: str, value: object) -> str:
     return f'{name}="{text.translate(_ESCAPES)}"'
 
 
-class Renderer:
-    def __init__(self, families: Sequence[Family]) -> None:
+class Row(Struct, gc=False):
+    symbol_label: str
+    values: list[Any]  # by family, as far as the symbol has any to show
+
+
+class _Block(Struct, gc=False):
+    rows: list[Row]
+    symbol_labels: list[str]
+    columns: list[tuple[Any, ...]]  # by family
+    lines: list[bytes]  # by family
+
+
+class Exposition:
+    """The lines of one scrape. What has not changed is taken from the scrape before."""
+
+    def __init__(self, families: Sequence[Family], before: "Exposition | None" = None) -> None:
         self._families = families
-        self._readers = [(family.read, bool(family.labels)) for family in families]
-        self._template = lru_cache(maxsize=1024)(self._make_template)
+        self._before = iter(before._blocks if before else ())
+        self._blocks: list[_Block] = []
+        self._rows: list[Row] = []
 
-    def render(self, source: object, symbol: str) -> list[bytes]:
-        """Each family's lines for one symbol. A value that is not known yet has no line."""
-        shape: list[Hashable] = []  # the keys of each family with labels, and None after them
-        values: list[float] = []
-        for read, labelled in self._readers:
-            found: Any = read(source)
-            if labelled:
-                shape += found
-                shape.append(None)
-                values += found.values()
-            else:
-                values.append(found)
-        # The JSON writer gives the same shortest exact digits as repr, ten times as fast.
-        numbers = strict_json(values)[1:-1]
-        template = self._template(tuple(shape), numbers.translate(None, _IN_NUMBERS))
-        lines = template % tuple(numbers.split(b","))
-        return lines.replace(_SYMBOL, label("symbol", symbol).encode()).split(_NEXT_FAMILY)
+    def add(self, row: Row) -> None:
+        self._rows.append(row)
+        if len(self._rows) == _BLOCK_SYMBOLS:
+            self._end_block()
 
-    def _make_template(self, shape: Sequence[Hashable], gaps: bytes) -> bytes:
-        """``gaps`` is the list of values less its numbers: commas, and null for each unknown."""
-        keys, next_is_known = iter(shape), (not gap for gap in gaps.split(b","))
-        return _NEXT_FAMILY.join(
-            b"".join(
-                _line(family, key) if next(next_is_known) else b"%.0s"
-                for key in (iter(keys.__next__, None) if family.labels else [()])
-            )
-            for family in self._families
-        )
+    def finish(self) -> list[bytes]:
+        """The text, in pieces."""
+        self._end_block()
+        self._before = iter(())
+        pieces: list[bytes] = []
+        by_family = zip_longest(*(block.lines for block in self._blocks), fillvalue=b"")
+        for family, lines in zip(self._families, by_family, strict=False):
+            if any(lines):
+                pieces += family.header.encode(), *lines
+        return pieces
+
+    def _end_block(self) -> None:
+        rows, self._rows = self._rows, []
+        before = next(self._before, None)
+        self._blocks.append(before if before and before.rows == rows else self._block(rows, before))
+
+    def _block(self, rows: list[Row], before: _Block | None) -> _Block:
+        labels = [row.symbol_label for row in rows]
+        columns = list(zip_longest(*[row.values for row in rows]))
+        known = before.columns if before and before.symbol_labels == labels else []
+        lines = [
+            before.lines[at]
+            if before and at < len(known) and known[at] == column
+            else _lines(self._families[at], labels, column)
+            for at, column in enumerate(columns)
+        ]
+        return _Block(rows, labels, columns, lines)
 
 
-def _line(family: Family, key: Hashable) -> bytes:
-    pairs = zip(family.labels, key if isinstance(key, tuple) else (key,), strict=True)
-    labels = "".join(f",{label(*pair)}" for pair in pairs).replace("%", "%%")
-    return b"%s{%s%s} %%s\n" % (family.name.encode(), _SYMBOL, labels.encode())
+def _lines(family: Family, symbol_labels: list[str], column: Sequence[Any]) -> bytes:
+    """A value that is not known yet has no line."""
+    name = family.name
+    if not family.labels:
+        pairs = zip(symbol_labels, _numbers(column), strict=True)
+        lines = [f"{name}{{{symbol}}} {number}\n" for symbol, number in pairs if number != "null"]
+        return "".join(lines).encode()
+    found = list(filter(None, column))
+    numbers = iter(_numbers(list(chain.from_iterable(map(dict.values, found)))))
+    labels_of = {key: _labels(family.labels, key) for key in set().union(*found)}
+    lines = [
+        f"{name}{{{symbol}{labels_of[key]}}} {number}\n"
+        for symbol, keys in zip(compress(symbol_labels, column), found, strict=True)
+        for key in keys
+        if (number := next(numbers)) != "null"
+    ]
+    return "".join(lines).encode()
+
+
+def _numbers(values: Sequence[float | None]) -> list[str]:
+    # The JSON writer gives the same shortest exact digits as repr, ten times as fast.
+    return strict_json(values)[1:-1].decode().split(",")
+
+
+@lru_cache(maxsize=1024, typed=True)
+def _labels(names: tuple[str, ...], key: Hashable) -> str:
+    pairs = zip(names, key if isinstance(key, tuple) else (key,), strict=True)
+    return "".join(f",{label(*pair)}" for pair in pairs)

@@ -13,15 +13,18 @@ from streamer.core.timeunits import SECOND
 from streamer.export.payloads import change_ratio
 from streamer.export.status import Status, forming_sigmas
 
-_NO_DAILY = DailyForecast(0, nan, {}, {})
+NO_DAILY = DailyForecast(0, nan, {}, {})
 
 
 class Family(NamedTuple):
-    """``read`` gives a number, or numbers by label value: by a tuple, for several labels."""
+    """``read`` gives a number, or numbers by label value: by a tuple, for several labels.
+
+    What it gives is kept until the next scrape, so it must not change.
+    """
 
     name: str
     help: str
-    read: Callable[[Any], float | Mapping[Any, float]]
+    read: Callable[[Any], float | dict[Any, float]]
     labels: tuple[str, ...] = ()
 
     @property
@@ -41,10 +44,7 @@ class Facts(Present):
     """A symbol that has had a bar."""
 
     estimate: Estimate
-
-    @property
-    def daily(self) -> DailyForecast:
-        return self.estimate.daily or _NO_DAILY
+    daily: DailyForecast
 
 
 def _flat(by_model: Mapping[str, Mapping[str, float]]) -> dict[tuple[str, str], float]:
@@ -136,7 +136,7 @@ LASTING = (
     Family(
         "volmon_regime_changes_total",
         "Changes of volatility regime.",
-        attrgetter("tracker.regime_counts"),
+        lambda facts: facts.tracker.regime_counts.copy(),
         ("direction",),
     ),
     Family(

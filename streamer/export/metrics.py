@@ -4,8 +4,7 @@ import re
 from collections.abc import Iterable, Sequence
 from fnmatch import translate
 from importlib.metadata import version
-from itertools import zip_longest
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from msgspec import Struct
 from prometheus_client import CollectorRegistry, Info, ProcessCollector, generate_latest
@@ -13,8 +12,17 @@ from prometheus_client.core import GaugeMetricFamily
 
 from streamer.core.symbol.estimates import Estimate
 from streamer.core.symbol.tracker import Tracker
-from streamer.export.exposition import Renderer
-from streamer.export.families import CURRENT, DAILY, DIAGNOSTIC, FORMING, LASTING, Facts, Present
+from streamer.export.exposition import Exposition, Row, label
+from streamer.export.families import (
+    CURRENT,
+    DAILY,
+    DIAGNOSTIC,
+    FORMING,
+    LASTING,
+    NO_DAILY,
+    Facts,
+    Present,
+)
 from streamer.export.feed_metrics import FeedCollector
 from streamer.export.service_metrics import ServiceCollector
 from streamer.export.sliced_scan import SlicedScan
@@ -25,13 +33,10 @@ CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 
 # A symbol's lines come in this order, and stop where it has no more to show.
 _FAMILIES = (*FORMING, *LASTING, *DAILY, *CURRENT, *DIAGNOSTIC)
-_DAILY_LINES = slice(len(FORMING + LASTING), len(FORMING + LASTING + DAILY))
-_FORMING = Renderer(FORMING)
-_STALE = Renderer(FORMING + LASTING)
-_BETWEEN_SESSIONS = Renderer(FORMING + LASTING + DAILY)
-_FRESH = Renderer(FORMING + LASTING + DAILY + CURRENT)
-_SAME_DAY = Renderer(FORMING + LASTING + CURRENT)
-_DETAILS = Renderer(DIAGNOSTIC)
+_FORMING = [family.read for family in FORMING]
+_STALE = [family.read for family in FORMING + LASTING]
+_BETWEEN_SESSIONS = [family.read for family in FORMING + LASTING + DAILY]
+_FRESH = [family.read for family in FORMING + LASTING + DAILY + CURRENT]
 
 
 class _Wanted(Struct, frozen=True, gc=False):
@@ -39,9 +44,8 @@ class _Wanted(Struct, frozen=True, gc=False):
     diagnostics: bool
 
 
-class _Shown(Struct, gc=False):
+class _Shown(Row, gc=False):
     estimate: Estimate | None
-    lines: list[bytes]  # by family
 
 
 class _LeftOut(NamedTuple):
@@ -76,7 +80,8 @@ def process_registry(service: ServiceState) -> CollectorRegistry:
 class Metrics:
     def __init__(self, service: ServiceState) -> None:
         self._service = service
-        self._scan = SlicedScan(_symbol_lines)
+        self._scan = SlicedScan(_symbol_row)
+        self._last: Exposition | None = None
         self._registry = process_registry(service)
         self._registry.register(ServiceCollector(service))
 
@@ -91,12 +96,11 @@ class Metrics:
         def wanted(tracker: Tracker) -> _Wanted:
             return _Wanted(status_of(tracker, now_ns), tracker.symbol in detailed)
 
-        shown, failed = await self._scan.take(trackers, wanted)
-        by_symbol = [each.lines for each in shown]
+        exposition = Exposition(_FAMILIES, self._last)
+        failed = await self._scan.visit(trackers, wanted, exposition.add)
         parts.append(generate_latest(_LeftOut(len(failed), len(matching) - len(detailed))))
-        for family, lines in zip(_FAMILIES, zip_longest(*by_symbol, fillvalue=b""), strict=False):
-            if samples := b"".join(lines):
-                parts += family.header.encode(), samples
+        parts += exposition.finish()
+        self._last = exposition
         return b"".join(parts)
 
 
@@ -107,23 +111,21 @@ def _matching(symbols: Iterable[str], patterns: Sequence[str]) -> list[str]:
     return [symbol for symbol in symbols if matches(symbol) or symbol in patterns]
 
 
-def _symbol_lines(tracker: Tracker, wanted: _Wanted, before: _Shown | None) -> _Shown:
+def _symbol_row(tracker: Tracker, wanted: _Wanted, before: _Shown | None) -> _Shown:
     estimate, status = tracker.estimate(), wanted.status
+    values: list[Any]
     if estimate is None or (before and before.estimate is estimate):
         # Ticks change only the forming bar, and most scrapes see no more than that.
-        lines = _FORMING.render(Present(tracker, status), tracker.symbol)
-        return _Shown(
-            estimate, lines + before.lines[len(lines) :] if before and estimate else lines
-        )
-    facts = Facts(tracker, status, estimate)
-    if status.stale:
-        renderer = _BETWEEN_SESSIONS if status.between_sessions else _STALE
-        return _Shown(estimate, renderer.render(facts, tracker.symbol))
-    if before and before.estimate and before.estimate.daily is estimate.daily:
-        lines = _SAME_DAY.render(facts, tracker.symbol)
-        lines[_DAILY_LINES.start : _DAILY_LINES.start] = before.lines[_DAILY_LINES]
+        present = Present(tracker, status)
+        values = [read(present) for read in _FORMING]
+        if before and estimate:
+            values += before.values[len(values) :]
     else:
-        lines = _FRESH.render(facts, tracker.symbol)
-    if wanted.diagnostics:
-        lines += _DETAILS.render(tracker.diagnostics(), tracker.symbol)
-    return _Shown(estimate, lines)
+        facts = Facts(tracker, status, estimate, estimate.daily or NO_DAILY)
+        when_stale = _BETWEEN_SESSIONS if status.between_sessions else _STALE
+        values = [read(facts) for read in (when_stale if status.stale else _FRESH)]
+        if wanted.diagnostics and not status.stale:
+            diagnostics = tracker.diagnostics()
+            values += [family.read(diagnostics) for family in DIAGNOSTIC]
+    symbol_label = before.symbol_label if before else label("symbol", tracker.symbol)
+    return _Shown(symbol_label, values, estimate)

@@ -4,6 +4,7 @@ import asyncio
 import logging
 import time
 from collections.abc import Callable, Hashable, Mapping
+from itertools import starmap
 from typing import Generic, TypeVar
 
 from msgspec import Struct
@@ -14,8 +15,10 @@ logger = logging.getLogger(__name__)
 
 # A message takes several turns of the loop, so a slice is short, and a burst of bars goes first.
 _SHORTEST_SLICE_SECONDS, _LONGEST_SLICE_SECONDS = 0.001, 0.1
-# Once a survey has waited for the first of these, it keeps a pace that ends it by the second.
+# Once a scan has waited for the first of these, it keeps a pace that ends it by the second.
 _PATIENCE_SECONDS, _DEADLINE_SECONDS = 0.25, 0.55
+# Keys are made for several symbols in a row, which keeps that code in the processor's caches.
+_BATCH_SYMBOLS = 16
 
 Key = TypeVar("Key", bound=Hashable)
 View = TypeVar("View")
@@ -62,30 +65,46 @@ class SlicedScan(Generic[Key, View]):
         self._failed: set[str] = set()
         self._one_at_a_time = asyncio.Lock()
 
-    async def take(
-        self, trackers: Mapping[str, Tracker], key_of: Callable[[Tracker], Key]
-    ) -> tuple[list[View], set[str]]:
-        """The views in the order of ``trackers``, and the symbols left out because they failed.
+    async def visit(
+        self,
+        trackers: Mapping[str, Tracker],
+        key_of: Callable[[Tracker], Key],
+        on_view: Callable[[View], None],
+    ) -> set[str]:
+        """Hand over the views in order, and return the symbols left out because they failed.
 
-        Each is at least as new as the call. Chasing later bars would only slow their burst down.
+        Each view is at least as new as the call. Chasing later bars would only slow their burst.
         """
-        versions = [tracker.version for tracker in trackers.values()]
-        slices = _Slices(len(trackers))
+        asked = [(tracker, tracker.version) for tracker in trackers.values()]
+        slices = _Slices(len(asked))
         async with self._one_at_a_time:
             kept: dict[str, _Kept[View]] = {}
             failed: set[str] = set()
-            for (symbol, tracker), version in zip(trackers.items(), versions, strict=True):
-                try:
-                    kept[symbol] = self._view(tracker, version, key_of(tracker))
-                except Exception:
-                    # One traceback for a run of failures, however many symbols and scrapes.
-                    if not failed and symbol not in self._failed:
-                        logger.exception("cannot export the symbol %r", symbol)
-                    failed.add(symbol)
+            for start in range(0, len(asked), _BATCH_SYMBOLS):
+                for entry in self._isolated(asked[start : start + _BATCH_SYMBOLS], key_of, failed):
+                    kept[entry.tracker.symbol] = entry
+                    on_view(entry.view)
                 if slices.is_over(len(kept)):
                     await slices.give_way()
             self._kept, self._failed = kept, failed
-            return [entry.view for entry in kept.values()], failed
+            return failed
+
+    def _isolated(
+        self, batch: list[tuple[Tracker, int]], key_of: Callable[[Tracker], Key], failed: set[str]
+    ) -> list[_Kept[View]]:
+        """The views of a batch, less those that fail, whose symbols are added to ``failed``."""
+        try:
+            keyed = [(tracker, version, key_of(tracker)) for tracker, version in batch]
+            return list(starmap(self._view, keyed))
+        except Exception:
+            if len(batch) == 1:
+                symbol = batch[0][0].symbol
+                # One traceback for a run of failures, however many symbols and scrapes.
+                if not failed and symbol not in self._failed:
+                    logger.exception("cannot export the symbol %r", symbol)
+                failed.add(symbol)
+                return []
+        return [entry for one in batch for entry in self._isolated([one], key_of, failed)]
 
     def _view(self, tracker: Tracker, version: int, key: Key) -> _Kept[View]:
         entry = self._kept.get(tracker.symbol)

@@ -169,6 +169,27 @@ def test_kept_lines_follow_bars_the_clock_and_departures():
     assert set(volatility()) == {("A", "ewma")}
 
 
+def test_kept_blocks_equal_a_first_scrape_as_symbols_change_come_and_go(monkeypatch):
+    monkeypatch.setattr("streamer.export.exposition._BLOCK_SYMBOLS", 2)
+    bars = daily_bars(42)
+    service = service_with(dict.fromkeys("BCDEF", bars[:40]), models="ewma")
+    engine, metrics = service.engines[0], Metrics(service)
+
+    def of_symbols(text):
+        return [line for line in text.splitlines() if "{symbol=" in line]
+
+    for change in (
+        lambda: None,
+        lambda: engine.take(Chunk("D", bars[40:]), time.time_ns()),
+        lambda: engine.take(Chunk("A", bars[:40]), time.time_ns()),
+        lambda: engine.take(Chunk("G", bars[:1]), time.time_ns()),
+        lambda: engine.forget("B"),
+    ):
+        change()
+        kept = asyncio.run(metrics.scrape(time.time_ns())).decode()
+        assert of_symbols(kept) == of_symbols(scrape(service)) != []
+
+
 def test_an_unchanged_symbol_is_not_described_again(monkeypatch):
     service = service_with({"A": daily_bars(40)}, models="ewma")
     metrics = Metrics(service)
@@ -189,6 +210,7 @@ def test_a_symbol_in_two_partitions_is_shown_once_from_the_fresher(fresher):
 
 @pytest.fixture
 def one_symbol_a_slice(monkeypatch):
+    monkeypatch.setattr("streamer.export.sliced_scan._BATCH_SYMBOLS", 1)
     monkeypatch.setattr("streamer.export.sliced_scan._SHORTEST_SLICE_SECONDS", -1)
     monkeypatch.setattr("streamer.export.sliced_scan._LONGEST_SLICE_SECONDS", -1)
 
