@@ -74,9 +74,11 @@ def fit_data(spec: Spec, data: FitData, options: FitOptions = _NO_OPTIONS) -> Fi
 
 
 def with_data(result: FitResult, data: FitData) -> FitResult:
-    """The result with its sample's dates, and with what there is to say of that sample."""
+    """Complete a new result with its sample's dates, and what there is to say of that sample."""
     notes = (*filter(None, [data.doubt]), *data.notes, *result.notes)
-    return replace(result, notes=notes, data=data)
+    # In place, as a copy costs a twentieth of a small fit.
+    vars(result).update(notes=notes, data=data)
+    return result
 
 
 def _refuse_options(spec: Spec, options: FitOptions, honoured: tuple[str, ...]) -> None:

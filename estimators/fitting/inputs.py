@@ -1,5 +1,6 @@
 """The sample of a fit, from whatever the caller holds."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -125,8 +126,8 @@ def _place(at: int, length: int, labels: Labels | None) -> str:
 
 def _returns(returns: Floats, labels: Labels | None = None) -> Floats:
     """Without the leading NaN that differencing leaves."""
-    finite = np.isfinite(returns)
-    if not finite.all():
+    if not math.isfinite(np.vdot(returns, returns)):  # the quickest look at them all
+        finite = np.isfinite(returns)
         first = int(np.isnan(returns).argmin())
         if not finite[first:].all():
             at = first + int(finite[first:].argmin())
