@@ -6,6 +6,7 @@ import gc
 import io
 import os
 import sys
+from collections.abc import Container
 from importlib import import_module
 from typing import Annotated
 
@@ -36,7 +37,8 @@ def _root(
     """A streaming volatility monitor. Try: volmon demo"""
 
 
-def build_app() -> typer.Typer:
+def build_app(words: Container[str] = _COMMANDS) -> typer.Typer:
+    """Options take long to build, so a command that is not among ``words`` is only listed."""
     app = typer.Typer(
         add_completion=False,
         no_args_is_help=True,
@@ -46,7 +48,9 @@ def build_app() -> typer.Typer:
     )
     app.callback()(_root)
     for name in _COMMANDS:
-        app.command(cls=FileCommand)(getattr(import_module(f"streamer.cli.{name}"), name))
+        command = getattr(import_module(f"streamer.cli.{name}"), name)
+        register = app.command(name, cls=FileCommand, help=command.__doc__)
+        register(command if name in words else lambda: None)
     app.add_typer(config.app, name="config")
     app.add_typer(state.app, name="state")
     return app
@@ -68,7 +72,7 @@ def main() -> None:
     gc.set_threshold(200_000)
     atexit.register(gc.freeze)
     try:
-        build_app()(prog_name="volmon")
+        build_app(sys.argv[1:])(prog_name="volmon")
     except (InputError, ModelError, ServiceError) as error:
         print(f"volmon: {error}", file=sys.stderr)
         sys.exit(1 if isinstance(error, ServiceError) else 2)
