@@ -36,5 +36,6 @@ def check(
     if settings.bus:
         given["bus"] = str(parse_bus(settings.bus.get_secret_value(), settings.security))
     for key, value in given.items():
-        print(f"{key} = {strict_json(value).decode()}")
+        if value != {}:  # a table with a heading alone sets nothing
+            print(f"{key} = {strict_json(value).decode()}")
     typer.echo(f"The settings are valid ({file or 'no config file'}).", err=True)

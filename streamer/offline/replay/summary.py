@@ -8,6 +8,7 @@ from rich.text import Text
 
 from streamer.core.engine import Engine
 from streamer.core.timeunits import format_interval, format_time
+from streamer.offline.output.wording import counted
 from streamer.offline.replay.blocks import EstimateBlock
 from streamer.offline.replay.findings import Findings
 from streamer.runtime.terminal import percent, plain, print_whole
@@ -31,7 +32,7 @@ class Summary:
         table = Table(box=None, pad_edge=False, header_style="bold")
         for name in ("symbol", "from", "to"):
             table.add_column(name)
-        for name in ("bars", "of", *columns):
+        for name in ("bars", "interval", *columns):
             table.add_column(Text(name), justify="right")
         for symbol, (last_ns, daily) in self._last.items():
             estimate = engine.trackers[symbol].estimate()
@@ -61,8 +62,8 @@ class Summary:
 
 def _totals(engine: Engine) -> list[str]:
     counters = engine.counters
-    line = f"{counters.ticks:,} ticks, " if counters.ticks else ""
-    line += f"{counters.bars:,} bars, {sum(counters.refits.values()):,} refits"
+    line = f"{counted(counters.ticks, 'tick')}, " if counters.ticks else ""
+    line += f"{counted(counters.bars, 'bar')}, {counted(sum(counters.refits.values()), 'refit')}"
     if dropped := sum(counters.refit_failures.values()):
         line += f" ({dropped:,} dropped)"
     return [line + "."] + [

@@ -15,6 +15,7 @@ from streamer.core.records import TICK, Chunk
 from streamer.core.timeunits import SECOND
 from streamer.files import Selection, read_merged
 from streamer.offline.forget import check_forgetting_is_allowed, forget_message
+from streamer.offline.output.wording import counted
 from streamer.runtime.terminal import progress_bar
 
 
@@ -49,7 +50,8 @@ async def publish_files(
                 symbols.add(chunk.symbol)
                 progress.update(task, description=f"{records:,} published")
     forgetting = ", each after a request to forget it" if replace and symbols else ""
-    print(f"Published {records:,} records of {len(symbols):,} symbol(s) to {address}{forgetting}.")
+    amount = f"{counted(records, 'record')} of {counted(len(symbols), 'symbol')}"
+    print(f"Published {amount} to {address}{forgetting}.")
 
 
 async def _paced(chunks: Iterable[Chunk], speed: float | None) -> AsyncIterator[Chunk]:

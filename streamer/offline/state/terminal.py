@@ -6,6 +6,7 @@ from rich.console import Console
 from rich.filesize import decimal
 from rich.table import Table
 
+from streamer.offline.output.wording import counted
 from streamer.runtime.terminal import plain, print_whole
 
 _BUSES = {"mqtt": "an MQTT broker", "embedded": "the embedded broker"}
@@ -19,7 +20,8 @@ def show(state: dict[str, Any]) -> None:
         f"{state['folder']}: format {state['format'] or 'unknown'}, for {_BUSES[state['bus']]}",
         f"size {decimal(sizes['total'])}: "
         f"snapshots {decimal(sizes['snapshots'])}, log {decimal(sizes['log'])}",
-        f"{len(symbols):,} symbol(s); {taken}, then {state['messages_since']:,} message(s)",
+        f"{counted(len(symbols), 'symbol')}; {taken}, "
+        f"then {counted(state['messages_since'], 'message')}",
     ):
         console.print(plain(line))
     if symbols:
@@ -36,7 +38,7 @@ def _cells(symbol: dict[str, Any]) -> list[str]:
     since = ["forgotten"] * symbol["forgotten"]
     if symbol["logged"]:
         last = f"{symbol['last_logged']} at {symbol['last_logged_price']:.8g}"
-        since.append(f"{symbol['logged']:,} record(s), to {last}")
+        since.append(f"{counted(symbol['logged'], 'record')}, to {last}")
     return [
         symbol["symbol"],
         symbol["interval"] or "-",

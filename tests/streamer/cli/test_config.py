@@ -21,6 +21,10 @@ def test_it_prints_what_is_set_without_secrets(tmp_path):
     assert "hunter2" not in result.output
 
 
+def test_an_empty_table_is_not_printed(tmp_path):
+    assert check(tmp_path, "window = 500\n[http]\n[limits]").stdout == "window = 500\n"
+
+
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
