@@ -4,9 +4,9 @@ prometheus_client cannot keep a line from one scrape to the next, and makes each
 symbols go in blocks, and a family's lines for a block are made only when its values have changed.
 """
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from functools import lru_cache
-from itertools import chain, compress, zip_longest
+from itertools import chain, compress, repeat, zip_longest
 from typing import Any
 
 from msgspec import Struct
@@ -84,29 +84,28 @@ class Exposition:
 
 def _lines(family: Family, symbol_labels: list[str], column: Sequence[Any]) -> bytes:
     """A value that is not known yet has no line."""
-    name = family.name
-    if not family.labels:
-        pairs = zip(symbol_labels, _numbers(column), strict=True)
-        lines = [f"{name}{{{symbol}}} {number}\n" for symbol, number in pairs if number != "null"]
-        return "".join(lines).encode()
-    found = list(filter(None, column))
-    numbers = iter(_numbers(list(chain.from_iterable(map(dict.values, found)))))
-    labels_of = {key: _labels(family.labels, key) for key in set().union(*found)}
+    symbols: Iterable[str] = symbol_labels
+    closings: Iterable[str] = repeat("} ")
+    if family.labels:
+        found = list(filter(None, column))
+        symbols = chain.from_iterable(map(repeat, compress(symbols, column), map(len, found)))
+        keys = list(chain.from_iterable(found))
+        closing_of = {key: _closing(family.labels, key) for key in set(keys)}
+        closings = map(closing_of.__getitem__, keys)
+        values = chain.from_iterable(map(dict.values, found))
+        column = list(map(family.field, values) if family.field else values)
+    # The JSON writer gives the same shortest exact digits as repr, ten times as fast.
+    numbers = strict_json(column)[1:-1].decode().split(",")
+    opening = family.name + "{"
     lines = [
-        f"{name}{{{symbol}{labels_of[key]}}} {number}\n"
-        for symbol, keys in zip(compress(symbol_labels, column), found, strict=True)
-        for key in keys
-        if (number := next(numbers)) != "null"
+        f"{opening}{symbol}{closing}{number}\n"
+        for symbol, closing, number in zip(symbols, closings, numbers, strict=False)
+        if number != "null"
     ]
     return "".join(lines).encode()
 
 
-def _numbers(values: Sequence[float | None]) -> list[str]:
-    # The JSON writer gives the same shortest exact digits as repr, ten times as fast.
-    return strict_json(values)[1:-1].decode().split(",")
-
-
 @lru_cache(maxsize=1024, typed=True)
-def _labels(names: tuple[str, ...], key: Hashable) -> str:
+def _closing(names: tuple[str, ...], key: Hashable) -> str:
     pairs = zip(names, key if isinstance(key, tuple) else (key,), strict=True)
-    return "".join(f",{label(*pair)}" for pair in pairs)
+    return "".join(f",{label(*pair)}" for pair in pairs) + "} "

@@ -24,8 +24,9 @@ class Family(NamedTuple):
 
     name: str
     help: str
-    read: Callable[[Any], float | dict[Any, float]]
+    read: Callable[[Any], float | dict[Any, Any]]
     labels: tuple[str, ...] = ()
+    field: Callable[[Any], float] | None = None  # if ``read`` gives records by label value
 
     @property
     def header(self) -> str:
@@ -56,7 +57,8 @@ def _flat(by_model: Mapping[str, Mapping[str, float]]) -> dict[tuple[str, str], 
 def _factors(details: Mapping[str, Mapping[str, float]]) -> dict[tuple[str, str], float]:
     return {
         (model, name.removeprefix("factor")): value
-        for (model, name), value in _flat(details).items()
+        for model, named in details.items()
+        for name, value in named.items()
         if name in ("factor1", "factor2")
     }
 
@@ -142,14 +144,15 @@ LASTING = (
     Family(
         "volmon_var_breaches_total",
         "Losses beyond the value at risk.",
-        lambda facts: {level: tail.breaches for level, tail in facts.estimate.tails.items()},
+        attrgetter("estimate.tails"),
         ("confidence",),
+        attrgetter("breaches"),
     ),
     Family(
         "volmon_var_expected_breaches_total",
         "Breaches that a correct value at risk would have had on the same bars.",
         lambda facts: {
-            level: round(tail.trials * (1 - level), 9)
+            level: round(tail.trials * (1 - level) * 1e9) / 1e9
             for level, tail in facts.estimate.tails.items()
         },
         ("confidence",),
@@ -172,8 +175,9 @@ DAILY = (
     Family(
         "volmon_daily_value_at_risk_ratio",
         "The next trading day's value at risk, as a positive log return.",
-        lambda facts: {level: tail.value_at_risk for level, tail in facts.daily.tails.items()},
+        attrgetter("daily.tails"),
         ("confidence",),
+        attrgetter("value_at_risk"),
     ),
 )
 
@@ -199,16 +203,16 @@ CURRENT = (
     Family(
         "volmon_value_at_risk_ratio",
         "The next bar's value at risk, as a positive log return.",
-        lambda facts: {level: tail.value_at_risk for level, tail in facts.estimate.tails.items()},
+        attrgetter("estimate.tails"),
         ("confidence",),
+        attrgetter("value_at_risk"),
     ),
     Family(
         "volmon_expected_shortfall_ratio",
         "The next bar's mean loss beyond the value at risk, as a positive log return.",
-        lambda facts: {
-            level: tail.expected_shortfall for level, tail in facts.estimate.tails.items()
-        },
+        attrgetter("estimate.tails"),
         ("confidence",),
+        attrgetter("expected_shortfall"),
     ),
     Family(
         "volmon_return_sigmas",

@@ -18,7 +18,7 @@ _SHORTEST_SLICE_SECONDS, _LONGEST_SLICE_SECONDS = 0.001, 0.1
 # Once a scan has waited for the first of these, it keeps a pace that ends it by the second.
 _PATIENCE_SECONDS, _DEADLINE_SECONDS = 0.25, 0.55
 # Keys are made for several symbols in a row, which keeps that code in the processor's caches.
-_BATCH_SYMBOLS = 16
+_BATCH_SYMBOLS = 10
 
 Key = TypeVar("Key", bound=Hashable)
 View = TypeVar("View")
