@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from estimators.errors import ModelError
+from estimators.kernels.types import fill_bytes
 
 _WORD = np.dtype(np.uint64)
 
@@ -54,7 +55,7 @@ class Unpacker:
 
     def fill(self, array: NDArray[Any]) -> None:
         start, self._byte = self._byte, self._byte + array.nbytes
-        np.ndarray(array.nbytes, np.uint8, array)[:] = self._bytes[start : self._byte]
+        fill_bytes(array, self._bytes[start : self._byte])
 
     def peek(self) -> Any:
         return self._values[self._value]

@@ -2,10 +2,8 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
 from estimators.base.stateful import Snapshot
-from estimators.kernels.types import Counts, Rows
+from estimators.kernels.types import Counts, Rows, joined
 
 
 class Ring(NamedTuple):
@@ -21,26 +19,30 @@ class RingMark:
     def __init__(self, ring: Ring) -> None:
         self._ring = ring
         self._count = ring.items.item()
-        self._saved = [array[:0].copy() for array in ring.arrays]
+        self._saved = [array[:0] for array in ring.arrays]
 
     def reserve(self, items: int) -> None:
         """Call before the ring has had more than ``items`` since the mark."""
-        slots = self._slots(len(self._saved[0]), items)
-        fresh = [array.take(slots, axis=0) for array in self._ring.arrays]
-        if len(self._saved[0]):
-            fresh = [np.concatenate(pair) for pair in zip(self._saved, fresh, strict=True)]
-        self._saved = fresh
+        parts = self._slots(len(self._saved[0]), items)
+        self._saved = [
+            joined(saved, *(array[part] for part in parts))
+            for saved, array in zip(self._saved, self._ring.arrays, strict=True)
+        ]
 
     def rewind(self) -> None:
         written = min(self._ring.items.item() - self._count, len(self._saved[0]))
-        slots = self._slots(0, written)
+        first, second = self._slots(0, written)
         for array, saved in zip(self._ring.arrays, self._saved, strict=True):
-            array[slots] = saved[:written]
+            array[first] = saved[: written - second.stop]
+            array[second] = saved[written - second.stop : written]
         self._ring.items[0] = self._count
 
-    def _slots(self, first: int, end: int) -> Counts:
+    def _slots(self, first: int, end: int) -> tuple[slice, slice]:
+        """Of those items since the mark: up to the ring's end, and from its start."""
         length = len(self._ring.arrays[0])
-        return np.arange(self._count + first, self._count + min(end, length)) % length
+        start = (self._count + first) % length
+        stop = start + max(min(end, length) - first, 0)
+        return slice(start, stop), slice(0, max(stop - length, 0))
 
     def snapshot(self) -> Snapshot:
         return {"count": self._count, "saved": list(self._saved)}

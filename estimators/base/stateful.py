@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from estimators.base.packing import Unpacker
 from estimators.errors import ModelError
+from estimators.kernels.types import fill_bytes, joined
 
 # Nested dicts (text keys) and lists of None, bool, int, float, str and numpy arrays.
 Snapshot: TypeAlias = dict[str, Any]
@@ -65,13 +66,12 @@ def copy_into(target: NDArray[Any], stored: object) -> None:
     if stored.dtype is not target.dtype and stored.dtype != target.dtype:
         raise ModelError("holds other fields or types")
     if target.dtype.names:
-        # numpy copies bytes many times faster than records.
-        target.view(np.uint8)[...] = np.ascontiguousarray(stored).view(np.uint8)
+        fill_bytes(target, np.frombuffer(np.ascontiguousarray(stored), np.uint8))
     else:
         target[...] = stored
 
 
 def copied(value: Any) -> Any:
     if isinstance(value, np.ndarray) and value.dtype.names:
-        return np.ndarray(value.shape, value.dtype, bytearray(value.tobytes()))
+        return joined(np.ascontiguousarray(value))
     return value.copy() if isinstance(value, _CONTAINERS) else value

@@ -22,9 +22,14 @@ def record_type(fields: Any) -> np.dtype[Any]:
     return _record_types.setdefault(dtype, dtype)
 
 
-def joined(*parts: Any) -> Rows:
-    """A copy of contiguous arrays of one record type, end to end.
+# numpy copies bytes many times faster than records. These two take contiguous arrays.
 
-    numpy copies bytes many times faster than records.
-    """
-    return np.frombuffer(bytearray().join(parts), parts[0].dtype)
+
+def joined(*parts: Any) -> Rows:
+    """A copy of arrays of one type, end to end."""
+    shape = sum(map(len, parts)), *parts[0].shape[1:]
+    return np.ndarray(shape, parts[0].dtype, bytearray().join(parts))
+
+
+def fill_bytes(target: Any, source: NDArray[np.uint8]) -> None:
+    np.frombuffer(target, np.uint8)[:] = source

@@ -168,8 +168,9 @@ class Ensemble:
     def restore(self, snapshot: Snapshot) -> None:
         """Call on a new ensemble. Models that the snapshot lacks are rebuilt from its window."""
         stored = snapshot["models"]
-        window = Window.restored(snapshot["window"], self._schedule.window)
+        window = self._window.restored(snapshot["window"])
         if not self.models.keys() <= stored.keys():
+            self._window = Window(window.size)
             self._rebuild(window.rows())
         self._window = window
         for spec in self.models.keys() & stored.keys():

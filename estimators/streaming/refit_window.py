@@ -37,16 +37,17 @@ class Window:
         # The ring as it lies, so that a store which skips unchanged pages writes little.
         return {"ring": joined(self._ring[: self._pushed]), "pushed": self._pushed}
 
-    @classmethod
-    def restored(cls, snapshot: Snapshot, size: int) -> "Window":
+    def restored(self, snapshot: Snapshot) -> "Window":
+        """The stored rows in a window of this size. Call on an empty one, which it may use."""
         ring, pushed = snapshot["ring"], snapshot["pushed"]
-        window = cls(len(ring) if pushed > len(ring) else max(size, pushed))
+        size = len(ring) if pushed > len(ring) else max(self.size, pushed)
+        window = self.resized(size)
         window._count[0] = pushed
         try:
             copy_into(window._ring[:pushed], ring)
         except ModelError as error:
             raise ModelError(f"the snapshot's window {error}") from None
-        return window.resized(size)
+        return window.resized(self.size)
 
     def resized(self, size: int) -> "Window":
         if size == self.size:

@@ -133,7 +133,7 @@ class OneBar:
     """A place for one bar. Kernels that are tied to it need no look-up of types on each call."""
 
     def __init__(self) -> None:
-        self.bytes = bytearray(BAR.itemsize)
+        self.bytes = memoryview(bytearray(BAR.itemsize))
         self.records = np.ndarray(1, BAR, self.bytes)
 
 

@@ -39,7 +39,7 @@ def require_known_version(version: int) -> None:
 
 def encode(snapshot: Snapshot, block: int = 1, former: int = 0) -> bytes:
     """The result's length is a multiple of ``block``, or ``former`` if that is a little more."""
-    contents: list[bytes] = []
+    contents: list[Any] = []
     references: dict[int, object] = {}  # by id: an array that stands twice is stored once
     end = _HEAD.size + _LAYOUT.size
 
@@ -48,7 +48,7 @@ def encode(snapshot: Snapshot, block: int = 1, former: int = 0) -> bytes:
         if isinstance(value, np.ndarray):
             if id(value) not in references:
                 references[id(value)] = {_ARRAY: [_type_name(value.dtype), value.shape, end]}
-                contents.append(value.tobytes())
+                contents.append(np.ascontiguousarray(value))
                 end += value.nbytes
             return references[id(value)]
         if isinstance(value, np.bool_ | np.number):

@@ -9,6 +9,7 @@ import numpy as np
 from estimators.base.stateful import Stateful
 from estimators.kernels.bind import bind_kernel
 from estimators.kernels.compile import no_alloc_kernel
+from estimators.kernels.types import joined
 from streamer.config.symbols import SymbolSettings
 from streamer.core import problems
 from streamer.core.clean import jumps, verdicts
@@ -58,13 +59,14 @@ class Cleaner(Stateful):
         self._splits = declared_splits(settings.splits)
         self._shift = settings.price_shift
         self.control = np.zeros(1, CONTROL)
-        self.statuses = _BLANK_STATUSES.copy()
-        self.memories = _BLANK_MEMORIES.copy()
-        self.held = _NO_HELD_BARS.copy()  # a bar that may be in other units
+        self.statuses = joined(_BLANK_STATUSES)
+        self.memories = joined(_BLANK_MEMORIES)
+        self.held = joined(_NO_HELD_BARS)  # a bar that may be in other units
         self._arrival, self._one = np.zeros(1, np.int64), OneBar()
         self._state = self.control, self.statuses, self.memories, self.held, self._splits
         self._run_one: Callable[[], _Result]
         self._out: Records | None = None  # the array that it is tied to
+        self._doubts = bind_kernel(doubts_until, self.statuses, self.held)
         self.latest = bind_kernel(_latest, self.statuses, self.memories, self._shift)
 
     def run(self, bars: Records, arrival_ns: int, out: Records) -> _Result:
@@ -105,7 +107,7 @@ class Cleaner(Stateful):
 
     def doubts(self) -> dict[str, int]:
         """Each reason to suspect the numbers, and until when by the clock."""
-        held, frozen, level, split = doubts_until(self.statuses, self.held)
+        held, frozen, level, split = self._doubts()
         return {"held_jump": held, "frozen": frozen, "new_level": level, "likely_split": split}
 
     def report_held(self) -> None:

@@ -1,12 +1,16 @@
 """What a symbol shows between finished bars: its latest price, that price's move, and doubts."""
 
 import math
-from typing import NamedTuple, Protocol
+from typing import Protocol
+
+from msgspec import Struct
 
 from streamer.core.clean.cleaner import Cleaner
 from streamer.core.records import Records
 from streamer.core.symbol.pipeline import Pipeline
 from streamer.core.timeunits import FOREVER, NEVER
+
+_LONG_AGO = NEVER // 2
 
 
 class Source(Protocol):
@@ -17,14 +21,16 @@ class Source(Protocol):
     def doubts(self) -> list[str]: ...
 
 
-class Present(NamedTuple):
+class Present(Struct, gc=False):
     last_price: float
     forming_return_sigmas: float  # NaN when no bar is forming
     doubts: list[tuple[str, int]]  # each reason, and until when by the clock
 
 
 def present_of(source: Source | None, cleaner: Cleaner, pipeline: Pipeline) -> Present:
-    doubts = cleaner.doubts() | dict.fromkeys(source.doubts() if source else (), FOREVER)
+    doubts = cleaner.doubts()
+    for reason in source.doubts() if source else ():
+        doubts[reason] = FOREVER
     price, sigmas = pipeline.last_close, math.nan
     if source and (bar := source.forming_bar()) is not None:
         ret, ticks_moved = cleaner.forming_return(bar)
@@ -33,5 +39,4 @@ def present_of(source: Source | None, cleaner: Cleaner, pipeline: Pipeline) -> P
         else:
             price = bar["close"].item()
             sigmas = pipeline.sigmas_of(ret, ticks_moved, bar["time"].item())
-    lasting = [(reason, until_ns) for reason, until_ns in doubts.items() if until_ns > NEVER // 2]
-    return Present(price, sigmas, lasting)
+    return Present(price, sigmas, [each for each in doubts.items() if each[1] > _LONG_AGO])

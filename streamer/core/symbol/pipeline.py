@@ -3,6 +3,7 @@
 import math
 import zlib
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -34,7 +35,8 @@ from streamer.core.timeunits import DAY
 _KEPT_CHANGES = 16
 
 
-def headline_of(specs: Sequence[str]) -> str:
+@lru_cache(maxsize=256)
+def headline_of(specs: tuple[str, ...]) -> str:
     """The blend if it is listed, else the first volatility model, else an unlisted EWMA."""
     classes = {spec: model_class(parse_spec(spec).name) for spec in specs}
     blends = [spec for spec, kind in classes.items() if issubclass(kind, Combination)]

@@ -133,8 +133,8 @@ class Tracker:
     def is_old(self, time_ns: int, now_ns: int) -> bool:
         if self.settings.stale_after is not None:
             return now_ns - time_ns > nanoseconds(self.settings.stale_after)
-        patience_ns = max(_STALE_AFTER_BARS * self.interval_ns, _STALE_AFTER_AT_LEAST)
-        return now_ns - time_ns > patience_ns
+        age_ns = now_ns - time_ns
+        return age_ns > _STALE_AFTER_AT_LEAST and age_ns > _STALE_AFTER_BARS * self.interval_ns
 
     def market_open(self, now_ns: int) -> bool:
         return self._pipeline.clock.is_open(now_ns)

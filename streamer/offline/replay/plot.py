@@ -52,7 +52,7 @@ def plot_estimates(
             "%s shows the first %d of %d symbols", path, len(shown), len(series_by_symbol)
         )
     of_returns = [spec for spec in models if build(spec).forecasts_return]
-    others = [spec for spec in models if spec not in (*of_returns, headline_of(models))]
+    others = [spec for spec in models if spec not in (*of_returns, headline_of(tuple(models)))]
     if len(shown) > _MOST_SYMBOLS_IN_FULL:
         others = []
     heights = [1.0, 2.6, *(1.4 for specs in (others, of_returns) if specs)]
@@ -109,7 +109,7 @@ def _draw_other_models(
 ) -> None:
     """Like the level, they are shown with the time of day taken out."""
     own = [spec for spec, values in by_model.items() if not np.isnan(values).all()]
-    headline = by_model.get(headline_of(own))
+    headline = by_model.get(headline_of(tuple(own)))
     flattened = 1.0 if headline is None else np.nan_to_num(series.levels[0] / headline, nan=1.0)
     lines = np.array([by_model[spec] * flattened for spec in specs])
     places = time_axis(axes, series.times)

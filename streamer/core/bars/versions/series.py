@@ -11,6 +11,7 @@ import numpy as np
 from estimators.base.stateful import Snapshot, Stateful
 from estimators.kernels.bind import bind_kernel
 from estimators.kernels.compile import no_alloc_kernel
+from estimators.kernels.types import joined
 from streamer.config.symbols import SymbolSettings
 from streamer.core.bars.merge import extend
 from streamer.core.bars.versions import periods, seen_versions
@@ -60,8 +61,8 @@ class Versions(Stateful):
         self._settings = settings
         self._tally = tally
         self.state = np.zeros(1, STATE)
-        self.kept = _NO_BARS.copy()
-        self.seen = seen_versions.NO_VERSIONS.copy()
+        self.kept = joined(_NO_BARS)
+        self.seen = joined(seen_versions.NO_VERSIONS)
         self.used = 0  # rows of the last call that were news
         self.is_waiting = False  # whether the newest bar has yet to be passed on
         self.has_bad_price = False
