@@ -16,8 +16,8 @@ from benchmarks.harness import print_table
 from streamer.config.settings import Settings
 from streamer.core.records import Records
 from streamer.core.timeunits import DAY, MINUTE
-from tests.support.monitor import Monitor
-from tests.support.mosquitto import Mosquitto
+from tests.support.programs.monitor import Monitor
+from tests.support.programs.mosquitto import Mosquitto
 
 DAY_BARS = DAY // MINUTE
 LEAD_BARS = 2  # ordinary ones, sent first

@@ -23,8 +23,8 @@ from streamer.core.engine import Engine
 from streamer.core.messages.encode import encode_chunk
 from streamer.core.records import TICK, Chunk, Records, blank_bars
 from streamer.core.timeunits import MINUTE, SECOND
-from tests.support.monitor import Monitor
-from tests.support.nats import EmbeddedMonitor, NatsServer, publish, with_client
+from tests.support.programs.monitor import Monitor
+from tests.support.programs.nats import EmbeddedMonitor, NatsServer, publish, with_client
 
 SETTINGS = Settings()
 START_NS = 1_700_000_040 * SECOND

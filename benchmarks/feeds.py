@@ -9,7 +9,7 @@ from pathlib import Path
 from benchmarks.harness import print_table
 from streamer.runtime.compile_ahead import compile_kernels
 from tests.support.exchanges import KEYS
-from tests.support.monitor import Monitor, assert_reaches
+from tests.support.programs.monitor import Monitor, assert_reaches
 from tests.support.venues import VENUES, WITH_PAST_TRADES
 from tests.support.venues.trials import SHORT_BARS, cut_at_random, is_warm, trading
 

@@ -18,7 +18,7 @@ from arch import arch_model
 
 from benchmarks.harness import best_seconds, print_table
 from estimators import FitResult, fit
-from tests.support.stochastic_volatility import TwoFactorOracle
+from tests.support.simulated.stochastic_volatility import TwoFactorOracle
 
 PRICES = arch.data.sp500.load()
 # In percent, which the peers' optimisers need.

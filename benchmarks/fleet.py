@@ -23,8 +23,8 @@ from streamer.core.engine import Engine
 from streamer.core.records import Chunk, Records
 from streamer.files import read
 from tests.support.journals import journal_in
-from tests.support.monitor import Monitor
-from tests.support.mosquitto import Mosquitto, mqtt_client, publish
+from tests.support.programs.monitor import Monitor
+from tests.support.programs.mosquitto import Mosquitto, mqtt_client, publish
 
 SYMBOLS = [f"S{number:04}" for number in range(5000)]
 HISTORY_BARS = 3000

@@ -13,8 +13,8 @@ import pandas as pd
 from benchmarks.fleet import memory_kb
 from benchmarks.harness import PEAK_MEMORY, print_table
 from tests.support.core import random_bars
-from tests.support.monitor import Monitor
-from tests.support.mosquitto import Mosquitto, publish
+from tests.support.programs.monitor import Monitor
+from tests.support.programs.mosquitto import Mosquitto, publish
 
 SOAK_TICKS, SOAK_STEPS, SOAK_SYMBOLS, TICKS_A_MESSAGE = 10_000_000, 10, 10, 100
 ROUNDS = 3

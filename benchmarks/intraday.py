@@ -12,7 +12,7 @@ from benchmarks.forecasts import WINDOW, peer_forecasts, qlike, replay
 from benchmarks.harness import market_data, print_table
 from estimators.kernels.types import Floats
 from streamer.core.market_clock import INTRADAY_REFIT_EVERY, INTRADAY_WINDOW
-from tests.support.sessions import DAILY_VOLATILITY, excess_qlike, exchange
+from tests.support.simulated.sessions import DAILY_VOLATILITY, excess_qlike, exchange
 
 DEFAULTS = {"window": INTRADAY_WINDOW, "refit_every": INTRADAY_REFIT_EVERY}
 SETTLING_DAYS, DAYS, SEEDS = 40, 80, 10

@@ -11,11 +11,11 @@ import tempfile
 from pathlib import Path
 
 from benchmarks.harness import print_table
-from tests.support.markets import daily_bars, interleaved, ticks
-from tests.support.monitor import Monitor, differences, replayed
-from tests.support.mosquitto import Mosquitto
-from tests.support.processes import free_port
-from tests.support.trials import EAGER_SNAPSHOTS, kill_repeatedly
+from tests.support.programs.monitor import Monitor, differences, replayed
+from tests.support.programs.mosquitto import Mosquitto
+from tests.support.programs.processes import free_port
+from tests.support.programs.trials import EAGER_SNAPSHOTS, kill_repeatedly
+from tests.support.simulated.markets import daily_bars, interleaved, ticks
 
 BARS_A_KILL, TICKS_A_KILL, SYMBOLS = 15, 150, 4
 

@@ -22,8 +22,8 @@ from pydantic import TypeAdapter
 from typing_extensions import TypedDict
 
 from benchmarks.harness import market_data, print_table
-from tests.support.monitor import Monitor
-from tests.support.mosquitto import Mosquitto, publish
+from tests.support.programs.monitor import Monitor
+from tests.support.programs.mosquitto import Mosquitto, publish
 
 SYMBOLS = 10
 MESSAGES = {1: 50_000, 100: 15_000}  # by ticks a message

@@ -12,8 +12,8 @@ from benchmarks.harness import print_table
 from streamer.bus.address import BusAddress
 from streamer.bus.mqtt.protocol.client import Session
 from streamer.bus.mqtt.protocol.dial import dial
-from tests.support.mosquitto import Mosquitto, mqtt_client
-from tests.support.nats import NatsServer, publish, with_client
+from tests.support.programs.mosquitto import Mosquitto, mqtt_client
+from tests.support.programs.nats import NatsServer, publish, with_client
 
 MESSAGES, ROUNDS = 20_000, 3
 SNAPSHOT_MEGABYTES = 100

@@ -11,7 +11,7 @@ from streamer.core.engine import Engine
 from streamer.core.records import Chunk, Times, blank_bars
 from streamer.core.symbol.estimates import RegimeChange
 from streamer.core.timeunits import DAY
-from tests.support.sessions import exchange
+from tests.support.simulated.sessions import exchange
 
 RUNS, BEFORE, AFTER = 1000, 300, 150
 STEADY_RUNS, STEADY_BARS = 100, 5000

@@ -20,8 +20,8 @@ from streamer.cli.main import build_app
 from streamer.config.loading import load_settings
 from streamer.core.problems import FLAGS, REJECTIONS
 from tests.support.core import Recorder, message
-from tests.support.monitor import Monitor
-from tests.support.processes import free_port
+from tests.support.programs.monitor import Monitor
+from tests.support.programs.processes import free_port
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]

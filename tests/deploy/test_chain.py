@@ -19,11 +19,11 @@ from streamer.core.messages.encode import encode_chunk
 from streamer.core.records import Chunk
 from streamer.core.timeunits import DAY, MINUTE, SECOND
 from streamer.runtime.feed_health import FeedHealth
-from tests.support.alerting import Prometheus, alertmanager, serving, webhook
 from tests.support.exporting import DEPLOY, Server, daily_bars, send, service_with, simulated_bars
-from tests.support.monitor import ForkedMonitor
-from tests.support.mosquitto import publish
-from tests.support.processes import free_port, wait_for
+from tests.support.programs.alerting import Prometheus, alertmanager, serving, webhook
+from tests.support.programs.monitor import ForkedMonitor
+from tests.support.programs.mosquitto import publish
+from tests.support.programs.processes import free_port, wait_for
 
 CALM_BARS, LATER_BARS = 600, 30
 DASHBOARDS = sorted((DEPLOY / "grafana/dashboards").glob("*.json"))

@@ -16,7 +16,7 @@ from streamer.config.loading import load_settings
 from streamer.config.section import Section
 from streamer.config.settings import Settings
 from tests.support.exporting import DEPLOY, metric_names
-from tests.support.processes import program
+from tests.support.programs.processes import program
 
 EXAMPLE = DEPLOY / "volmon.example.toml"
 RULES = [

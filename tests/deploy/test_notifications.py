@@ -11,9 +11,9 @@ from streamer.core.messages.encode import encode_chunk
 from streamer.core.records import Chunk, Message
 from streamer.core.timeunits import HOUR, MINUTE
 from streamer.runtime.feed_health import FeedHealth
-from tests.support.alerting import alertmanager, hurried_prometheus, job, webhook
 from tests.support.exporting import Server, fetch, service_with, simulated_bars
-from tests.support.processes import wait_for
+from tests.support.programs.alerting import alertmanager, hurried_prometheus, job, webhook
+from tests.support.programs.processes import wait_for
 
 SYMBOLS = [f"S{number:02}" for number in range(25)]
 CALM_BARS, LATER_BARS = 600, 60

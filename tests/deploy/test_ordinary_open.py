@@ -12,7 +12,7 @@ from streamer.core.records import Chunk
 from streamer.core.timeunits import DAY, HOUR, MINUTE
 from streamer.export.metrics import Metrics
 from tests.support.exporting import DEPLOY, service_with, simulated_bars
-from tests.support.processes import program
+from tests.support.programs.processes import program
 
 RULES = DEPLOY / "prometheus/alerts.yml"
 NEEDED = ("volmon_volatility_ratio", *set(re.findall(r"volmon_\w+", RULES.read_text())))

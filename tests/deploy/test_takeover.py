@@ -14,11 +14,11 @@ from streamer.config.messages import MessageSettings
 from streamer.core.messages.encode import encode_chunk
 from streamer.core.records import Chunk
 from streamer.core.timeunits import MINUTE
-from tests.support.alerting import hurried_prometheus, job
 from tests.support.exporting import DEPLOY, simulated_bars
-from tests.support.monitor import ForkedMonitor
-from tests.support.nats import NatsServer, publish
-from tests.support.processes import wait_for
+from tests.support.programs.alerting import hurried_prometheus, job
+from tests.support.programs.monitor import ForkedMonitor
+from tests.support.programs.nats import NatsServer, publish
+from tests.support.programs.processes import wait_for
 
 RELEASED_RULES = Path(__file__).with_name("alerts-0.1.0.yml")
 SYMBOLS = [f"S{number}" for number in range(8)]

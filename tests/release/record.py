@@ -15,7 +15,7 @@ import time
 from pathlib import Path
 
 from tests.release import stored_state, surface
-from tests.support import nats
+from tests.support.programs import nats
 
 SAMPLES = Path(__file__).with_name("samples")
 # Long enough for a quiet symbol's open bars to show.

@@ -6,9 +6,9 @@ import shutil
 
 import estimators
 from tests.release.surface import MODELS
-from tests.support import mosquitto, nats
-from tests.support.markets import START_MS, daily_bars, interleaved, ticks
-from tests.support.monitor import Monitor
+from tests.support.programs import mosquitto, nats
+from tests.support.programs.monitor import Monitor
+from tests.support.simulated.markets import START_MS, daily_bars, interleaved, ticks
 
 SCHEDULE = {"window": 120, "refit_every": 20, "first_fit": 100}
 CONFIG = "\n".join(f"{key} = {value}" for key, value in SCHEDULE.items())

@@ -21,11 +21,11 @@ import estimators
 import streamer
 from streamer.cli.main import build_app
 from streamer.config.settings import Settings
-from tests.support import mosquitto
 from tests.support.exporting import DEPLOY
-from tests.support.markets import daily_bars
-from tests.support.nats import EmbeddedMonitor
-from tests.support.processes import volmon, wait_for
+from tests.support.programs import mosquitto
+from tests.support.programs.nats import EmbeddedMonitor
+from tests.support.programs.processes import volmon, wait_for
+from tests.support.simulated.markets import daily_bars
 
 MODELS = [
     *("lave", "ewma", "arch", "garch", "igarch", "gjr", "egarch", "tgarch", "kalman"),

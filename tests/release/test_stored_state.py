@@ -10,8 +10,8 @@ import pytest
 from tests.release import stored_state
 from tests.release.record import SAMPLES
 from tests.release.surface import MODELS
-from tests.support import nats
-from tests.support.monitor import differences
+from tests.support.programs import nats
+from tests.support.programs.monitor import differences
 
 # A refit on another processor stops at a slightly different point.
 TOLERANCE = 1e-4

@@ -6,10 +6,10 @@ import json
 
 import pytest
 
-from tests.support import nats
-from tests.support.markets import daily_bars
-from tests.support.monitor import ForkedMonitor, assert_reaches, replayed
-from tests.support.mosquitto import Mosquitto
+from tests.support.programs import nats
+from tests.support.programs.monitor import ForkedMonitor, assert_reaches, replayed
+from tests.support.programs.mosquitto import Mosquitto
+from tests.support.simulated.markets import daily_bars
 
 
 @contextlib.contextmanager

@@ -16,7 +16,7 @@ from streamer.core.timeunits import SECOND
 from streamer.state.codec import FORMAT_VERSION
 from streamer.state.folder import locked_folder
 from tests.support.journals import entries_of, journal_in
-from tests.support.markets import daily_bars, interleaved, ticks
+from tests.support.simulated.markets import daily_bars, interleaved, ticks
 
 SAMPLES = Path(__file__).parents[1] / "streamer" / "state" / "samples"
 RECEIVED_NS = 1_750_000_000 * SECOND

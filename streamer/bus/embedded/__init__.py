@@ -10,6 +10,9 @@ from collections.abc import AsyncIterator
 from pathlib import Path
 from typing import NamedTuple
 
+from nats.js import JetStreamContext
+from nats.js.errors import NotFoundError
+
 from streamer.bus.address import parse_bus
 from streamer.bus.embedded.server import Listeners, Server, lock_folder
 from streamer.bus.nats.connection import connected
@@ -23,6 +26,7 @@ logger = logging.getLogger(__name__)
 
 DEFAULT_NATS_PORT = 4222
 _MOST_DEATHS_A_MINUTE = 5
+_RETAINED_STREAM = "$MQTT_rmsgs"
 
 
 class Broker(NamedTuple):
@@ -87,8 +91,20 @@ async def _start(server: Server, settings: Settings) -> str:
     url = f"nats://127.0.0.1:{await server.start()}"
     async with connected(parse_bus(url, settings.security), settings) as client:
         layout = await ensure_log(client, settings, Role.EMBEDDED)
+        await _drop_old_consumers(client.jetstream())
     server.admit_publishers(layout.mark_subject(0))
     return url
+
+
+async def _drop_old_consumers(js: JetStreamContext) -> None:
+    """The MQTT port makes one on each start, which ends only after five idle minutes of running.
+
+    In a crash loop they would pile up, and each start would be slower than the last.
+    """
+    with contextlib.suppress(NotFoundError):
+        for consumer in await js.consumers_info(_RETAINED_STREAM):
+            if not consumer.push_bound:
+                await js.delete_consumer(_RETAINED_STREAM, consumer.name)
 
 
 async def _revive(server: Server, settings: Settings) -> None:

@@ -9,7 +9,7 @@ import pytest
 
 from estimators import ModelError, fit, online
 from estimators.registry import MODELS
-from tests.support.garch import sp500_returns
+from tests.support.simulated.garch import sp500_returns
 
 RETURNS = sp500_returns()[:600]
 PRICES = {

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from estimators.base.observation import from_returns
 from estimators.fitting.flat_runs import moving
-from tests.support.forecasting import brownian_rows, forecasts_of
+from tests.support.simulated.forecasting import brownian_rows, forecasts_of
 
 
 def test_only_long_runs_without_a_move_or_a_range_are_left_out():

@@ -7,7 +7,7 @@ from statsmodels.tsa.arima.model import ARIMA
 from estimators import ModelError, fit
 from estimators.base.observation import from_returns
 from estimators.registry import build
-from tests.support.garch import log_returns, sp500_returns
+from tests.support.simulated.garch import log_returns, sp500_returns
 
 RETURNS = sp500_returns()[:1500]
 

@@ -8,7 +8,7 @@ from benchmarks.panel import daily_rows
 from estimators.base.observation import from_prices, from_returns
 from estimators.registry import build
 from estimators.streaming.ensemble import Ensemble, Schedule
-from tests.support.forecasting import brownian_rows, forecasts_of, qlike
+from tests.support.simulated.forecasting import brownian_rows, forecasts_of, qlike
 
 NOISE = from_returns(np.random.default_rng(0).normal(size=3000))
 

@@ -3,7 +3,7 @@ import pytest
 
 from estimators.base.observation import from_returns
 from estimators.registry import build
-from tests.support.forecasting import brownian_rows, dated, forecasts_of, qlike
+from tests.support.simulated.forecasting import brownian_rows, dated, forecasts_of, qlike
 
 EVERY_DAY = np.arange(4000)
 WEEKDAYS = EVERY_DAY[EVERY_DAY % 7 < 5]

@@ -9,7 +9,7 @@ from estimators.errors import ModelError
 from estimators.models.range_model import likelihood, recursion
 from estimators.models.range_model.fitting import fit_range
 from estimators.registry import build
-from tests.support.forecasting import brownian_rows, forecasts_of, qlike
+from tests.support.simulated.forecasting import brownian_rows, forecasts_of, qlike
 
 TRUTH = {"c": -4.5, "rho1": 0.99, "a1": 0.04, "rho2": 0.8, "a2": 0.16, "delta": -0.08, "k": 1.0}
 

@@ -3,7 +3,7 @@ import pytest
 
 from estimators.base.observation import VARIANCE_FLOOR, from_returns
 from estimators.signals.running_qlike import Scorecard
-from tests.support.forecasting import qlike
+from tests.support.simulated.forecasting import qlike
 
 ROWS = from_returns(np.random.default_rng(0).normal(size=4000))
 

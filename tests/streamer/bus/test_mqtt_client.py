@@ -13,9 +13,9 @@ from streamer.bus.mqtt.protocol.client import Session
 from streamer.bus.mqtt.protocol.dial import dial
 from streamer.bus.mqtt.protocol.errors import MqttError
 from streamer.bus.mqtt.protocol.packets import Publication
-from tests.support.mosquitto import Mosquitto, mqtt_client, publish, subscribed
-from tests.support.processes import wait_for
-from tests.support.proxy import Proxy
+from tests.support.programs.mosquitto import Mosquitto, mqtt_client, publish, subscribed
+from tests.support.programs.processes import wait_for
+from tests.support.programs.proxy import Proxy
 
 # Around each size at which a packet's length takes one more byte.
 SIZES = [0, *range(115, 130), *range(16_370, 16_386), 2_100_000]

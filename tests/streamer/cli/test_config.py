@@ -3,7 +3,7 @@ from typer.testing import CliRunner
 
 from streamer.cli.main import build_app
 from streamer.errors import InputError
-from tests.support.processes import volmon
+from tests.support.programs.processes import volmon
 
 
 def check(folder, text, **variables):

@@ -11,7 +11,7 @@ from typer.testing import CliRunner
 from streamer.cli.main import build_app
 from streamer.config.loading import load_settings
 from streamer.errors import InputError
-from tests.support.processes import VOLMON
+from tests.support.programs.processes import VOLMON
 
 
 def invoke(*arguments):

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from streamer.demo.market import SECONDS_A_YEAR, Market
-from tests.support.processes import volmon
+from tests.support.programs.processes import volmon
 
 
 def test_the_market_has_the_volatility_that_it_claims():

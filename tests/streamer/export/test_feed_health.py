@@ -9,7 +9,7 @@ from streamer.export.http import feed_http_server
 from streamer.runtime.feed_health import FeedHealth
 from streamer.runtime.service_state import ServiceState
 from tests.support.exporting import Server, fetch, scrape, service_with
-from tests.support.monitor import Metrics as Parsed
+from tests.support.programs.monitor import Metrics as Parsed
 
 
 def test_feeds_of_one_venue_share_its_series():

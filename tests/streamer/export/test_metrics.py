@@ -20,8 +20,8 @@ from tests.support.exporting import (
     service_with,
     simulated_bars,
 )
-from tests.support.monitor import Metrics as Parsed
-from tests.support.processes import program
+from tests.support.programs.monitor import Metrics as Parsed
+from tests.support.programs.processes import program
 
 MODELS = "lave,garch(1,1),kalman,blend,arima-lave"
 ODD_SYMBOLS = ['say "hi"', "back\\slash", "two\nlines", "<b>&", "100%s", "null", "日経,{}", "ÿþ"]

@@ -10,7 +10,7 @@ from streamer.core.symbol.estimates import EstimateSeries
 from streamer.core.timeunits import DAY, MINUTE
 from streamer.errors import InputError
 from streamer.export.openmetrics import OpenMetricsWriter
-from tests.support.processes import program
+from tests.support.programs.processes import program
 
 MODELS = ("garch(1,1)", "arima-lave")
 START = 18_000 * DAY + 250_000_000

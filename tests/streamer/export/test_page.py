@@ -11,7 +11,7 @@ from streamer.core.records import Chunk
 from streamer.core.timeunits import DAY, SECOND
 from streamer.runtime.feed_health import FeedHealth
 from tests.support.exporting import Server, daily_bars, primed, recent_bars, send, service_with
-from tests.support.processes import program
+from tests.support.programs.processes import program
 
 TAG = '<img src=x onerror="document.title=1">#%'
 STORMY = daily_bars(301, stormy=31)

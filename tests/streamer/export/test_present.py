@@ -21,7 +21,7 @@ from tests.support.exporting import (
     service_with,
     simulated_bars,
 )
-from tests.support.monitor import Metrics as Parsed
+from tests.support.programs.monitor import Metrics as Parsed
 
 MONDAY_OPEN = 20_122 * DAY + 14 * HOUR + 30 * MINUTE  # 2025-02-03 in New York
 

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from streamer.core.engine import Engine
 from streamer.core.records import Message
 from tests.support.exporting import scrape, service_with
-from tests.support.monitor import Metrics as Parsed
+from tests.support.programs.monitor import Metrics as Parsed
 
 
 def reject_one(engine):

@@ -9,7 +9,7 @@ from streamer.feeds import connection
 from streamer.feeds.history import rest
 from streamer.feeds.ordering import symbol
 from tests.support.exchanges import KEYS
-from tests.support.mosquitto import Mosquitto
+from tests.support.programs.mosquitto import Mosquitto
 
 
 @pytest.fixture(autouse=True)

@@ -6,8 +6,8 @@ import subprocess
 import pytest
 
 from tests.support.exchanges import Coinbase, Exchange, Finnhub, Kraken, sending, trades
-from tests.support.monitor import ForkedMonitor
-from tests.support.processes import VOLMON, free_port, running, volmon
+from tests.support.programs.monitor import ForkedMonitor
+from tests.support.programs.processes import VOLMON, free_port, running, volmon
 
 
 def test_configured_feeds_and_the_feed_command_reach_the_metrics(tmp_path):

@@ -9,7 +9,7 @@ from streamer.config.settings import Settings
 from streamer.errors import InputError
 from streamer.feeds import connection, run_feeds
 from tests.support import exchanges
-from tests.support.processes import wait_for
+from tests.support.programs.processes import wait_for
 from tests.support.venues import Coinbase, Kraken
 from tests.support.venues.feeding import Feeding
 

@@ -7,7 +7,7 @@ import pytest
 from aiohttp import web
 
 from streamer.feeds.venues import binance
-from tests.support.processes import wait_for
+from tests.support.programs.processes import wait_for
 from tests.support.venues import WITH_PAST_TRADES, Alpaca, Binance, Coinbase, Finnhub, Kraken
 from tests.support.venues.feeding import Feeding
 from tests.support.venues.record import MINUTE_MS, now_ms

@@ -7,9 +7,9 @@ import urllib.request
 
 import pytest
 
-from tests.support.monitor import ForkedMonitor, Metrics, assert_reaches
-from tests.support.nats import EmbeddedMonitor, NatsServer
-from tests.support.processes import VOLMON, free_port, running, volmon
+from tests.support.programs.monitor import ForkedMonitor, Metrics, assert_reaches
+from tests.support.programs.nats import EmbeddedMonitor, NatsServer
+from tests.support.programs.processes import VOLMON, free_port, running, volmon
 from tests.support.venues import WITH_PAST_TRADES, Binance, Coinbase
 from tests.support.venues.record import MINUTE_MS
 from tests.support.venues.trials import SHORT_BARS, cut_at_random, is_warm

@@ -4,7 +4,7 @@ import pytest
 
 from streamer.errors import InputError
 from streamer.feeds.proxies import proxy_for
-from tests.support.processes import wait_for
+from tests.support.programs.processes import wait_for
 from tests.support.venues import Binance, Finnhub
 from tests.support.venues.feeding import Feeding
 from tests.support.venues.proxy import LoopbackProxy

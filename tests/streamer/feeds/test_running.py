@@ -24,7 +24,7 @@ from tests.support.exchanges import (
     sending,
     trades,
 )
-from tests.support.mosquitto import Mosquitto, subscribed
+from tests.support.programs.mosquitto import Mosquitto, subscribed
 
 every_venue = pytest.mark.parametrize("protocol", PROTOCOLS, ids=lambda each: each.name)
 

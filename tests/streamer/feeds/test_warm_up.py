@@ -18,8 +18,8 @@ from streamer.core.timeunits import DAY, HOUR, MINUTE, SECOND, format_time
 from streamer.feeds import positions
 from streamer.feeds.history import candles, rest
 from streamer.feeds.positions import answer_for
-from tests.support.mosquitto import Mosquitto
-from tests.support.processes import wait_for
+from tests.support.programs.mosquitto import Mosquitto
+from tests.support.programs.processes import wait_for
 from tests.support.venues import VENUES, Alpaca, Binance, Coinbase, Finnhub, Kraken
 from tests.support.venues.feeding import Feeding
 from tests.support.venues.record import DAY_MS, MINUTE_MS, Ohlc, now_ms

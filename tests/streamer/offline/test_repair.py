@@ -6,11 +6,11 @@ import pytest
 
 from streamer.config.settings import Settings
 from streamer.offline.state.command import describe_folder
-from tests.support.markets import daily_bars, ticks
-from tests.support.monitor import ForkedMonitor, assert_reaches, replayed
-from tests.support.mosquitto import Mosquitto, subscribed
-from tests.support.nats import EmbeddedMonitor
-from tests.support.processes import forked_volmon, wait_for
+from tests.support.programs.monitor import ForkedMonitor, assert_reaches, replayed
+from tests.support.programs.mosquitto import Mosquitto, subscribed
+from tests.support.programs.nats import EmbeddedMonitor
+from tests.support.programs.processes import forked_volmon, wait_for
+from tests.support.simulated.markets import daily_bars, ticks
 
 MODELS = ("--models", "ewma")
 

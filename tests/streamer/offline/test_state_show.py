@@ -9,7 +9,7 @@ from streamer.config.settings import Settings
 from streamer.errors import InputError
 from streamer.offline.state.command import describe_folder
 from tests.release.record import SAMPLES
-from tests.support.processes import volmon
+from tests.support.programs.processes import volmon
 
 STREAMS = "nats/jetstream/$G/streams"
 

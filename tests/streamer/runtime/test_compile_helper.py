@@ -5,8 +5,8 @@ import pytest
 
 from streamer.config.settings import Settings
 from streamer.runtime import compile_ahead, compile_helper
-from tests.support.nats import has_ended
-from tests.support.processes import wait_for
+from tests.support.programs.nats import has_ended
+from tests.support.programs.processes import wait_for
 
 FIRST_RUN = """
 import sys

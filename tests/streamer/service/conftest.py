@@ -1,6 +1,6 @@
 import pytest
 
-from tests.support.mosquitto import Mosquitto
+from tests.support.programs.mosquitto import Mosquitto
 
 
 @pytest.fixture

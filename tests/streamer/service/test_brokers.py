@@ -5,10 +5,10 @@ import trustme
 
 from streamer.bus.mqtt.subscriptions import topic_filters
 from streamer.config.messages import MessageSettings
-from tests.support.markets import daily_bars
-from tests.support.monitor import ForkedMonitor
-from tests.support.mosquitto import Mosquitto, publish, subscribed
-from tests.support.processes import free_port
+from tests.support.programs.monitor import ForkedMonitor
+from tests.support.programs.mosquitto import Mosquitto, publish, subscribed
+from tests.support.programs.processes import free_port
+from tests.support.simulated.markets import daily_bars
 
 LOGIN = ("reader", "s3cret/word")
 IN_URL = "reader:s3cret%2Fword"

@@ -9,12 +9,12 @@ import urllib.error
 
 import pytest
 
-from tests.support import nats
-from tests.support.markets import daily_bars, interleaved, ticks
-from tests.support.monitor import ForkedMonitor, Monitor, assert_reaches, replayed
-from tests.support.mosquitto import Mosquitto, publish
-from tests.support.proxy import Proxy
-from tests.support.trials import EAGER_SNAPSHOTS, kill_repeatedly
+from tests.support.programs import nats
+from tests.support.programs.monitor import ForkedMonitor, Monitor, assert_reaches, replayed
+from tests.support.programs.mosquitto import Mosquitto, publish
+from tests.support.programs.proxy import Proxy
+from tests.support.programs.trials import EAGER_SNAPSHOTS, kill_repeatedly
+from tests.support.simulated.markets import daily_bars, interleaved, ticks
 
 BARS, TICKS = 600, 4000
 

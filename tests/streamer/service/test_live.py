@@ -6,9 +6,9 @@ import time
 
 import pytest
 
-from tests.support.markets import daily_bars, interleaved, ticks
-from tests.support.monitor import ForkedMonitor, assert_reaches, replayed
-from tests.support.mosquitto import publish, subscribed
+from tests.support.programs.monitor import ForkedMonitor, assert_reaches, replayed
+from tests.support.programs.mosquitto import publish, subscribed
+from tests.support.simulated.markets import daily_bars, interleaved, ticks
 
 POISON = [
     b"not json",

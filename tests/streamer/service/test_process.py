@@ -7,10 +7,10 @@ from pathlib import Path
 
 import pytest
 
-from tests.support.markets import daily_bars
-from tests.support.monitor import Monitor
-from tests.support.mosquitto import Mosquitto, publish
-from tests.support.processes import free_port, volmon, wait_for
+from tests.support.programs.monitor import Monitor
+from tests.support.programs.mosquitto import Mosquitto, publish
+from tests.support.programs.processes import free_port, volmon, wait_for
+from tests.support.simulated.markets import daily_bars
 
 FREE_PORTS = "nats.port = 0\nnats.mqtt_port = 0"
 

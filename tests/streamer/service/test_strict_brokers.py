@@ -13,12 +13,12 @@ from tests.support.brokers.servers import (
     default_mosquitto,
     strict_mosquitto,
 )
-from tests.support.markets import daily_bars, interleaved
-from tests.support.monitor import ForkedMonitor
-from tests.support.mosquitto import Mosquitto, mqtt_client, publish, subscribed
-from tests.support.nats import NatsServer, with_client
-from tests.support.nats import publish as publish_as_volmon
-from tests.support.processes import volmon
+from tests.support.programs.monitor import ForkedMonitor
+from tests.support.programs.mosquitto import Mosquitto, mqtt_client, publish, subscribed
+from tests.support.programs.nats import NatsServer, with_client
+from tests.support.programs.nats import publish as publish_as_volmon
+from tests.support.programs.processes import volmon
+from tests.support.simulated.markets import daily_bars, interleaved
 
 FEED, VIEWER = ("feed", "secret"), ("viewer", "secret")
 PATIENCE = 60

@@ -13,7 +13,7 @@ from streamer.errors import ServiceError
 from streamer.state import snapshotter
 from streamer.state.snapshot_file import SnapshotReader, snapshot_paths
 from tests.support.journals import entries_of, journal_in
-from tests.support.markets import daily_bars, interleaved, ticks
+from tests.support.simulated.markets import daily_bars, interleaved, ticks
 
 QUICK = {"first_fit": 50, "window": 80, "refit_every": 7}
 NOW = 1_750_000_000 * SECOND

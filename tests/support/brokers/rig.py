@@ -7,12 +7,12 @@ import urllib.error
 from typing import NamedTuple
 
 from tests.support.brokers import servers
-from tests.support.markets import daily_bars, interleaved, ticks
-from tests.support.monitor import ForkedMonitor, differences, replayed
-from tests.support.mosquitto import publish
-from tests.support.processes import free_port
-from tests.support.proxy import Proxy
-from tests.support.trials import EAGER_SNAPSHOTS
+from tests.support.programs.monitor import ForkedMonitor, differences, replayed
+from tests.support.programs.mosquitto import publish
+from tests.support.programs.processes import free_port
+from tests.support.programs.proxy import Proxy
+from tests.support.programs.trials import EAGER_SNAPSHOTS
+from tests.support.simulated.markets import daily_bars, interleaved, ticks
 
 MODELS = ("--models", "ewma,garch")
 _TOTALS = ("ticks", "rejected", "bus_lost_messages", "bus_lost_sessions")

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 from streamer.errors import ServiceError
 from tests.support.brokers.rig import Rig
-from tests.support.mosquitto import subscribed
-from tests.support.nats import Flow
-from tests.support.nats import publish as publish_as_volmon
-from tests.support.trials import kill_repeatedly
+from tests.support.programs.mosquitto import subscribed
+from tests.support.programs.nats import Flow
+from tests.support.programs.nats import publish as publish_as_volmon
+from tests.support.programs.trials import kill_repeatedly
 
 BURST_MESSAGE_BYTES = 2000
 

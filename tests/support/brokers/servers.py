@@ -10,9 +10,9 @@ from pathlib import Path
 
 import pytest
 
-from tests.support.mosquitto import Mosquitto
-from tests.support.nats import NatsServer
-from tests.support.processes import free_port, program, running, wait_for, wait_for_port
+from tests.support.programs.mosquitto import Mosquitto
+from tests.support.programs.nats import NatsServer
+from tests.support.programs.processes import free_port, program, running, wait_for, wait_for_port
 
 SHIPPED_CONFIG = Path(__file__).parents[3] / "deploy/mosquitto/volmon.conf"
 # The monitor's lines are those of docs/reference/operations.md.

@@ -11,8 +11,8 @@ from streamer.config.settings import Settings
 from streamer.core.timeunits import parse_time
 from streamer.feeds import prepare_feeds, run_in_monitor
 from streamer.runtime.service_state import ServiceState
-from tests.support.mosquitto import mqtt_client
-from tests.support.processes import wait_for
+from tests.support.programs.mosquitto import mqtt_client
+from tests.support.programs.processes import wait_for
 
 
 class Feeding(contextlib.ExitStack):

@@ -6,8 +6,8 @@ import threading
 import time
 
 from streamer.config.symbols import DEFAULT_MODELS
-from tests.support.monitor import replayed
-from tests.support.processes import wait_for
+from tests.support.programs.monitor import replayed
+from tests.support.programs.processes import wait_for
 
 # Bars so short that a cut often spans the end of one, and its grace period too.
 SHORT_BARS = ("--interval", "100ms", "--models", "ewma,lave", "--periods-per-year", "1e8")

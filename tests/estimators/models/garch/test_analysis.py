@@ -6,7 +6,7 @@ from scipy import stats
 from statsmodels.tools.numdiff import approx_hess3
 
 from estimators import fit
-from tests.support.garch import (
+from tests.support.simulated.garch import (
     EXAMPLES,
     errors_of,
     family_of,

@@ -9,7 +9,7 @@ from scipy import stats
 from estimators import fit
 from estimators.models.garch.distributions.shocks import shocks_of
 from estimators.models.garch.parameters import DISTRIBUTIONS
-from tests.support.garch import (
+from tests.support.simulated.garch import (
     EXAMPLES,
     LONGER_APARCH,
     errors_of,

@@ -7,7 +7,7 @@ from estimators.fitting.fit import resolve_spec
 from estimators.models.garch.likelihood import fast, recursion, scoring
 from estimators.models.garch.parameters import structure_of
 from estimators.models.garch.sample import sample_for
-from tests.support.garch import (
+from tests.support.simulated.garch import (
     EXAMPLES,
     LONGER_APARCH,
     family_of,

@@ -7,7 +7,7 @@ from estimators import ModelError, fit
 from estimators.base.observation import from_returns
 from estimators.registry import build
 from estimators.streaming.ensemble import Ensemble, Schedule
-from tests.support.garch import family_of, histories, log_returns, simulate, sp500_returns
+from tests.support.simulated.garch import family_of, histories, log_returns, simulate, sp500_returns
 
 SPECS = ["garch", "gjr", "igarch", "arch(3)", "tgarch(dist=ged)", "gjr(dist=skewt)"]
 SPECS += ["qgarch(2,1,mean=constant)", "cgarch(dist=t)"]

@@ -7,7 +7,7 @@ import pytest
 
 from benchmarks.papers.other_software import LAURENT, LAURENTS_ERRORS, REFERENCES
 from estimators import fit
-from tests.support.garch import CENTRE, log_returns
+from tests.support.simulated.garch import CENTRE, log_returns
 
 
 def lags(name, *values):

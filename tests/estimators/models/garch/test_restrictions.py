@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from estimators import ModelError, fit
-from tests.support.garch import family_of, reference, sp500_returns
+from tests.support.simulated.garch import family_of, reference, sp500_returns
 
 RETURNS = sp500_returns()[:1200]
 

@@ -11,7 +11,7 @@ from estimators import ModelError, fit
 from estimators.base.spec import parse_spec
 from estimators.models.garch.likelihood import fast
 from estimators.models.garch.selection import candidates, rank
-from tests.support.garch import (
+from tests.support.simulated.garch import (
     EXAMPLES,
     family_of,
     log_returns,

@@ -11,7 +11,7 @@ from estimators.fitting.optimise.constraints import box_limits
 from estimators.models.kalman.fitting import fit_kalman
 from estimators.models.kalman.proxy import measure, measure_all
 from estimators.models.kalman.search import bounds, maximise
-from tests.support.stochastic_volatility import TRUTH, TwoFactorOracle, simulate
+from tests.support.simulated.stochastic_volatility import TRUTH, TwoFactorOracle, simulate
 
 
 def fit(rows, spec="kalman", **fix):

@@ -5,7 +5,7 @@ from estimators.base.observation import from_returns
 from estimators.errors import ModelError
 from estimators.evaluation.losses import qlike
 from estimators.registry import build
-from tests.support.stochastic_volatility import TRUTH, TwoFactorOracle, simulate
+from tests.support.simulated.stochastic_volatility import TRUTH, TwoFactorOracle, simulate
 
 
 @pytest.fixture

@@ -2,9 +2,9 @@ from typing import NamedTuple
 
 import pytest
 
-from tests.support.markets import daily_bars, interleaved, ticks
-from tests.support.monitor import replayed
-from tests.support.nats import NatsServer
+from tests.support.programs.monitor import replayed
+from tests.support.programs.nats import NatsServer
+from tests.support.simulated.markets import daily_bars, interleaved, ticks
 
 
 class Session(NamedTuple):

@@ -14,9 +14,9 @@ from streamer.bus.nats.streams import Role, ensure_log
 from streamer.bus.supervisor.relay import PacketCounter
 from streamer.config.settings import Settings
 from streamer.errors import InputError, ServiceError
-from tests.support.embedded import on_broker
-from tests.support.nats import Flow, publish, read_log
-from tests.support.processes import free_port
+from tests.support.programs.embedded import on_broker
+from tests.support.programs.nats import Flow, publish, read_log
+from tests.support.programs.processes import free_port
 
 
 @pytest.fixture

@@ -8,11 +8,11 @@ import threading
 
 import pytest
 
-from tests.support.embedded import on_broker
-from tests.support.monitor import ForkedMonitor
-from tests.support.mosquitto import mqtt_client, publish
-from tests.support.nats import stream_info
-from tests.support.processes import free_port, wait_for
+from tests.support.programs.embedded import on_broker
+from tests.support.programs.monitor import ForkedMonitor
+from tests.support.programs.mosquitto import mqtt_client, publish
+from tests.support.programs.nats import stream_info
+from tests.support.programs.processes import free_port, wait_for
 
 FLOOD = 200_000  # twice what the server would queue
 CONNECT = b"\x10\x0c\x00\x04MQTT\x04\x02\x00\x00\x00\x00"

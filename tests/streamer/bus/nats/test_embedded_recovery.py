@@ -5,11 +5,18 @@ import os
 import random
 import signal
 
-from tests.support.markets import daily_bars
-from tests.support.monitor import assert_reaches
-from tests.support.mosquitto import subscribed
-from tests.support.nats import EmbeddedMonitor, Flow, has_ended, publish, stream_info, with_client
-from tests.support.processes import wait_for, wait_for_port
+from tests.support.programs.monitor import assert_reaches
+from tests.support.programs.mosquitto import subscribed
+from tests.support.programs.nats import (
+    EmbeddedMonitor,
+    Flow,
+    has_ended,
+    publish,
+    stream_info,
+    with_client,
+)
+from tests.support.programs.processes import wait_for, wait_for_port
+from tests.support.simulated.markets import daily_bars
 
 OFTEN = "[storage]\nsnapshot_every = 0.2"
 
@@ -69,3 +76,13 @@ def test_a_restart_does_not_publish_old_estimates_again(tmp_path):
             publish(monitor.mqtt_url, messages[59:])
             wait_for(lambda: received, "an estimate")
         assert json.loads(received[0][1])["time"] == json.loads(messages[59][1])["time"]
+
+
+def test_quick_restarts_leave_no_consumers_behind(tmp_path):
+    with EmbeddedMonitor(tmp_path) as monitor:
+        for message in daily_bars(tmp_path, "A", 2).messages:
+            publish(monitor.mqtt_url, [message])
+            monitor.kill()
+            monitor.start()
+        publish(monitor.mqtt_url, [message])
+        assert stream_info(monitor.nats_url, "$MQTT_rmsgs").state.consumer_count == 1

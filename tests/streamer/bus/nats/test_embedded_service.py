@@ -5,11 +5,11 @@ import socket
 
 import pytest
 
-from tests.support import mosquitto
-from tests.support.markets import daily_bars
-from tests.support.monitor import assert_reaches, replayed
-from tests.support.nats import EmbeddedMonitor, with_client
-from tests.support.processes import volmon, wait_for
+from tests.support.programs import mosquitto
+from tests.support.programs.monitor import assert_reaches, replayed
+from tests.support.programs.nats import EmbeddedMonitor, with_client
+from tests.support.programs.processes import volmon, wait_for
+from tests.support.simulated.markets import daily_bars
 
 POISON = [b"{", b"\xff\xfe", b"", b'{"time": "2001-01-01", "close": -1}', b"x" * (2 << 20)]
 

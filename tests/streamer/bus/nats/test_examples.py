@@ -9,8 +9,8 @@ from streamer.bus.embedded.server import find_binary
 from streamer.config.loading import load_settings
 from streamer.config.service.http import parse_listen
 from streamer.config.settings import Settings
-from tests.support.nats import CLUSTER_CONFIG, with_client
-from tests.support.processes import free_port, program, running, wait_for_port
+from tests.support.programs.nats import CLUSTER_CONFIG, with_client
+from tests.support.programs.processes import free_port, program, running, wait_for_port
 
 DEPLOY = CLUSTER_CONFIG.parents[1]
 

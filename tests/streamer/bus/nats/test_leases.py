@@ -1,7 +1,7 @@
 from streamer.bus.nats.leases import Leases
 from streamer.bus.nats.saving.store import open_store
 from streamer.bus.nats.streams import Role, ensure_log
-from tests.support.nats import DEFAULTS, with_client
+from tests.support.programs.nats import DEFAULTS, with_client
 
 
 async def workers(client, count):

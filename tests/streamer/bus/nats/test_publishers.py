@@ -5,10 +5,10 @@ import pytest
 from streamer.bus.publish import base
 from streamer.config.settings import Settings
 from streamer.errors import InputError, ServiceError
-from tests.support.mosquitto import Mosquitto, subscribed
-from tests.support.nats import Flow, NatsServer, publish, read_log
-from tests.support.processes import free_port, wait_for
-from tests.support.proxy import Proxy
+from tests.support.programs.mosquitto import Mosquitto, subscribed
+from tests.support.programs.nats import Flow, NatsServer, publish, read_log
+from tests.support.programs.processes import free_port, wait_for
+from tests.support.programs.proxy import Proxy
 
 NUMBERED = [(f"market/ticks/S{number % 3}", str(number)) for number in range(900)]
 

@@ -8,7 +8,7 @@ import trustme
 
 from streamer.config.settings import Settings
 from streamer.errors import InputError, ServiceError
-from tests.support.nats import NatsServer, publish
+from tests.support.programs.nats import NatsServer, publish
 
 ONE = [("market/ticks/A", "{}")]
 

@@ -16,7 +16,7 @@ from streamer.core.engine import Engine
 from streamer.core.records import Message
 from streamer.core.timeunits import DAY
 from streamer.errors import InputError, ServiceError
-from tests.support.nats import with_client
+from tests.support.programs.nats import with_client
 
 SETTINGS = Settings(models=("ewma",))
 SYMBOLS = [f"S{number}" for number in range(60)]

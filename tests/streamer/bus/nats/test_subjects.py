@@ -9,7 +9,7 @@ from streamer.bus.nats.subjects import subject_of, topic_of
 from streamer.config.settings import Settings
 from streamer.core.messages.topics import topic_for
 from streamer.core.records import ClockMark
-from tests.support.nats import publish, read_log, with_client
+from tests.support.programs.nats import publish, read_log, with_client
 
 AWKWARD = ["BRK.B", "BTC/USD", "^SPX", "S&P 500", "a/b/c/d", "A//B", "./", "*", ">", "%2A", "円"]
 

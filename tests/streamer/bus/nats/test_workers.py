@@ -5,11 +5,11 @@ import signal
 import time
 from http.client import HTTPConnection
 
-from tests.support.markets import daily_bars, ticks
-from tests.support.monitor import ForkedMonitor, assert_reaches, replayed
-from tests.support.nats import Flow, cluster_servers, publish, stream_info, with_client
-from tests.support.processes import wait_for
-from tests.support.proxy import Proxy
+from tests.support.programs.monitor import ForkedMonitor, assert_reaches, replayed
+from tests.support.programs.nats import Flow, cluster_servers, publish, stream_info, with_client
+from tests.support.programs.processes import wait_for
+from tests.support.programs.proxy import Proxy
+from tests.support.simulated.markets import daily_bars, ticks
 
 OFTEN = "[storage]\nsnapshot_every = 0.5\n"
 QUICK = OFTEN + "[nats]\nlease = 3\n"

@@ -7,7 +7,7 @@ from numpy.lib.recfunctions import repack_fields
 from streamer.config.settings import Settings
 from streamer.core.engine import Engine
 from streamer.core.records import Chunk, blank_bars
-from tests.support.sessions import exchange
+from tests.support.simulated.sessions import exchange
 
 
 def as_format_1(pipeline):

@@ -12,7 +12,7 @@ from streamer.core.timeunits import DAY, HOUR, MINUTE
 from streamer.state.codec import decode, encode
 from tests.support.clocks import at
 from tests.support.core import random_bars
-from tests.support.sessions import DAILY_VOLATILITY, exchange, round_the_clock
+from tests.support.simulated.sessions import DAILY_VOLATILITY, exchange, round_the_clock
 
 YEARLY = DAILY_VOLATILITY * np.sqrt(252)
 

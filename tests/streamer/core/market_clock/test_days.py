@@ -6,7 +6,7 @@ import pytest
 import streamer
 from streamer.config.symbols import SymbolSettings
 from streamer.core.market_clock import trading_days
-from tests.support.sessions import exchange, round_the_clock
+from tests.support.simulated.sessions import exchange, round_the_clock
 
 
 def weekdays(market, **settings):

@@ -11,7 +11,7 @@ from streamer.core.market_clock import MarketClock
 from streamer.core.timeunits import DAY, HOUR, MINUTE, SECOND
 from streamer.state.codec import decode, encode
 from tests.support.clocks import at, clocked
-from tests.support.sessions import exchange, round_the_clock
+from tests.support.simulated.sessions import exchange, round_the_clock
 
 BARS = 78
 

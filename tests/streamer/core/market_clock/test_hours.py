@@ -7,7 +7,7 @@ import pytest
 from streamer.config.symbols import SymbolSettings
 from streamer.core.market_clock import MarketClock, trading_days
 from tests.support.clocks import at, clocked
-from tests.support.sessions import exchange, round_the_clock
+from tests.support.simulated.sessions import exchange, round_the_clock
 
 NEW_YORK = "America/New_York"
 

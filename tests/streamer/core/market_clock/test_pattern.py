@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from tests.support.clocks import at, clocked
-from tests.support.sessions import excess_qlike, exchange, round_the_clock
+from tests.support.simulated.sessions import excess_qlike, exchange, round_the_clock
 
 BARS = 78  # of five minutes, in New York's day
 

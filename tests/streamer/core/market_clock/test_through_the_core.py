@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import streamer
-from tests.support.sessions import DAILY_VOLATILITY, excess_qlike, exchange
+from tests.support.simulated.sessions import DAILY_VOLATILITY, excess_qlike, exchange
 
 BARS, DAYS, SETTLED = 78, 90, 40
 

@@ -6,7 +6,7 @@ import pytest
 
 from streamer.core.timeunits import DAY, HOUR, MINUTE
 from tests.support.clocks import at, clocked
-from tests.support.sessions import exchange, round_the_clock
+from tests.support.simulated.sessions import exchange, round_the_clock
 
 
 def stamps(market, zone="UTC"):

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from tests.support.clocks import clocked
-from tests.support.sessions import DAILY_VOLATILITY, exchange, round_the_clock
+from tests.support.simulated.sessions import DAILY_VOLATILITY, exchange, round_the_clock
 
 
 def run(dates, interval="1D", **settings):

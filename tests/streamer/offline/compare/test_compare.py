@@ -10,8 +10,8 @@ import estimators
 import streamer
 from streamer.cli.main import build_app
 from streamer.errors import InputError
-from tests.support.markets import daily_bars, ticks
-from tests.support.processes import volmon
+from tests.support.programs.processes import volmon
+from tests.support.simulated.markets import daily_bars, ticks
 
 
 def compare(*arguments):

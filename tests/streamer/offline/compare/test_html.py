@@ -12,7 +12,7 @@ from streamer.files import Selection, read
 from streamer.offline.compare.comparison import Method, compare
 from streamer.offline.compare.html.page import write_report
 from streamer.offline.output.plot_style import draw_line, styled_figure
-from tests.support.markets import daily_bars
+from tests.support.simulated.markets import daily_bars
 
 AWKWARD = r"<b>A&B</b> $\nosuch$"
 

@@ -11,8 +11,8 @@ from typer.testing import CliRunner
 from estimators import ModelError, fit
 from streamer.cli.main import build_app
 from streamer.errors import InputError
-from tests.support.processes import volmon
-from tests.support.sessions import DAILY_VOLATILITY, exchange
+from tests.support.programs.processes import volmon
+from tests.support.simulated.sessions import DAILY_VOLATILITY, exchange
 
 BARS = arch.data.sp500.load().iloc[:600].drop(columns="Adj Close")
 CLOSES = BARS["Close"].to_numpy()

@@ -14,7 +14,7 @@ from streamer.offline.replay import revisable
 from streamer.offline.replay.runner import Replay, replay_by_symbol
 from streamer.offline.replay.summary import Summary
 from tests.support.core import PRICES, rescaled, weekday_bars
-from tests.support.processes import volmon
+from tests.support.programs.processes import volmon
 
 BARS = weekday_bars(120)
 SETTINGS = Settings(models="ewma")

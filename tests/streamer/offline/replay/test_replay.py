@@ -10,7 +10,7 @@ from pandas.testing import assert_frame_equal
 
 import streamer
 from tests.support.core import random_ticks
-from tests.support.processes import VOLMON, volmon
+from tests.support.programs.processes import VOLMON, volmon
 
 
 @pytest.fixture(scope="module")

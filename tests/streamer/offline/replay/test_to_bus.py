@@ -7,8 +7,8 @@ import pytest
 from streamer.core.records import Chunk
 from streamer.offline.replay import to_bus
 from tests.support.core import ticks_at
-from tests.support.mosquitto import Mosquitto, subscribed
-from tests.support.processes import volmon, wait_for
+from tests.support.programs.mosquitto import Mosquitto, subscribed
+from tests.support.programs.processes import volmon, wait_for
 
 
 @pytest.mark.parametrize("speed", [[], ["--speed", "600"]])

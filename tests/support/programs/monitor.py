@@ -11,8 +11,8 @@ from functools import partial
 
 from prometheus_client.parser import text_string_to_metric_families
 
-from tests.support.forks import Forked
-from tests.support.processes import (
+from tests.support.programs.forks import Forked
+from tests.support.programs.processes import (
     VOLMON,
     forked_volmon,
     free_port,

@@ -15,10 +15,10 @@ from streamer.bus.nats.reader import open_reader
 from streamer.bus.nats.streams import Role, ensure_log
 from streamer.bus.publish import open_publisher
 from streamer.config.settings import Settings
-from tests.support.monitor import Monitor
-from tests.support.processes import free_port, running, wait_for
+from tests.support.programs.monitor import Monitor
+from tests.support.programs.processes import free_port, running, wait_for
 
-CLUSTER_CONFIG = Path(__file__).parents[2] / "deploy/nats/server.conf"
+CLUSTER_CONFIG = Path(__file__).parents[3] / "deploy/nats/server.conf"
 DEFAULTS = Settings()
 
 

@@ -11,7 +11,7 @@ from urllib.parse import urlencode
 import yaml
 
 from tests.support.exporting import DEPLOY, fetch
-from tests.support.processes import free_port, program, running, wait_for_port
+from tests.support.programs.processes import free_port, program, running, wait_for_port
 
 RULES = DEPLOY / "prometheus/alerts.yml"
 SCRAPE_SECONDS = 0.4

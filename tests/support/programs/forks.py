@@ -11,7 +11,7 @@ import subprocess
 import sys
 
 _FORKS = multiprocessing.get_context("forkserver")
-_FORKS.set_forkserver_preload(["tests.support.preloaded"])
+_FORKS.set_forkserver_preload(["tests.support.programs.preloaded"])
 
 
 class Forked:

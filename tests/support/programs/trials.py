@@ -3,7 +3,7 @@
 import threading
 import time
 
-from tests.support.mosquitto import publish
+from tests.support.programs.mosquitto import publish
 
 # So that kills land inside snapshots too.
 EAGER_SNAPSHOTS = 'storage.snapshot_every = "50ms"\n'

@@ -12,7 +12,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.support.forks import Forked
+from tests.support.programs.forks import Forked
 
 VOLMON = (sys.executable, "-m", "streamer")
 

@@ -7,7 +7,7 @@ import threading
 
 import paho.mqtt.client as paho
 
-from tests.support.processes import free_port, program, running, wait_for, wait_for_port
+from tests.support.programs.processes import free_port, program, running, wait_for, wait_for_port
 
 
 class Mosquitto(contextlib.ExitStack):

@@ -1,0 +1,1 @@
+"""Markets and models whose truth is known."""
