@@ -90,6 +90,11 @@ class Engine:
         """Bars that wait for refits."""
         return sum(intake.tracker.waiting for intake in self._stalled.values())
 
+    @property
+    def stalled(self) -> int:
+        """Symbols whose bars wait for refits."""
+        return len(self._stalled)
+
     def symbols(self) -> list[str]:
         return list(self._intakes)
 
@@ -129,8 +134,9 @@ class Engine:
     def resume(self) -> None:
         """Apply the bars whose refits have finished."""
         for symbol, intake in list(self._stalled.items()):
-            intake.tracker.resume()
-            self._settle(symbol, intake)
+            if not intake.tracker.is_refitting:
+                intake.tracker.resume()
+                self._settle(symbol, intake)
 
     def flush(self) -> None:
         """The input has ended: close every bar."""

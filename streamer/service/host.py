@@ -68,6 +68,7 @@ class EngineHost:
 
     async def apply(self, engine: Engine, entries: Sequence[Entry]) -> None:
         for part in _slices(entries):
+            self._refits.note_input()
             engine.consume(part)
             await asyncio.sleep(0)
             await self._refits.settle(engine, _MOST_WAITING)

@@ -66,6 +66,10 @@ class Tracker:
         return self._pipeline.interval_ns
 
     @property
+    def is_refitting(self) -> bool:
+        return self._refits.running is not None and not self._refits.running.done()
+
+    @property
     def ends_ns(self) -> int | None:
         """When the last bar ended."""
         return None if self.last_bar_ns is None else self.last_bar_ns + self._pipeline.interval_ns

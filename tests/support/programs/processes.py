@@ -1,6 +1,7 @@
 """Starting real programs on loopback, and waiting for them."""
 
 import contextlib
+import itertools
 import os
 import shutil
 import socket
@@ -15,12 +16,18 @@ import pytest
 from tests.support.programs.forks import Forked
 
 VOLMON = (sys.executable, "-m", "streamer")
+# Below the range that outgoing connections draw from, so that none takes a port before its server
+# does. Each test worker has a stretch of its own.
+_WORKER = int(os.environ.get("PYTEST_XDIST_WORKER", f"gw{os.getpid()}").removeprefix("gw"))
+_PORTS = itertools.cycle(range(first := 10_000 + _WORKER % 20 * 1000, first + 1000))
 
 
 def free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
+    for port in itertools.islice(_PORTS, 1000):
+        with contextlib.suppress(OSError), socket.socket() as probe:
+            probe.bind(("127.0.0.1", port))
+            return port
+    raise OSError("no loopback port is free")
 
 
 def program(name):
