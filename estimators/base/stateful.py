@@ -46,7 +46,8 @@ class Stateful:
 
     def contents(self) -> list[Any]:
         """The state, to be packed at once: its arrays are not copies."""
-        return [getattr(self, name) for name in self.STATE]
+        values = [getattr(self, name) for name in self.STATE]
+        return [each if isinstance(each, np.ndarray) else copied(each) for each in values]
 
     def unpack(self, packed: Unpacker) -> None:
         """In place, like ``restore``."""
@@ -54,7 +55,7 @@ class Stateful:
             if isinstance(own := getattr(self, name), np.ndarray):
                 packed.fill(own)
             else:
-                setattr(self, name, packed.take())
+                setattr(self, name, copied(packed.take()))
 
 
 def copy_into(target: NDArray[Any], stored: object) -> None:

@@ -9,6 +9,8 @@ HOUR = 60 * MINUTE
 DAY = 24 * HOUR
 NEVER = -(2**63)
 FOREVER = 2**63 - 1
+# Days since 1970, modulo 7.
+FRIDAY, SATURDAY, SUNDAY, MONDAY = range(1, 5)
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _NAIVE_EPOCH = _EPOCH.replace(tzinfo=None)

@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import estimators
 from estimators.base.model import Model
 from estimators.base.observation import from_prices
+from estimators.base.packing import Unpacker, pack
 from estimators.registry import MODELS, build
 from estimators.streaming.ensemble import Ensemble, Schedule
 from tests.support import toy_models
@@ -121,6 +122,15 @@ def test_the_path_ahead_averages_to_the_forecast(spec):
             model.bind_path(path := np.empty(22))()
             means = [model.forecast(5), model.forecast(22)]
             assert [path[:5].mean(), path.mean()] == pytest.approx(means, 1e-9)
+
+
+def test_it_goes_on_from_its_packed_state(spec):
+    rows, ensemble = observations(), Ensemble([spec], SCHEDULE)
+    forecasts(spec, rows[:255], ensemble=ensemble)
+    packed = pack(ensemble.contents())
+    forecasts(spec, rows[400:420], ensemble=ensemble)
+    ensemble.unpack(Unpacker(packed))
+    assert_array_equal(forecasts(spec, rows[255:275], ensemble=ensemble), expected(spec)[255:275])
 
 
 def test_bound_forecasts_follow_the_model_through_its_refits(spec):

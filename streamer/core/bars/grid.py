@@ -7,10 +7,9 @@ from estimators.kernels.compile import no_alloc_kernel
 from streamer.config.symbols import SymbolSettings
 from streamer.core.market_clock import trading_days
 from streamer.core.records import Records, Times
-from streamer.core.timeunits import DAY
+from streamer.core.timeunits import DAY, MONDAY
 
 _WEEK = 7 * DAY
-_FIRST_MONDAY = 4 * DAY
 _REGULAR: Times = np.empty((0, 2), np.int64)
 
 
@@ -38,6 +37,6 @@ def locate(bounds: Times, index: int, time_ns: int, interval_ns: int) -> tuple[i
     """The time and the end of the bar that holds record ``index``. Weeks start on Monday."""
     if len(bounds):
         return bounds[index, 0], bounds[index, 1]
-    origin = 0 if interval_ns % _WEEK else _FIRST_MONDAY
+    origin = 0 if interval_ns % _WEEK else MONDAY * DAY
     start = time_ns - (time_ns - origin) % interval_ns
     return start, start + interval_ns

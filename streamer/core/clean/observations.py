@@ -13,7 +13,7 @@ from streamer.core.clean.memory import learn_size, learn_step, remember, tick_si
 from streamer.core.clean.splits import count_subtracted
 from streamer.core.clean.verdicts import covered_until
 from streamer.core.records import Records
-from streamer.core.timeunits import DAY, NEVER
+from streamer.core.timeunits import DAY, MONDAY, NEVER
 
 # An observation with what the models do not see. The return is NaN where the bar has none.
 CLEAN_BAR = record_type(
@@ -26,7 +26,6 @@ CLEAN_BAR = record_type(
 )
 NOW, SETTLED = range(2)  # places among the memories
 
-_FIRST_THURSDAY = 3  # the weekday of 1970-01-01
 _ABOUT_ONE_TICK = 1.5
 
 
@@ -39,7 +38,7 @@ def fill(out: Any, memory: Any, bar: Any, previous: float, shift: float) -> bool
     row["ticks"], row["realised"] = bar["ticks"], bar["realised"] + row["open"] ** 2
     row["weekday"] = row["days"] = np.nan
     if bar["interval"] == DAY and memory["time"] != NEVER:
-        row["weekday"] = (bar["time"] // DAY + _FIRST_THURSDAY) % 7
+        row["weekday"] = (bar["time"] // DAY - MONDAY) % 7
         row["days"] = max(bar["time"] // DAY - memory["time"] // DAY, 1)
     return is_sound
 

@@ -12,7 +12,7 @@ from estimators.kernels.compile import no_alloc_kernel
 from estimators.kernels.types import Rows, joined, record_type
 from streamer.core.clean.splits import declared_ratio
 from streamer.core.records import Records, Times
-from streamer.core.timeunits import DAY
+from streamer.core.timeunits import DAY, MONDAY
 
 KEPT_DAYS = 500
 
@@ -32,7 +32,6 @@ TRADING_DAY = record_type(
 NO_DAYS: Records = np.empty(0, TRADING_DAY)
 
 _PRICES = ("open", "high", "low")
-_FIRST_THURSDAY = 3  # the weekday of 1970-01-01
 # Two sources that are this far apart overnight quote in different units.
 _OTHER_UNITS = math.log(2.8)
 _NIGHT_SHARE = 0.03  # of the variance: more than weekends give a currency
@@ -86,7 +85,7 @@ def observe_days(days: Records, first: int, times: Times, rows: Rows) -> None:
         times[t], ret = day["day"] * DAY, day["ret"]
         row["ret"], row["realised"], row["ticks"] = ret, day["realised"], np.nan
         row["open"], row["high"] = day["open"] + ret, day["high"] + ret
-        row["low"], row["weekday"] = day["low"] + ret, (day["day"] + _FIRST_THURSDAY) % 7
+        row["low"], row["weekday"] = day["low"] + ret, (day["day"] - MONDAY) % 7
         row["days"] = day["day"] - days[first + t - 1]["day"] if first + t else np.nan
 
 

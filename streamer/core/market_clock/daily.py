@@ -7,14 +7,12 @@ from estimators.kernels.types import Floats, Rows, record_type
 from estimators.signals.bar_place import NO_CLOSURE
 from streamer.core.market_clock.scaling import rescale
 from streamer.core.records import Records, Times
-from streamer.core.timeunits import DAY, MINUTE, NEVER
+from streamer.core.timeunits import DAY, MINUTE, NEVER, SATURDAY, SUNDAY
 
-# A weekday's score rises with each bar on it and falls with each week without. They run from
-# Thursday, as 1970 began on one.
+# A weekday's score rises with each bar on it and falls with each week without.
 _CLOCK = record_type(
     [("interval", "i8"), ("last", "i8"), ("scores", "i8", 7), ("missing_bars", "i8")]
 )
-_SATURDAY, _SUNDAY = 2, 3
 _SURE = 8
 # The longest regular holidays, at the lunar new year, take up to eight trading days.
 _LONGEST_HOLIDAY = 8
@@ -31,7 +29,7 @@ def new_state(interval_ns: int, last_ns: int, sessions: Times) -> Records:
         scores[:] = np.where(2 * counts > counts.max(), _SURE, -_SURE)
     else:
         scores[:] = 2
-        scores[[_SATURDAY, _SUNDAY]] = 0
+        scores[[SATURDAY, SUNDAY]] = 0
         if last_ns != NEVER:
             scores[last_ns // DAY % 7] += 1
     return state
@@ -98,7 +96,7 @@ def days_a_year(state: Records) -> float:
     for weekday in range(7):
         possible += scores[weekday] >= 0
         regular += scores[weekday] > _SURE // 2
-    if possible == 7 and scores[_SATURDAY] > 0:
+    if possible == 7 and scores[SATURDAY] > 0:
         return 365.0
     return 312.0 if regular == 6 else 252.0
 

@@ -11,15 +11,14 @@ from estimators.kernels.compile import no_alloc_kernel
 from streamer.config.symbols import SymbolSettings
 from streamer.core.market_clock.calendars import Calendar, load_calendar
 from streamer.core.records import Times
-from streamer.core.timeunits import DAY, HOUR, NEVER, SECOND
+from streamer.core.timeunits import DAY, HOUR, NEVER, SECOND, SUNDAY
 
-_SUNDAY = 3  # as 1970 began on a Thursday
 _EVENING = 16 * HOUR
 
 
 @no_alloc_kernel
 def is_sunday_evening(time_ns: int) -> bool:
-    return time_ns // DAY % 7 == _SUNDAY and time_ns % DAY >= _EVENING
+    return time_ns // DAY % 7 == SUNDAY and time_ns % DAY >= _EVENING
 
 
 class TradingDays(Stateful):

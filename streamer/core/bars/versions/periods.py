@@ -5,13 +5,12 @@ from typing import Any
 
 from estimators.kernels.compile import no_alloc_kernel
 from streamer.core.records import DATED
-from streamer.core.timeunits import DAY, HOUR
+from streamer.core.timeunits import DAY, FRIDAY, HOUR, SATURDAY, SUNDAY
 
 # Longer than any usual intraday bar that is polled for, and shorter than a night.
 LONG_PAUSE = 4 * HOUR
 
 _EVENING = 15 * HOUR  # in UTC: midnight in Tokyo
-_FRIDAY, _SATURDAY, _SUNDAY = 1, 2, 3  # as 1970 began on a Thursday
 _STRAY_WEEKEND_SHARE = 0.07
 _CLOCK_CHANGE = HOUR + HOUR // 2
 
@@ -23,7 +22,7 @@ def is_evening(bar: Any) -> bool:
 
 @no_alloc_kernel
 def is_weekend(date_ns: int) -> bool:
-    return _SATURDAY <= date_ns // DAY % 7 <= _SUNDAY
+    return SATURDAY <= date_ns // DAY % 7 <= SUNDAY
 
 
 @no_alloc_kernel
@@ -48,11 +47,11 @@ def trading_date(state: Any, newest: Any, bar: Any) -> int:
     if not is_evening(bar):
         return date
     rests, weekday = has_weekends(state), date // DAY % 7
-    if rests and weekday == _SUNDAY:
+    if rests and weekday == SUNDAY:
         return date + DAY
     if state["key"] == date + DAY and state["stamp"] // DAY * DAY == date:
         return date + DAY  # the same evening as the newest bar's stamp
-    if (rests and weekday == _FRIDAY) or bar["open"] == newest["open"] or stamp < state["stamp"]:
+    if (rests and weekday == FRIDAY) or bar["open"] == newest["open"] or stamp < state["stamp"]:
         return date
     pause = stamp - state["stamp"]
     was_moved = state["key"] > state["stamp"]
@@ -75,7 +74,7 @@ def share_a_period(first_ns: int, later_ns: int, interval_ns: int) -> bool:
     """Whether a weekly or monthly bar holds a later row. Its stamp may be the evening before."""
     first, later = (first_ns + DAY - _EVENING) // DAY, (later_ns + DAY - _EVENING) // DAY
     if interval_ns == 7 * DAY:
-        into_week = 0 if first % 7 == _SUNDAY else (first - _SUNDAY - 1) % 7
+        into_week = 0 if first % 7 == SUNDAY else (first - SUNDAY - 1) % 7
         return later < first - into_week + 7
     return interval_ns == 30 * DAY and _month(first) == _month(later)
 

@@ -3,11 +3,12 @@
 import contextlib
 import signal
 import time
+from functools import partial
 from http.client import HTTPConnection
 
 from tests.support.programs.monitor import ForkedMonitor, assert_reaches, replayed
 from tests.support.programs.nats import Flow, cluster_servers, publish, stream_info, with_client
-from tests.support.programs.processes import wait_for
+from tests.support.programs.processes import forked_volmon, wait_for
 from tests.support.programs.proxy import Proxy
 from tests.support.simulated.markets import daily_bars, ticks
 
@@ -167,3 +168,20 @@ def test_history_is_primed_where_the_live_input_arrives(tmp_path, server):
             "the ticks",
         )
         assert sum(m.scrape().total("volmon_symbols") for m in (first, second)) == len(names)
+
+
+def test_a_repair_outlives_the_worker_that_made_it(tmp_path, server):
+    (tmp_path / "good").mkdir()
+    markets = [daily_bars(tmp_path, f"S{seed}", 80, seed) for seed in range(8)]
+    good = [daily_bars(tmp_path / "good", f"S{seed}", 70, seed + 10) for seed in range(4)]
+    expected = replayed(tmp_path, *(market.path for market in good + markets[6:]))
+    worker = partial(ForkedMonitor, tmp_path, "--bus", server.url, config=QUICK)
+    with worker() as first, worker() as second:
+        publish(server.url, [message for market in markets for message in market.messages])
+        wait_until_shared(8, first, second)
+        for command in (("forget", "S4", "S5"), ("replay", *(m.path for m in good), "--replace")):
+            assert forked_volmon(*command, "--bus", server.url).returncode == 0
+        assert_reaches(expected, first, second)
+        first.kill()
+        wait_until_shared(6, second)
+        assert_reaches(expected, second)
