@@ -18,7 +18,10 @@ _WORD = np.dtype(np.uint64)
 class Packed(TypedDict):
     """Never changed, so it can be shared."""
 
-    words: NDArray[np.uint64]  # the arrays' contents, end to end
+    # The arrays' contents, end to end, without the words that repeat the one before: about half.
+    words: NDArray[np.uint64]
+    is_kept: NDArray[np.uint8]  # a bit for each word
+    length: int  # in words
     values: list[Any]  # all that is not an array
 
 
@@ -32,6 +35,10 @@ class Difference(TypedDict):
 
 
 def pack(contents: Iterable[Any]) -> Packed:
+    return _packed(*_flattened(contents))
+
+
+def _flattened(contents: Iterable[Any]) -> tuple[NDArray[np.uint64], list[Any]]:
     arrays: list[Any] = []
     values: list[Any] = []
     size = 0
@@ -42,14 +49,27 @@ def pack(contents: Iterable[Any]) -> Packed:
         else:
             values.append(each)
     arrays.append(bytes(-size % _WORD.itemsize))
-    return {"words": np.frombuffer(b"".join(arrays), _WORD), "values": values}
+    return np.frombuffer(b"".join(arrays), _WORD), values
+
+
+def _packed(words: NDArray[np.uint64], values: list[Any]) -> Packed:
+    is_kept = np.ones(len(words), np.bool_)
+    np.not_equal(words[1:], words[:-1], out=is_kept[1:])
+    bits = np.packbits(is_kept)
+    return {"words": words[is_kept], "is_kept": bits, "length": len(words), "values": values}
+
+
+def _all_words(packed: Packed) -> NDArray[np.uint64]:
+    places = np.unpackbits(packed["is_kept"], count=packed["length"]).astype(np.intp)
+    places[:1] = 0
+    return packed["words"].take(places.cumsum())
 
 
 class Unpacker:
     """Gives out the contents in the order in which they were packed."""
 
     def __init__(self, packed: Packed) -> None:
-        self._bytes = packed["words"].view(np.uint8)
+        self._bytes = _all_words(packed).view(np.uint8)
         self._values = packed["values"]
         self._byte = self._value = 0
 
@@ -65,20 +85,21 @@ class Unpacker:
         return self._values[self._value - 1]
 
 
-def difference(packed: Packed, base: Packed) -> Difference:
-    words = packed["words"]
-    at = np.flatnonzero(words != _resized(base["words"], len(words))).astype(np.int32)
-    lengths = [len(base["words"]), len(words)]
+def difference(packed: Packed, base: Iterable[Any]) -> Difference:
+    """``base`` is the contents of another state."""
+    words, base_words = _all_words(packed), _flattened(base)[0]
+    at = np.flatnonzero(words != _resized(base_words, len(words))).astype(np.int32)
+    lengths = [len(base_words), len(words)]
     return {"lengths": lengths, "at": at, "words": words[at], "values": packed["values"]}
 
 
-def patched(base: Packed, changes: Difference) -> Packed:
-    base_length, length = changes["lengths"]
-    if len(base["words"]) != base_length:
+def patched(base: Iterable[Any], changes: Difference) -> Packed:
+    words, (base_length, length) = _flattened(base)[0], changes["lengths"]
+    if len(words) != base_length:
         raise ModelError("the stored checkpoint does not fit the stored state")
-    words = _resized(base["words"], length)
+    words = _resized(words, length)
     words[changes["at"]] = changes["words"]
-    return {"words": words, "values": changes["values"]}
+    return _packed(words, changes["values"])
 
 
 def _resized(words: NDArray[np.uint64], length: int) -> NDArray[np.uint64]:

@@ -10,7 +10,7 @@ import numpy as np
 
 from estimators.base.model import Combination
 from estimators.base.observation import VARIANCE_FLOOR, from_returns
-from estimators.base.packing import Packed, Unpacker, pack
+from estimators.base.packing import Packed, Unpacker
 from estimators.base.ring import Ring
 from estimators.base.spec import parse_spec
 from estimators.base.stateful import Snapshot, Stateful
@@ -226,11 +226,12 @@ class Pipeline:
         """The long arrays, which a checkpoint leaves out. A bar adds at most one item to each."""
         return [self.ensemble.ring(), self.recent.ring()]
 
-    def checkpoint(self) -> Packed:
+    def contents(self) -> list[Any]:
+        """What a checkpoint packs."""
         contents = [self.recent.last, *self._events().values()]
         for part in self._small_parts():
             contents += part.contents()
-        return pack(contents)
+        return contents
 
     def rewind(self, checkpoint: Packed) -> None:
         """In place, so that every step stays valid."""

@@ -10,7 +10,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from estimators.base.packing import Packed, difference, patched
+from estimators.base.packing import Packed, difference, pack, patched
 from estimators.base.ring import RingMark
 from estimators.base.stateful import Snapshot
 from streamer.core.clean.observations import CLEAN_BAR
@@ -98,7 +98,7 @@ class Rewinder:
             done += size
 
     def _renew(self) -> None:
-        self._checkpoint = self._pipeline.checkpoint()
+        self._checkpoint = pack(self._pipeline.contents())
         self._marks = [RingMark(ring) for ring in self._pipeline.rings()]
         self._since.clear()
         self._reserved, self._renew_at = 0, _BARS_A_CHECKPOINT * _SIZE
@@ -116,13 +116,13 @@ class Rewinder:
             "since": np.frombuffer(self._since.ljust(self._reserved, b"\0"), CLEAN_BAR),
             "bars_since": len(self._since) // _SIZE,
             "set_aside": np.frombuffer(self._set_aside, CLEAN_BAR),
-            "checkpoint": checkpoint and difference(checkpoint, self._pipeline.checkpoint()),
+            "checkpoint": checkpoint and difference(checkpoint, self._pipeline.contents()),
         }
 
     def restore(self, snapshot: Snapshot) -> None:
         """Call once the pipeline is restored."""
         if snapshot["checkpoint"]:
-            self._checkpoint = patched(self._pipeline.checkpoint(), snapshot["checkpoint"])
+            self._checkpoint = patched(self._pipeline.contents(), snapshot["checkpoint"])
             self._marks = [RingMark(ring) for ring in self._pipeline.rings()]
             for mark, stored in zip(self._marks, snapshot["marks"], strict=True):
                 mark.restore(stored)
