@@ -27,6 +27,8 @@ logger = logging.getLogger(__name__)
 _SLICE_ENTRIES = 125
 _SLICE_BYTES = 64 << 10
 _SLICE_RECORDS = 2000
+# Mosquitto by default confirms 20 at a time, in two turns of the loop. More would only queue.
+_SLICE_ESTIMATES = 10
 # When refits fall this far behind, input is held back rather than piled up behind them.
 _MOST_WAITING = 10_000
 
@@ -40,6 +42,7 @@ class EngineHost:
         self._refits = RefitPool(service)
         self._problems = ProblemLog()
         self._spellings = Spellings()
+        self._estimates = 0  # published so far
 
     def new_engine(self) -> Engine:
         engine = Engine(
@@ -67,7 +70,7 @@ class EngineHost:
             logger.info("symbols primed from history: %d", primed)
 
     async def apply(self, engine: Engine, entries: Sequence[Entry]) -> None:
-        for part in _slices(entries):
+        for part in self._slices(entries):
             self._refits.note_input()
             engine.consume(part)
             await asyncio.sleep(0)
@@ -86,6 +89,17 @@ class EngineHost:
     def close(self) -> None:
         self._refits.close()
 
+    def _slices(self, entries: Sequence[Entry]) -> Iterator[Sequence[Entry]]:
+        """Each is sized by how many estimates the one before gave."""
+        start, size, most = 0, 0, _SLICE_ENTRIES
+        for end, entry in enumerate(entries, 1):
+            size += len(entry.payload) if isinstance(entry, Message) else 0
+            if size >= _SLICE_BYTES or end - start >= most or end == len(entries):
+                before = self._estimates
+                yield entries[start:end]
+                fitting = _SLICE_ESTIMATES * (end - start) // max(self._estimates - before, 1)
+                start, size, most = end, 0, min(max(fitting, _SLICE_ESTIMATES), _SLICE_ENTRIES)
+
     async def _take(self, engine: Engine, chunk: Chunk) -> None:
         for start in range(0, len(chunk.records), _SLICE_RECORDS):
             records = chunk.records[start : start + _SLICE_RECORDS]
@@ -97,6 +111,7 @@ class EngineHost:
         if estimate := tracker.estimate():
             topic = topic_for(self._topics.estimates_topic, tracker.symbol)
             self.outbox.put(topic, estimate_payload(estimate))
+            self._estimates += 1
 
     def _publish_regime(self, engine: Engine, symbol: str, change: RegimeChange) -> None:
         payload = regime_payload(symbol, change, _is_daily(engine, symbol, change.time_ns))
@@ -122,12 +137,3 @@ def _unpublished(engine: Engine) -> Iterator[None]:
         yield
     finally:
         calls.on_estimates, calls.on_regime, calls.on_alert, calls.stepwise = kept
-
-
-def _slices(entries: Sequence[Entry]) -> Iterator[Sequence[Entry]]:
-    start = size = 0
-    for end, entry in enumerate(entries, 1):
-        size += len(entry.payload) if isinstance(entry, Message) else 0
-        if size >= _SLICE_BYTES or end - start >= _SLICE_ENTRIES or end == len(entries):
-            yield entries[start:end]
-            start, size = end, 0

@@ -4,7 +4,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from estimators.kernels.compile import kernel
+from estimators.kernels.compile import no_alloc_kernel
 from streamer.core.market_clock.hours import (
     DAY_MINUTES,
     NIGHT_MINUTES,
@@ -25,14 +25,14 @@ DAY_ENDS = np.dtype(
 _LATEST_END = 3 * 60
 
 
-@kernel
+@no_alloc_kernel
 def day_of(ends: DayEnds, minute: int) -> int:
     """In days since 1970."""
     day = (minute - ends.after_midnight) // DAY_MINUTES
     return int(day + ends.moved_by[day % 7])
 
 
-@kernel
+@no_alloc_kernel
 def learn_close(ends: DayEnds, hours: Hours, weekend_start: int) -> None:
     """The day ends as the night begins or else, as for currencies, when the weekend does.
 
@@ -48,7 +48,7 @@ def learn_close(ends: DayEnds, hours: Hours, weekend_start: int) -> None:
     ends.after_midnight = _LATEST_END - (_LATEST_END - close) % DAY_MINUTES
 
 
-@kernel
+@no_alloc_kernel
 def learn_weekend(ends: DayEnds, hours: Hours) -> int:
     """A weekday with under half a day's trading, such as Sunday evening, joins its neighbour.
 

@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from estimators.kernels.compile import kernel
+from estimators.kernels.compile import no_alloc_kernel
 
 DAY_MINUTES = 24 * 60
 WEEK_MINUTES = 7 * DAY_MINUTES
@@ -39,18 +39,18 @@ _EXCHANGE_NIGHT = 13 * 60
 _LATE_START = 5  # minutes by which a session's first bar may follow the open
 
 
-@kernel
+@no_alloc_kernel
 def _seen_shut(hours: Hours, minute: int) -> bool:
     score = min(hours.of_day[minute % DAY_MINUTES], hours.of_week[minute % WEEK_MINUTES])
     return bool(score <= SHUT)
 
 
-@kernel
+@no_alloc_kernel
 def usually_shut(hours: Hours, minute: int) -> bool:
     return usually_shut_at(hours, minute % DAY_MINUTES, minute % WEEK_MINUTES)
 
 
-@kernel
+@no_alloc_kernel
 def usually_shut_at(hours: Hours, of_day: int, of_week: int) -> bool:
     """A market that rests every day is taken to rest at weekends too, until one has been seen."""
     score = hours.of_week[of_week]
@@ -59,7 +59,7 @@ def usually_shut_at(hours: Hours, of_day: int, of_week: int) -> bool:
     return bool(min(hours.of_day[of_day], score) <= SHUT)
 
 
-@kernel
+@no_alloc_kernel
 def on_holiday(hours: Hours, minute: int) -> bool:
     found = False
     for index in range(hours.closure_count):
@@ -67,12 +67,12 @@ def on_holiday(hours: Hours, minute: int) -> bool:
     return found
 
 
-@kernel
+@no_alloc_kernel
 def shut(hours: Hours, minute: int) -> bool:
     return usually_shut(hours, minute) or on_holiday(hours, minute)
 
 
-@kernel
+@no_alloc_kernel
 def saw_trading(hours: Hours, start: int, end: int) -> None:
     for minute in range(start, end):
         of_day, of_week = minute % DAY_MINUTES, minute % WEEK_MINUTES
@@ -81,7 +81,7 @@ def saw_trading(hours: Hours, start: int, end: int) -> None:
         hours.of_week[of_week] = 2 if week_score == UNSEEN else min(week_score + 2, _HIGHEST)
 
 
-@kernel
+@no_alloc_kernel
 def _looks_like_a_night(hours: Hours, length: int, end: int) -> bool:
     """It ends when the first day began or, if that day was joined late, as exchanges' nights do."""
     if length < NIGHT_MINUTES or hours.of_day[(end - _LATE_START - 1) % DAY_MINUTES] != UNSEEN:
@@ -90,7 +90,7 @@ def _looks_like_a_night(hours: Hours, length: int, end: int) -> bool:
     return bool(as_first_day or (length >= _EXCHANGE_NIGHT and end % 15 <= 1))
 
 
-@kernel
+@no_alloc_kernel
 def saw_silence(hours: Hours, start: int, end: int) -> None:
     """What looks like a night or a weekend is believed at once; other breaks must come twice."""
     length = end - start
@@ -114,7 +114,7 @@ def saw_silence(hours: Hours, start: int, end: int) -> None:
             hours.of_week[of_week] = max(score - 1, _LOWEST)
 
 
-@kernel
+@no_alloc_kernel
 def hour_off(hours: Hours, minute: int) -> int:
     """60 or −60 if adding that makes ``minute`` a usual opening time and it is none; else 0."""
     for correction in (0, 60, -60):

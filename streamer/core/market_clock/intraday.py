@@ -5,7 +5,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from estimators.kernels.compile import kernel, no_alloc_kernel
+from estimators.kernels.compile import no_alloc_kernel
 from estimators.kernels.types import Counts, Floats, Rows, record_type
 from estimators.signals.bar_place import BREAK, NIGHT, NO_CLOSURE
 from estimators.signals.intraday_profile import PROFILE, SLOT_MINUTES, close_day, record
@@ -171,25 +171,25 @@ def mean_factors(state: Records, horizons: Counts, out: Floats) -> None:
         out[k] = total / horizons[k]
 
 
-@kernel
+@no_alloc_kernel
 def is_open(state: Records, zoned_ns: int) -> bool:
     """``zoned_ns`` includes the zone's offset, which may have changed since the last bar."""
     clock = state[0]
     return not shut(clock.hours, (zoned_ns + clock.shift) // MINUTE)
 
 
-@kernel
+@no_alloc_kernel
 def _slot(clock: _Clock, minute: int) -> int:
     return int(minute % DAY_MINUTES // clock.slot_minutes)
 
 
-@kernel
+@no_alloc_kernel
 def _pattern(clock: _Clock, minute: int) -> float:
     of_day, of_week = clock.profile.factor[_slot(clock, minute)], clock.week.factor
     return float(of_day * of_week[minute // 60 % WEEK_HOURS])
 
 
-@kernel
+@no_alloc_kernel
 def _step(clock: _Clock, local: int, in_hours: bool) -> tuple[float, int]:
     """The variance of the bar that follows one ending at ``local``, and when it ends."""
     minute, closed = local // MINUTE, 0
@@ -201,7 +201,7 @@ def _step(clock: _Clock, local: int, in_hours: bool) -> tuple[float, int]:
     return variance, (minute + closed) * MINUTE + clock.interval
 
 
-@kernel
+@no_alloc_kernel
 def _follow_clock_change(clock: _Clock, time: int) -> None:
     """Clocks change at weekends. Any other open that is an hour off has to happen twice."""
     shift = hour_off(clock.hours, (time + clock.offset + clock.shift) // MINUTE) * MINUTE
@@ -212,7 +212,7 @@ def _follow_clock_change(clock: _Clock, time: int) -> None:
     clock.likely_shift = shift
 
 
-@kernel
+@no_alloc_kernel
 def _score_hours(clock: _Clock, local: int, after_silence: bool) -> None:
     start, end = local // MINUTE, -(-(local + clock.interval) // MINUTE)
     if end <= clock.scored_until:
@@ -225,7 +225,7 @@ def _score_hours(clock: _Clock, local: int, after_silence: bool) -> None:
     clock.scored_until = end
 
 
-@kernel
+@no_alloc_kernel
 def _gap_variance(clock: _Clock, local: int, missing: int, silence: bool, ret: float) -> float:
     """Trading time that was missed counts in full, by the pattern; closed time as it has before."""
     # Across a long gap the clocks may have changed, and the hours keep to the local one.
@@ -253,7 +253,7 @@ def _gap_variance(clock: _Clock, local: int, missing: int, silence: bool, ret: f
     return float(variance)
 
 
-@kernel
+@no_alloc_kernel
 def _learn(clock: _Clock, minute: int, square: float) -> None:
     if clock.seasonal:
         slot = _slot(clock, minute)
@@ -266,7 +266,7 @@ def _learn(clock: _Clock, minute: int, square: float) -> None:
     clock.level += (square - clock.level) / clock.level_bars
 
 
-@kernel
+@no_alloc_kernel
 def _survey_week(clock: _Clock) -> None:
     """Scale the pattern to a mean of 1, count a year's variance in bars, and find days' ends."""
     hours, factor = clock.hours, clock.profile.factor
@@ -289,6 +289,8 @@ def _survey_week(clock: _Clock) -> None:
                     continue
                 own = factor[slot] * clock.week.factor[(midnight + minute) // 60]
                 trading, pattern = trading + 1, pattern + own
+                if not closed:
+                    continue
                 if closed >= max(longest, DAY_MINUTES):
                     weekend_start = (minute - int(closed)) % DAY_MINUTES
                 if 2 * closed >= bar_minutes:
