@@ -46,8 +46,9 @@ def compile_models(specs: Sequence[str], backwards: bool = False) -> None:
 
 
 def compile_fits(specs: Sequence[str]) -> None:
+    """In reverse, to meet a refit that is working forwards."""
     rows = from_returns(np.random.default_rng(0).normal(0, 1e-3, _BARS))
-    for model in Ensemble(specs, Schedule()).fitted.values():
+    for model in reversed(Ensemble(specs, Schedule()).fitted.values()):
         model.fit(rows)
 
 

@@ -29,8 +29,8 @@ def stop_helpers() -> None:
 
 @contextlib.contextmanager
 def shared_compiling(settings: Settings) -> Iterator[None]:
-    """For a command that needs the fits at once. Their helper ends with the block."""
-    with _on_a_cache_miss(settings, ["fits"]):
+    """For a command that needs the fits at once. The helpers end with the block."""
+    with _on_a_cache_miss(settings, ["models", "fits"]):
         try:
             yield
         finally:

@@ -20,7 +20,7 @@ def announced(*arguments, start=compile_helper.Popen, **options):
     return helper
 
 compile_helper.Popen, compile_helper._cores = announced, lambda: 2
-with compile_helper.shared_compiling(Settings()):
+with compile_helper.shared_compiling(Settings(models="garch")):
     online("ewma")
     sys.stdin.read()
 """
