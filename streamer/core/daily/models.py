@@ -1,7 +1,8 @@
 """What runs once a day: the headline model on finished days, the mix and the value at risk."""
 
+import contextlib
 import math
-import threading
+from collections.abc import Iterator
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -116,11 +117,18 @@ class DailyModels:
         }
 
 
-def shared_models(setup: Setup) -> DailyModels:
-    """This thread's, to ``load``. Building and binding them takes ten times as long as a day."""
-    return _models_of(threading.get_ident(), setup)
+@contextlib.contextmanager
+def borrowed_models(setup: Setup) -> Iterator[DailyModels]:
+    """Models to ``load``, which nobody else is using. Building them costs several days' work."""
+    idle = _idle_models(setup)
+    try:
+        models = idle.pop()
+    except IndexError:
+        models = DailyModels(setup)
+    yield models
+    idle.append(models)
 
 
 @lru_cache(maxsize=64)
-def _models_of(_thread: int, setup: Setup) -> DailyModels:
-    return DailyModels(setup)
+def _idle_models(_setup: Setup) -> list[DailyModels]:
+    return []

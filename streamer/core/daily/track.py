@@ -9,7 +9,7 @@ from streamer.config.symbols import SymbolSettings
 from streamer.core.clean.splits import declared_splits
 from streamer.core.daily.builder import DayBuilder
 from streamer.core.daily.days import NO_DAYS, from_bars, with_day
-from streamer.core.daily.models import DailyModels, Setup, shared_models
+from streamer.core.daily.models import DailyModels, Setup, borrowed_models
 from streamer.core.records import Records
 from streamer.core.timeunits import DAY
 
@@ -70,21 +70,21 @@ class DailyTrack:
                 past, later, stored, earlier = changed, [], None, None
             days, used = changed, used + 1
         if used:
-            self.keep(days, *self._run(stored, past, later))
+            self._run(days, stored, past, later)
         return used
 
     def _run(
-        self, stored: Packed | None, past: Records, later: list[Records]
-    ) -> tuple[DailyModels, Packed | None]:
-        """Also return the models before the last day, if another version of it may come."""
-        models, days = shared_models(self._setup), joined(past, *later)
-        models.load(stored, self._phase)
-        earlier = None
-        for at in range(len(past) if stored else 0, len(days)):
-            if at == len(days) - 1 and later and not days["own"].item(at):
-                earlier = models.packed()
-            models.take(days, at)
-        return models, earlier
+        self, kept: Records, stored: Packed | None, past: Records, later: list[Records]
+    ) -> None:
+        """The models before the last day are kept too, if another version of it may come."""
+        days, earlier = joined(past, *later), None
+        with borrowed_models(self._setup) as models:
+            models.load(stored, self._phase)
+            for at in range(len(past) if stored else 0, len(days)):
+                if at == len(days) - 1 and later and not days["own"].item(at):
+                    earlier = models.packed()
+                models.take(days, at)
+            self.keep(kept, models, earlier)
 
     def new_models(self) -> DailyModels:
         return DailyModels(self._setup)
@@ -123,4 +123,4 @@ class DailyTrack:
         if not finished or finished["made_with"] == self._made_with():
             self._finished = finished
             return
-        self.keep(finished["days"], *self._run(None, finished["days"], []))
+        self._run(finished["days"], None, finished["days"], [])
