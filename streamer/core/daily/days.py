@@ -82,7 +82,7 @@ def observe_days(days: Records, first: int, times: Times, rows: Rows) -> None:
     """Fill ``times`` and ``rows`` from ``days[first:]``. A row's return may be NaN."""
     for t in range(len(rows)):
         day, row = days[first + t], rows[t]
-        times[t], ret = day["day"] * DAY, day["ret"]
+        times[t], ret = int(day["day"]) * DAY, day["ret"]
         row["ret"], row["realised"], row["ticks"] = ret, day["realised"], np.nan
         row["open"], row["high"] = day["open"] + ret, day["high"] + ret
         row["low"], row["weekday"] = day["low"] + ret, (day["day"] - MONDAY) % 7
