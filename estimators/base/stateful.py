@@ -5,12 +5,14 @@ from typing import Any, ClassVar, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from estimators.base.packing import Unpacker
 from estimators.errors import ModelError
 from estimators.kernels.types import fill_bytes, joined
 
 # Nested dicts (text keys) and lists of None, bool, int, float, str and numpy arrays.
 Snapshot: TypeAlias = dict[str, Any]
+
+# An object, and the name of an attribute that holds part of its state.
+Field: TypeAlias = tuple[object, str]
 
 _CONTAINERS = (np.ndarray, dict, list)
 
@@ -44,18 +46,9 @@ class Stateful:
                     f"the snapshot does not fit {type(self).__name__}: its {name!r} {fault}"
                 ) from None
 
-    def contents(self) -> list[Any]:
-        """The state, to be packed at once: its arrays are not copies."""
-        values = [getattr(self, name) for name in self.STATE]
-        return [each if isinstance(each, np.ndarray) else copied(each) for each in values]
-
-    def unpack(self, packed: Unpacker) -> None:
-        """In place, like ``restore``."""
-        for name in self.STATE:
-            if isinstance(own := getattr(self, name), np.ndarray):
-                packed.fill(own)
-            else:
-                setattr(self, name, copied(packed.take()))
+    def fields(self) -> list[Field]:
+        """Where the state is, for a ``Packer``."""
+        return [(self, name) for name in self.STATE]
 
 
 def copy_into(target: NDArray[Any], stored: object) -> None:
@@ -73,6 +66,8 @@ def copy_into(target: NDArray[Any], stored: object) -> None:
 
 
 def copied(value: Any) -> Any:
+    if not isinstance(value, _CONTAINERS):
+        return value
     if isinstance(value, np.ndarray) and value.dtype.names:
         return joined(np.ascontiguousarray(value))
-    return value.copy() if isinstance(value, _CONTAINERS) else value
+    return value.copy()

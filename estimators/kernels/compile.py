@@ -21,9 +21,11 @@ IS_TESTED_NUMBA = numba.__version__.startswith("0.68.")
 if IS_TESTED_NUMBA:
     from estimators.kernels import numba_private
 
+_releasing_gil: set[object] = set()
+
 
 def kernel(function: Function) -> Function:
-    """Compile on first use, cache on disk, and release the GIL.
+    """Compile on first use, and cache on disk.
 
     There is no fastmath: a bar must give the same bits alone as in a batch.
     """
@@ -35,12 +37,21 @@ def no_alloc_kernel(function: Function) -> Function:
     return _compiled(function, allocates=False)
 
 
+def releases_gil(function: Function) -> Function:
+    """Put below ``kernel`` where a call runs long enough for other threads to get work done.
+
+    Other kernels keep the GIL, since getting it back would take longer than they do.
+    """
+    _releasing_gil.add(function)
+    return function
+
+
 def _compiled(function: Function, allocates: bool) -> Function:
     if numba.config.DISABLE_JIT:
         return cast(Function, interpreted(function))
     # numba names cache files by this, and on its own notices changes to the kernel's file only.
     function.__qualname__ += "_" + _fingerprint(function.__module__)
-    jit = partial(numba.njit, nogil=True, error_model="numpy")
+    jit = partial(numba.njit, nogil=function in _releasing_gil, error_model="numpy")
     if IS_TESTED_NUMBA:
         dispatcher = jit(**numba_private.options(allocates))(function)
         numba_private.enable_cache(dispatcher)

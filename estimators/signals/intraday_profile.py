@@ -13,7 +13,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from estimators.kernels.compile import kernel
+from estimators.kernels.compile import kernel, no_alloc_kernel
 from estimators.kernels.types import Floats
 
 SLOT_MINUTES = 5  # the finest resolution
@@ -136,7 +136,7 @@ def _smooth(profile: Profile) -> None:
             ratio, signed_ratio = sums[_RATIO, slot], sums[_SIGNED_RATIO, slot]
             mass, signed_mass = sums[_MASS, slot], sums[_SIGNED_MASS, slot]
             thinness, most_days = sums[_THINNESS, slot], sums[_MOST_DAYS, slot]
-            if mass:
+            if most_days and mass > 0:
                 departure[slot] = ratio / mass - 1
                 # The guess at a day's noise fades, as the days' disagreement comes to measure it.
                 day_noise = _DAY_NOISE / (most_days * math.sqrt(most_days))
@@ -160,29 +160,46 @@ def _window_sums(profile: Profile, reach: int) -> Floats:
     """Around each slot, under a triangular window that wraps around midnight."""
     slots = profile.slots
     terms, sums = np.empty((6, slots + 2 * reach)), np.empty((6, slots))
+    slot = -reach % slots
     for at in range(slots + 2 * reach):
-        slot = (at - reach) % slots
-        factor = np.float64(profile.factor[slot])
-        terms[_RATIO, at] = profile.ratios[slot] / factor
-        terms[_SIGNED_RATIO, at] = profile.signed_ratios[slot] / factor
+        inverse = 1 / np.float64(profile.factor[slot])
+        terms[_RATIO, at] = profile.ratios[slot] * inverse
+        terms[_SIGNED_RATIO, at] = profile.signed_ratios[slot] * inverse
         terms[_MASS, at] = terms[_MOST_DAYS, at] = profile.days[slot]
         terms[_SIGNED_MASS, at] = profile.signed_days[slot]
         terms[_THINNESS, at] = profile.thinness[slot]
+        slot = slot + 1 if slot + 1 < slots else 0
+    for line in range(_THINNESS):
+        _slide_triangle(terms[line], reach, sums[line])
+    thinness, most_days = sums[_THINNESS], sums[_MOST_DAYS]
+    for slot in range(slots):
+        thinness[slot] = most_days[slot] = 0.0
     # With the slots innermost, the compiler does several at a time.
-    for line in range(6):
-        out = sums[line]
-        for slot in range(slots):
-            out[slot] = 0.0
-        for start in range(1, 2 * reach):
-            near, weight = terms[line, start:], 1 - abs(start - reach) / reach
-            if line == _MOST_DAYS:
-                for slot in range(len(out)):
-                    out[slot] = near[slot] if near[slot] > out[slot] else out[slot]
-            else:
-                weight *= weight if line == _THINNESS else 1.0
-                for slot in range(len(out)):
-                    out[slot] += weight * near[slot]
+    for distance in range(reach):
+        weight = (1 - distance / reach) ** 2 if distance else 0.5
+        before, after = terms[_THINNESS, reach - distance :], terms[_THINNESS, reach + distance :]
+        for slot in range(len(thinness)):
+            thinness[slot] += weight * (before[slot] + after[slot])
+        before, after = terms[_MOST_DAYS, reach - distance :], terms[_MOST_DAYS, reach + distance :]
+        for slot in range(len(most_days)):
+            most = before[slot] if before[slot] > after[slot] else after[slot]
+            most_days[slot] = most if most > most_days[slot] else most_days[slot]
     return sums
+
+
+@no_alloc_kernel
+def _slide_triangle(terms: Floats, reach: int, out: Floats) -> None:
+    """``out[k]`` is centred on ``terms[k + reach]``. Rounding leaves a trace where all are 0."""
+    # A step on, the terms after the centre gain a weight of 1 / reach, and the others lose it.
+    total = gain = 0.0
+    for at in range(reach):
+        total += (at * terms[at] + (reach - at) * terms[reach + at]) / reach
+        gain += terms[reach + 1 + at] - terms[1 + at]
+    leaving, centre, coming = terms[1:], terms[reach + 1 :], terms[2 * reach + 1 :]
+    out[0], step = total, 1 / reach
+    for k in range(len(coming)):
+        out[k + 1] = total = total + step * gain
+        gain += coming[k] - 2 * centre[k] + leaving[k]
 
 
 @kernel

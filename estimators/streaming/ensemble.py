@@ -3,14 +3,14 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple, TypeAlias
+from operator import call
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from estimators.base.model import Combination, FittedModel, Model
-from estimators.base.packing import Unpacker
 from estimators.base.ring import Ring
-from estimators.base.stateful import Snapshot
+from estimators.base.stateful import Field, Snapshot
 from estimators.kernels.bind import Step
 from estimators.kernels.types import Floats, Rows
 from estimators.registry import build
@@ -77,14 +77,14 @@ class Ensemble:
         self._schedule = schedule
         self.bars_until_refit = schedule.next_refit(self.returns) - self.returns
 
-    def bind(self, rows: Rows, forecasts: Floats) -> BoundSteps:
-        """``forecasts`` is to get a line for each model."""
+    def bind(self, rows: Rows, forecasts: Floats, lines: Sequence[Floats] = ()) -> BoundSteps:
+        """``forecasts`` is to get a line for each model. ``lines`` are those, if at hand."""
         steps = [self._window.bind(rows)]
-        for model_row, model in enumerate(self.models.values()):
+        for model, line in zip(self.models.values(), lines or forecasts, strict=True):
             if isinstance(model, Model):
-                steps.append(model.bind(rows, forecasts[model_row]))
+                steps.append(model.bind(rows, line))
             elif isinstance(model, Combination):
-                steps += self._bind_combination(model, rows, forecasts, forecasts[model_row])
+                steps += self._bind_combination(model, rows, forecasts, line)
         steps.append(self.guard.bind(rows, forecasts))
         return BoundSteps(steps, len(rows))
 
@@ -99,8 +99,7 @@ class Ensemble:
 
     def take(self, run: BoundSteps) -> None:
         steps, bars = run
-        for step in steps:
-            step()
+        list(map(call, steps))  # quicker than a loop
         self.returns += bars
         self.bars_until_refit -= bars
         if not self.bars_until_refit:
@@ -140,20 +139,12 @@ class Ensemble:
     def ring(self) -> Ring:
         return self._window.ring()
 
-    def contents(self) -> list[Any]:
-        """All the state but the window, which can be rewound through ``ring``."""
-        contents = [self.returns, self.refit_due, dict(self.fitted_at), *self.guard.contents()]
-        for model in self.models.values():
-            contents += model.contents()
-        return contents
-
-    def unpack(self, packed: Unpacker) -> None:
-        self.returns, self.refit_due = packed.take(), packed.take()
-        self.fitted_at = dict(packed.take())
-        self.guard.unpack(packed)
-        for model in self.models.values():
-            model.unpack(packed)
-        self.reschedule(self._schedule)
+    def fields(self) -> list[Field]:
+        """All the state but the window, which ``ring`` rewinds. ``reschedule`` after unpacking."""
+        fields: list[Field] = [(self, "returns"), (self, "refit_due"), (self, "fitted_at")]
+        for part in (self.guard, *self.models.values()):
+            fields += part.fields()
+        return fields
 
     def snapshot(self) -> Snapshot:
         return {

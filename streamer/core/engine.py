@@ -57,7 +57,7 @@ class Engine:
         self.reporter = Reporter(on_problem)
         self.callbacks = Callbacks(
             self.reporter,
-            on_estimates,
+            on_estimates=on_estimates,
             on_regime=on_regime,
             submit=submit,
             stepwise=stepwise,
@@ -204,7 +204,7 @@ class Engine:
 
     def _new_intake(self, symbol: str) -> Intake:
         tracker = Tracker(symbol, self.settings.for_symbol(symbol), self.callbacks)
-        return Intake(tracker, self.reporter, self.settings.limits.tick_ids)
+        return Intake(tracker, self.reporter, self.callbacks.scratch, self.settings.limits.tick_ids)
 
     def _obey(self, gathered: _Gathered, symbol: str, command: Command) -> None:
         """RESUMABLE follows the ticks that said it."""

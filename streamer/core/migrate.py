@@ -22,6 +22,7 @@ from streamer.core.clean.memory import learn_size
 from streamer.core.clean.observations import NOW
 from streamer.core.problems import Reporter
 from streamer.core.records import BAR, BUILT, Records
+from streamer.core.scratch import Scratch
 from streamer.core.timeunits import DAY, FOREVER, NEVER
 
 
@@ -70,7 +71,7 @@ def _tracker(old: Snapshot, queue: list[list[Any]], settings: SymbolSettings) ->
 
 
 def _cleaner(old: Records, pipeline: Snapshot, settings: SymbolSettings) -> Snapshot:
-    cleaner, last = Cleaner(settings, Reporter().tally), old["last"][0]
+    cleaner, last = Cleaner(settings, Reporter().tally, Scratch()), old["last"][0]
     memory, status = cleaner.memories[NOW], cleaner.statuses[NOW]
     for name in ("time", "open", "high", "low", "close", "adj_close"):
         memory[name] = last[name]
@@ -88,7 +89,7 @@ def _cleaner(old: Records, pipeline: Snapshot, settings: SymbolSettings) -> Snap
 def _versions(
     old: Any, queue: list[list[Any]], resampler: Snapshot | None, settings: SymbolSettings
 ) -> Snapshot:
-    versions = Versions(settings, Reporter().tally)
+    versions = Versions(settings, Reporter().tally, Scratch())
     state = versions.state[0]
     candidates = [
         _bars(np.array([old[name]]), int(old["interval"]), 0) for name in ("last", "held")

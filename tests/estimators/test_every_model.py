@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import estimators
 from estimators.base.model import Model
 from estimators.base.observation import from_prices
-from estimators.base.packing import Unpacker, pack
+from estimators.base.packing import Packer
 from estimators.registry import MODELS, build
 from estimators.streaming.ensemble import Ensemble, Schedule
 from tests.support import toy_models
@@ -127,9 +127,11 @@ def test_the_path_ahead_averages_to_the_forecast(spec):
 def test_it_goes_on_from_its_packed_state(spec):
     rows, ensemble = observations(), Ensemble([spec], SCHEDULE)
     forecasts(spec, rows[:255], ensemble=ensemble)
-    packed = pack(ensemble.contents())
+    packer = Packer(ensemble.fields())
+    packed = packer.pack()
     forecasts(spec, rows[400:420], ensemble=ensemble)
-    ensemble.unpack(Unpacker(packed))
+    packer.unpack(packed)
+    ensemble.reschedule(SCHEDULE)
     assert_array_equal(forecasts(spec, rows[255:275], ensemble=ensemble), expected(spec)[255:275])
 
 

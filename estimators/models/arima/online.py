@@ -2,14 +2,12 @@
 
 import math
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from estimators.base.model import FittedModel
-from estimators.base.packing import Unpacker
 from estimators.base.spec import Spec
-from estimators.base.stateful import Snapshot
+from estimators.base.stateful import Field, Snapshot
 from estimators.fitting.inputs import FitData
 from estimators.fitting.result import FitResult
 from estimators.fitting.standard_errors import fewest_returns
@@ -106,9 +104,5 @@ class OnlineLevel(FittedModel, WholeSampleFit):
         super().restore(snapshot)
         self.lave.restore(snapshot["lave"])
 
-    def contents(self) -> list[Any]:
-        return super().contents() + self.lave.contents()
-
-    def unpack(self, packed: Unpacker) -> None:
-        super().unpack(packed)
-        self.lave.unpack(packed)
+    def fields(self) -> list[Field]:
+        return super().fields() + self.lave.fields()

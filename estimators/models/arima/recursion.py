@@ -19,7 +19,7 @@ from estimators.fitting.optimise.fisher_scoring import (
     propose,
     start_search,
 )
-from estimators.kernels.compile import kernel
+from estimators.kernels.compile import kernel, releases_gil
 from estimators.kernels.types import Floats
 
 # p, d, q, and whether v is √h.
@@ -145,6 +145,7 @@ def evaluate(
 
 
 @kernel
+@releases_gil
 def maximise(
     shape: Shape, limits: Floats, returns: Floats, laves: Floats, theta: Floats
 ) -> tuple[float, bool]:

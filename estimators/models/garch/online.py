@@ -15,7 +15,7 @@ from estimators.fitting.optimise.constraints import LOWER
 from estimators.fitting.result import FitResult
 from estimators.fitting.whole_sample import FitOptions, WholeSampleFit
 from estimators.kernels.bind import Step, bind_kernel
-from estimators.kernels.compile import kernel
+from estimators.kernels.compile import kernel, no_alloc_kernel
 from estimators.kernels.types import Floats, Rows
 from estimators.models.garch.families.classic import ClassicStructure
 from estimators.models.garch.fitting import fit_garch
@@ -132,7 +132,7 @@ class ClassicModel(OnlineGarch):
         self.state[_FORM] = self.STRUCTURE.FORM
 
     def bind(self, rows: Rows, out: Floats) -> Step:
-        return bind_kernel(_run, self.state, self._split, rows, out)
+        return bind_kernel(_run, self.state, self._split, rows, np.empty((len(rows), 3)), out)
 
     def _refilter(self, window: Rows) -> None:
         _restart(self.state, self._split, window)
@@ -161,10 +161,10 @@ def _restart(state: Floats, split: int, window: Rows) -> None:
     prime(int(state[_FORM]), state[THETA:split], variance, state[split:])
 
 
-@kernel
-def _run(state: Floats, split: int, rows: Rows, out: Floats) -> None:
+@no_alloc_kernel
+def _run(state: Floats, split: int, rows: Rows, path: Floats, out: Floats) -> None:
     form, scale, count = int(state[_FORM]), state[SCALE], len(rows)
-    returns, path = np.empty(count), np.empty((count, 3))
+    returns = out  # until the forecasts are known
     for t in range(count):
         returns[t] = rows[t]["ret"] / scale
     advance(form, state[THETA:split], returns, state[split:], path)

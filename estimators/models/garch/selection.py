@@ -61,7 +61,7 @@ def rank(
         return result_of(structure, search, lr, notes)
 
     results = []
-    # The kernels release the GIL, so threads use every core and share the nested fits.
+    # The searches release the GIL, so threads use every core and share the nested fits.
     with ThreadPoolExecutor(os.cpu_count()) as pool:
         for result in pool.map(fit_one, structures):
             results += [result] if result else []

@@ -31,6 +31,8 @@ _LOG_LIMIT = 8.0
 
 # The calendar is consulted this many bars ahead; further out its effects average away.
 _CALENDAR_REACH = 64
+# Where each step up to the last of STEPS lies among them.
+_PLACES = np.array([math.log(max(step, 1)) / math.log(STEPS[1]) for step in range(STEPS[-1] + 1)])
 
 # The lines of ``belief`` that follow the covariance matrix of the departures.
 _DEPARTURE, _PREDICTORS, _GAIN, _NUMBERS = range(COUNT, COUNT + 4)
@@ -133,10 +135,10 @@ def _project(state: Floats, calendar: Floats, belief: Floats, out: Floats) -> fl
     day = calendars.look_ahead(calendar, calendar[calendars.TODAY], dated)
     total = first
     for step in range(2, len(out) + 1):
-        place = min(math.log(step) / math.log(STEPS[1]), len(STEPS) - 1.0)
+        place = _PLACES[min(step, STEPS[-1])]
         k = min(int(place), len(STEPS) - 2)
         exponent = exponents[k] + (place - k) * (exponents[k + 1] - exponents[k])
-        if step <= _CALENDAR_REACH:
+        if step <= _CALENDAR_REACH and not math.isnan(day):
             day = calendars.look_ahead(calendar, day, dated)
             for i in range(calendars.COUNT):
                 exponent += slopes[i] * dated[i]

@@ -10,7 +10,7 @@ from estimators.fitting.optimise.fisher_scoring import (
     propose,
     start_search,
 )
-from estimators.kernels.compile import kernel
+from estimators.kernels.compile import kernel, releases_gil
 from estimators.kernels.types import Floats
 from estimators.models.kalman.likelihood import evaluate
 from estimators.models.kalman.recursion import HBAR, RHO1, RHO2, SIZE, VAR1, VAR2
@@ -72,6 +72,7 @@ def slow_factor_first(theta: Floats) -> Floats:
 
 
 @kernel
+@releases_gil
 def maximise(theta: Floats, limits: Floats, readings: Floats, noises: Floats) -> tuple[float, bool]:
     """Move ``theta`` to the nearest peak. Returns its height and whether the search converged."""
     gradient, information = np.empty(SIZE), np.empty((SIZE, SIZE))

@@ -13,7 +13,7 @@ from estimators.fitting.optimise.fisher_scoring import (
     propose,
     start_search,
 )
-from estimators.kernels.compile import kernel
+from estimators.kernels.compile import kernel, releases_gil
 from estimators.kernels.types import Floats, Rows
 from estimators.models.range_model.recursion import (
     A1,
@@ -134,6 +134,7 @@ def evaluate(
 
 
 @kernel
+@releases_gil
 def maximise(theta: Floats, free: Floats, window: Rows) -> bool:
     """Improve ``theta`` in place where ``free`` is 1; a NaN there starts from the prior.
 

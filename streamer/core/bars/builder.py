@@ -13,15 +13,18 @@ from streamer.core.bars.resample import Resampler
 from streamer.core.bars.versions.series import Versions
 from streamer.core.problems import Reporter
 from streamer.core.records import CONTINUES, DATED, PREVIEW, Records, Times, blank_bars
+from streamer.core.scratch import Scratch
 from streamer.core.timeunits import DAY, FOREVER, MINUTE
 
 _NONE = blank_bars(0)
 
 
 class BarBuilder:
-    def __init__(self, settings: SymbolSettings, id_limit: int, tally: Times) -> None:
+    def __init__(
+        self, settings: SymbolSettings, id_limit: int, tally: Times, scratch: Scratch
+    ) -> None:
         self.ticks: TickBars | None = None
-        self.versions = Versions(settings, tally)
+        self.versions = Versions(settings, tally, scratch)
         self._tally = tally
         self.used = 0  # records of the last call that were news
         self.ticks_used = 0
@@ -89,7 +92,7 @@ class BarBuilder:
 
     def preview(self) -> Records:
         """The open bars as they would close now. They stay open here."""
-        copy = BarBuilder(self._settings, self._id_limit, Reporter().tally)
+        copy = BarBuilder(self._settings, self._id_limit, Reporter().tally, Scratch())
         copy.restore(self.snapshot(with_ids=False))
         bars = copy.close_until(FOREVER)
         bars["flags"] |= PREVIEW

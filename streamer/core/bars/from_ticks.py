@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from estimators.base.stateful import Snapshot, copied
-from estimators.kernels.compile import no_alloc_kernel
+from estimators.kernels.compile import no_alloc_kernel, releases_gil
 from estimators.kernels.types import record_type
 from streamer.config.section import nanoseconds
 from streamer.config.symbols import SymbolSettings
@@ -137,6 +137,7 @@ def _doubts(states: Records) -> tuple[int, int]:
 
 
 @no_alloc_kernel
+@releases_gil
 def _advance(
     states: Records,
     held: Records,

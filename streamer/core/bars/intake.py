@@ -9,6 +9,7 @@ from estimators.base.stateful import Snapshot
 from streamer.core.bars.builder import BarBuilder
 from streamer.core.problems import Reporter
 from streamer.core.records import TICK, Position, Records
+from streamer.core.scratch import Scratch
 from streamer.core.symbol.tracker import Tracker
 from streamer.core.timeunits import FOREVER, MINUTE, NEVER, SECOND
 
@@ -35,13 +36,17 @@ class Pace:
 
 
 class Intake:
-    def __init__(self, tracker: Tracker, reporter: Reporter, id_limit: int) -> None:
+    def __init__(
+        self, tracker: Tracker, reporter: Reporter, scratch: Scratch, id_limit: int
+    ) -> None:
         self.tracker = tracker
         self.received_ns = NEVER  # of the last record, new or not
         self.wake_ns = FOREVER  # when a clock mark next has work here
         self.is_resumable = False
         self._reporter = reporter
-        self._builder = tracker.source = BarBuilder(tracker.settings, id_limit, reporter.tally)
+        self._builder = tracker.source = BarBuilder(
+            tracker.settings, id_limit, reporter.tally, scratch
+        )
         self._pace = Pace()
 
     def take(self, records: Records, received_ns: int, is_live: bool = True) -> None:

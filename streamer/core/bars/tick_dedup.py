@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from estimators.base.stateful import Snapshot
-from estimators.kernels.compile import no_alloc_kernel
+from estimators.kernels.compile import no_alloc_kernel, releases_gil
 from estimators.kernels.types import Counts
 from streamer.core.problems import DUPLICATE, note
 from streamer.core.records import NO_ID, TICK, Records, Times
@@ -71,6 +71,7 @@ class SeenIds:
 
 
 @no_alloc_kernel
+@releases_gil
 def _filter(
     state: Counts,
     seen: Times,

@@ -37,6 +37,7 @@ from streamer.core.records import (
     Times,
     blank_bars,
 )
+from streamer.core.scratch import Scratch
 from streamer.core.timeunits import NEVER
 
 # What a call yields: observations, or one of the instructions that follow them here.
@@ -51,10 +52,14 @@ DAILY_BAR = 5  # the next bar is for the daily track
 _Result: TypeAlias = tuple[int, int, int, int, int]
 
 
+def _one_time() -> Times:
+    return np.zeros(1, np.int64)
+
+
 class Cleaner(Stateful):
     STATE = ("control", "statuses", "memories", "held")
 
-    def __init__(self, settings: SymbolSettings, tally: Times) -> None:
+    def __init__(self, settings: SymbolSettings, tally: Times, scratch: Scratch) -> None:
         self._tally = tally
         self._splits = declared_splits(settings.splits)
         self._shift = settings.price_shift
@@ -62,7 +67,7 @@ class Cleaner(Stateful):
         self.statuses = joined(_BLANK_STATUSES)
         self.memories = joined(_BLANK_MEMORIES)
         self.held = joined(_NO_HELD_BARS)  # a bar that may be in other units
-        self._arrival, self._one = np.zeros(1, np.int64), OneBar()
+        self._arrival, self._one = scratch.get(_one_time), scratch.get(OneBar)
         self._state = self.control, self.statuses, self.memories, self.held, self._splits
         self._run_one: Callable[[], _Result]
         self._out: Records | None = None  # the array that it is tied to

@@ -19,9 +19,12 @@ SUBTRACTED = 3
 _PLAIN_MOVE = 1e-3
 # A declaration that would make a jump this much larger is already in the prices.
 _CONTRADICTION = 0.2
+_NO_SPLITS: Records = np.empty(0, _SPLIT)
 
 
 def declared_splits(splits: Mapping[date, float]) -> Records:
+    if not splits:
+        return _NO_SPLITS
     return np.array([(parse_time(at.isoformat()), ratio) for at, ratio in splits.items()], _SPLIT)
 
 

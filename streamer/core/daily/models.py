@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from estimators.base.observation import OBSERVATION
-from estimators.base.packing import Packed, Unpacker, pack
+from estimators.base.packing import Packed, Packer
 from estimators.base.stateful import Snapshot
 from estimators.kernels.types import Rows
 from estimators.signals.bar_place import PLACE
@@ -45,7 +45,8 @@ class DailyModels:
         self.ensemble = Ensemble([setup.headline], self._schedule(0))
         self.mix = DailyMix()
         self.risk = TailRisk(setup.confidence)
-        self._parts = self.clock, self.ensemble, self.mix, self.risk
+        parts = self.clock, self.ensemble, self.mix, self.risk
+        self._packer = Packer(field for part in parts for field in part.fields())
         self._blank = self.packed()
 
         self._day_bytes = bytearray(TRADING_DAY.itemsize)
@@ -70,13 +71,13 @@ class DailyModels:
         return Schedule(1, _REFIT_EVERY, self._first_fit, phase)
 
     def packed(self) -> Packed:
-        return pack(each for part in self._parts for each in part.contents())
+        return self._packer.pack()
 
     def load(self, stored: Packed | None, phase: int) -> None:
         """Become a symbol's models, or new ones."""
-        packed = Unpacker(stored or self._blank)
-        for part in self._parts:
-            part.unpack(packed)
+        packed = stored or self._blank
+        self.clock.lay_out(self._packer.value_in(packed, self.clock, "interval_ns"))
+        self._packer.unpack(packed)
         self.ensemble.reschedule(self._schedule(phase))
 
     def take(self, days: Records, at: int) -> None:

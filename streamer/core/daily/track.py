@@ -1,9 +1,7 @@
 """An intraday symbol's daily forecast."""
 
-from typing import Any
-
-from estimators.base.packing import Packed, Unpacker
-from estimators.base.stateful import Snapshot
+from estimators.base.packing import Packed
+from estimators.base.stateful import Field, Snapshot
 from estimators.kernels.types import joined
 from streamer.config.symbols import SymbolSettings
 from streamer.core.clean.splits import declared_splits
@@ -77,10 +75,12 @@ class DailyTrack:
         self, kept: Records, stored: Packed | None, past: Records, later: list[Records]
     ) -> None:
         """The models before the last day are kept too, if another version of it may come."""
-        days, earlier = joined(past, *later), None
+        # The kept days reach back far enough for the newest one.
+        days = kept if stored and len(later) == 1 else joined(past, *later)
+        earlier = None
         with borrowed_models(self._setup) as models:
             models.load(stored, self._phase)
-            for at in range(len(past) if stored else 0, len(days)):
+            for at in range(len(days) - len(later) if stored else 0, len(days)):
                 if at == len(days) - 1 and later and not days["own"].item(at):
                     earlier = models.packed()
                 models.take(days, at)
@@ -106,12 +106,8 @@ class DailyTrack:
     def _made_with(self) -> list[object]:
         return [self._setup.headline, self._setup.calendar, *self._setup.confidence]
 
-    def contents(self) -> list[Any]:
-        return [*self.builder.contents(), self._finished]
-
-    def unpack(self, packed: Unpacker) -> None:
-        self.builder.unpack(packed)
-        self._finished = packed.take()
+    def fields(self) -> list[Field]:
+        return [*self.builder.fields(), (self, "_finished")]
 
     def snapshot(self) -> Snapshot:
         return {"builder": self.builder.snapshot(), "finished": self._finished}

@@ -5,7 +5,6 @@ from functools import partial
 
 import numpy as np
 
-from estimators.base.packing import Unpacker
 from estimators.base.stateful import Snapshot, Stateful
 from estimators.kernels.bind import Step, bind_kernel
 from estimators.kernels.types import Counts, Floats, Rows
@@ -72,6 +71,7 @@ class MarketClock(Stateful):
             daily.run(self.state, self._session_days, times, rows, factor, periods, places)
         elif not interval_ns:
             self.first_ns = int(times[-1])
+            places[:] = 0
             factor[:], periods[:], places["year_bars"] = 1.0, 252.0, 252.0
         elif self._stretch_end == FOREVER or times[-1] < self._stretch_end:
             intraday.run(self.state, self._sessions, times, rows, factor, periods, places)
@@ -84,11 +84,15 @@ class MarketClock(Stateful):
         """``run`` on the same arrays bar after bar, given the interval. All columns are needed."""
         bound_to: Records | None = None
         step: Step
+        is_one_bar = len(times) == 1
 
         def run(interval_ns: int) -> None:
             nonlocal bound_to, step
-            is_usual = 0 < interval_ns == self.interval_ns and len(times) == 1
-            if not (is_usual and (interval_ns >= DAY or times.item() < self._stretch_end)):
+            if not (
+                is_one_bar
+                and 0 < interval_ns == self.interval_ns
+                and (interval_ns >= DAY or times.item() < self._stretch_end)
+            ):
                 self.run(interval_ns, times, *columns)
                 return
             if bound_to is not self.state:
@@ -130,15 +134,11 @@ class MarketClock(Stateful):
         return intraday.is_open(self.state, now_ns + stretch_at(self._zone, None, now_ns).offset_ns)
 
     def restore(self, snapshot: Snapshot) -> None:
-        self._lay_out(snapshot["interval_ns"])
+        self.lay_out(snapshot["interval_ns"])
         super().restore(snapshot if "has_nights" in snapshot else self._migrated(snapshot))
 
-    def unpack(self, packed: Unpacker) -> None:
-        self._lay_out(packed.peek())
-        super().unpack(packed)
-
-    def _lay_out(self, interval_ns: int) -> None:
-        """Make ready for a stored state."""
+    def lay_out(self, interval_ns: int) -> None:
+        """Make ready for a stored state of that interval."""
         if not interval_ns:
             self.state = np.empty(0)
         elif interval_ns != self.interval_ns:

@@ -47,16 +47,24 @@ def _seen_shut(hours: Hours, minute: int) -> bool:
 
 @no_alloc_kernel
 def usually_shut(hours: Hours, minute: int) -> bool:
-    return usually_shut_at(hours, minute % DAY_MINUTES, minute % WEEK_MINUTES)
-
-
-@no_alloc_kernel
-def usually_shut_at(hours: Hours, of_day: int, of_week: int) -> bool:
     """A market that rests every day is taken to rest at weekends too, until one has been seen."""
+    of_week = minute % WEEK_MINUTES
     score = hours.of_week[of_week]
     if score == UNSEEN and hours.rests_daily and _SATURDAY <= of_week < _MONDAY:
         return True
-    return bool(min(hours.of_day[of_day], score) <= SHUT)
+    return bool(min(hours.of_day[minute % DAY_MINUTES], score) <= SHUT)
+
+
+@no_alloc_kernel
+def usually_shut_minutes(hours: Hours, hour_of_week: int) -> int:
+    """For how many of an hour's minutes ``usually_shut`` holds."""
+    of_day, of_week = hours.of_day[hour_of_week % 24 * 60 :], hours.of_week[hour_of_week * 60 :]
+    rests = hours.rests_daily and _SATURDAY <= hour_of_week * 60 < _MONDAY
+    count = np.uint8(0)
+    for at in range(60):  # on bytes and without a branch, the compiler does many at a time
+        is_shut = (of_day[at] <= SHUT) | (of_week[at] <= SHUT) | ((of_week[at] == UNSEEN) & rests)
+        count = np.uint8(count + is_shut)
+    return int(count)
 
 
 @no_alloc_kernel

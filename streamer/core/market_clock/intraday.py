@@ -25,7 +25,7 @@ from streamer.core.market_clock.hours import (
     saw_trading,
     shut,
     usually_shut,
-    usually_shut_at,
+    usually_shut_minutes,
 )
 from streamer.core.market_clock.scaling import rescale
 from streamer.core.records import Records, Times
@@ -280,20 +280,23 @@ def _survey_week(clock: _Clock) -> None:
     bar_minutes = clock.interval / MINUTE
     trading = longest = pattern = reopenings = replaced = 0.0
     weekend_start = -1
-    for midnight in range(0, WEEK_MINUTES, DAY_MINUTES):
-        for slot in range(clock.profile.slots):
-            start = slot * clock.slot_minutes
-            for minute in range(start, min(start + clock.slot_minutes, DAY_MINUTES)):
-                if usually_shut_at(hours, minute, midnight + minute):
+    for hour in range(WEEK_HOURS):
+        shut_minutes, start = usually_shut_minutes(hours, hour), hour * 60
+        if shut_minutes == 60:
+            closed += 60
+        elif not (shut_minutes or closed):
+            trading += 60
+            pattern += _hour_of_pattern(clock, hour % 24) * clock.week.factor[hour]
+        else:
+            for minute in range(start, start + 60):
+                if usually_shut(hours, minute):
                     closed += 1
                     continue
-                own = factor[slot] * clock.week.factor[(midnight + minute) // 60]
+                own = _pattern(clock, minute)
                 trading, pattern = trading + 1, pattern + own
-                if not closed:
-                    continue
                 if closed >= max(longest, DAY_MINUTES):
                     weekend_start = (minute - int(closed)) % DAY_MINUTES
-                if 2 * closed >= bar_minutes:
+                if closed and 2 * closed >= bar_minutes:
                     reopenings += closure_variance(clock.closures, closed, bar_minutes)
                     replaced, longest = replaced + own, max(longest, closed)
                 closed = 0.0
@@ -308,3 +311,15 @@ def _survey_week(clock: _Clock) -> None:
     if clock.finds_shifts:
         learn_close(clock.day_ends, hours, weekend_start)
     clock.day_bars = week / learn_weekend(clock.day_ends, hours)
+
+
+@no_alloc_kernel
+def _hour_of_pattern(clock: _Clock, hour: int) -> float:
+    """The sum of the time-of-day pattern over an hour's minutes."""
+    minute, end = 60 * hour, 60 * hour + 60
+    slot, total = _slot(clock, minute), 0.0
+    while minute < end:
+        slot_end = min((slot + 1) * clock.slot_minutes, end)
+        total += (slot_end - minute) * clock.profile.factor[slot]
+        slot, minute = slot + 1, slot_end
+    return total

@@ -27,8 +27,9 @@ class Announcer(Stateful):
         """Return whether the last of these bars was counted before."""
         if last_ns <= self.counted_ns:
             return True
-        counted = int(times.searchsorted(self.counted_ns, "right")) if len(times) > 1 else 0
-        self._callbacks.reporter.counters.bars += len(times) - counted
+        if (new := len(times)) > 1:
+            new -= int(times.searchsorted(self.counted_ns, "right"))
+        self._callbacks.reporter.counters.bars += new
         self.counted_ns = last_ns
         return False
 

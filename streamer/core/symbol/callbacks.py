@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from streamer.core.problems import Reporter
+from streamer.core.scratch import Scratch
 from streamer.core.symbol.estimates import AlertChange, EstimateSeries, RegimeChange
 from streamer.core.symbol.refits import Submit
 
@@ -12,6 +13,7 @@ from streamer.core.symbol.refits import Submit
 @dataclass(slots=True)
 class Callbacks:
     reporter: Reporter = field(default_factory=Reporter)
+    scratch: Scratch = field(default_factory=Scratch)
     # It gets the tracker, and a series that is overwritten after the call.
     on_estimates: Callable[[Any, EstimateSeries], None] | None = None
     # The symbol's estimates after this time were of a version of a bar that has been replaced.

@@ -3,6 +3,7 @@
 import math
 from functools import lru_cache
 from itertools import starmap
+from operator import call
 from typing import TypeAlias
 
 import numpy as np
@@ -69,6 +70,10 @@ def _bars_in(trading_days: int, interval_ns: int) -> int:
     )
 
 
+def _working_arrays(listed: int, horizons: int) -> tuple[Floats, Floats, Floats]:
+    return np.empty(horizons), np.empty(horizons), np.empty(_MODELS + listed + horizons)
+
+
 _shared_index = lru_cache(maxsize=256)(_ValueIndex)
 
 
@@ -91,8 +96,9 @@ class EstimateBuilder:
             model_rows, pipeline.n_variance_models, self._horizons, pipeline.interval_ns
         )
         horizons = index.horizons
-        means, factors = np.empty(len(horizons)), np.empty(len(horizons))
-        self._values = np.empty(_MODELS + len(model_rows) + len(horizons))
+        means, factors, self._values = pipeline.scratch.get(
+            _working_arrays, len(model_rows), len(horizons)
+        )
         layout = (
             index.model_rows,
             pipeline.n_variance_models,
@@ -114,8 +120,7 @@ class EstimateBuilder:
         ):
             self._bind()
         index, risk = self._index, pipeline.risk
-        for step in self._steps:
-            step()
+        list(map(call, self._steps))  # quicker than a loop
         values = self._values.tolist()
         sigma, tails = values[_SIGMA], {}
         for k, (at_risk, shortfall, breaches, trials) in enumerate(risk.tails()):

@@ -10,11 +10,10 @@ import numpy as np
 
 from estimators.base.model import Combination
 from estimators.base.observation import VARIANCE_FLOOR, from_returns
-from estimators.base.packing import Packed, Unpacker
+from estimators.base.packing import Packed, Packer
 from estimators.base.ring import Ring
 from estimators.base.spec import parse_spec
-from estimators.base.stateful import Snapshot, Stateful
-from estimators.kernels.types import Rows
+from estimators.base.stateful import Field, Snapshot
 from estimators.models.lave import Lave
 from estimators.registry import model_class
 from estimators.signals.alert_level import ALERT_LEVEL, AlertLevel
@@ -27,12 +26,15 @@ from streamer.core.daily import DailyTrack
 from streamer.core.daily.days import from_window, opens_with_gaps
 from streamer.core.market_clock import INTRADAY_REFIT_EVERY, INTRADAY_WINDOW, MarketClock
 from streamer.core.records import Records
+from streamer.core.scratch import Scratch
 from streamer.core.symbol.estimates import AlertChange, EstimateSeries, RegimeChange
 from streamer.core.symbol.recent import CLOSE, FACTOR, FORECASTS, PERIODS, Recent
-from streamer.core.symbol.workspace import Workspace
+from streamer.core.symbol.workspace import BarArrays, Workspace
 from streamer.core.timeunits import DAY
 
 _KEPT_CHANGES = 16
+_NO_RETURN = from_returns([math.nan])
+_EVENTS = ("regimes", "regime_counts", "alert_changes")
 
 
 @lru_cache(maxsize=256)
@@ -45,7 +47,8 @@ def headline_of(specs: tuple[str, ...]) -> str:
 
 
 class Pipeline:
-    def __init__(self, symbol: str, settings: SymbolSettings) -> None:
+    def __init__(self, symbol: str, settings: SymbolSettings, scratch: Scratch) -> None:
+        self.scratch = scratch
         self.specs = settings.models
         self.headline = headline_of(self.specs)
         self.interval_ns = 0
@@ -71,7 +74,7 @@ class Pipeline:
         self.alert = AlertLevel(settings.alert_levels)
         self.daily: DailyTrack | None = None  # on intraday bars only
         self.alert_changes: list[AlertChange] = []
-        self.last_rows: Rows = from_returns([math.nan])  # as the models saw them
+        self.last_rows = _NO_RETURN  # as the models saw them, until another symbol's turn
         self._single: Workspace | None = None
 
     @property
@@ -83,15 +86,17 @@ class Pipeline:
         return self.alert.level
 
     def workspace(self, bars: int) -> Workspace:
+        if bars == 1 and self._single:
+            return self._single
+        sizes = bars, len(self.model_rows), self.n_variance_models, len(self.specs)
         if bars > 1:
-            return Workspace(self, bars)
-        if self._single is None:
-            self._single = Workspace(self, 1)
+            return Workspace(self, BarArrays(*sizes))
+        self._single = Workspace(self, self.scratch.get(BarArrays, *sizes))
         return self._single
 
     def workspace_of(self, clean: Records) -> Workspace:
         work = self.workspace(len(clean))
-        work.clean_bytes[:] = clean.tobytes()
+        work.arrays.clean_bytes[:] = clean.tobytes()
         return work
 
     def _schedule(self) -> Schedule:
@@ -144,8 +149,9 @@ class Pipeline:
         return used
 
     def run(self, work: Workspace, has_returns: bool) -> Sequence[RegimeChange | AlertChange]:
-        """Fill ``work.series`` from ``work.clean``."""
-        work.load()
+        """Fill the arrays' ``series`` from their ``clean``."""
+        arrays = work.arrays
+        arrays.load()
         work.keep_time(self.interval_ns)
         changes: Sequence[RegimeChange | AlertChange] = ()
         if has_returns:
@@ -153,19 +159,20 @@ class Pipeline:
             work.score()
             work.weigh_risk()
             if found := work.find_changes():
-                changes = self._date_changes(work, found)
+                changes = self._date_changes(arrays, found)
         else:
-            work.forecasts[:, 0] = self.recent.last[FORECASTS:]
+            arrays.forecasts[:, 0] = self.recent.last[FORECASTS:]
         if work.judge_alert():
-            changes = sorted((*changes, *self._date_alerts(work)), key=lambda each: each.time_ns)
+            changes = sorted((*changes, *self._date_alerts(arrays)), key=lambda each: each.time_ns)
         if self.daily and (finished := work.build_days()):
-            self.daily.take(work.days[:finished])
+            self.daily.take(arrays.days[:finished])
         work.publish()
-        self.last_rows = work.rows
+        self.last_rows = arrays.rows
         return changes
 
     def repeated_at(self, time_ns: int) -> EstimateSeries:
-        """The last bar's estimates, for a later time. Nothing changes."""
+        """The last bar's estimates, for a later time that has no return."""
+        self.last_rows = _NO_RETURN
         last = self.recent.last
         variances = last[FORECASTS + self.model_rows[self.headline]], self.alert.normal_variance()
         levels = np.append(np.sqrt(last[PERIODS] * np.array(variances)), self.alert.level)
@@ -190,25 +197,25 @@ class Pipeline:
         most = SIGMAS_A_TICK * ticks_moved
         return min(max(ret / math.sqrt(variance), -most), most)
 
-    def _date_changes(self, work: Workspace, found: int) -> list[RegimeChange]:
-        times = [*self.recent.series().times.tolist(), *work.times.tolist()]
+    def _date_changes(self, arrays: BarArrays, found: int) -> list[RegimeChange]:
+        times = [*self.recent.series().times.tolist(), *arrays.times.tolist()]
         changes = []
-        for row, age, *sizes in work.changes[:found].tolist():
-            now = len(times) - len(work.times) + int(row)
-            before, after = (math.sqrt(each * work.periods[int(row)]) for each in sizes)
+        for row, age, *sizes in arrays.changes[:found].tolist():
+            now = len(times) - len(arrays.times) + int(row)
+            before, after = (math.sqrt(each * arrays.periods[int(row)]) for each in sizes)
             change = RegimeChange(times[now], times[max(now - int(age), 0)], before, after)
             self.regime_counts[change.direction] += 1
             changes.append(change)
         self.regimes = (self.regimes + changes)[-_KEPT_CHANGES:]
         return changes
 
-    def _date_alerts(self, work: Workspace) -> list[AlertChange]:
-        levels = work.series.levels
+    def _date_alerts(self, arrays: BarArrays) -> list[AlertChange]:
+        levels = arrays.series.levels
         before = self.alert_changes[-1].after if self.alert_changes else 0
         changes = []
         for t in np.flatnonzero(np.diff(levels[ALERT_LEVEL], prepend=before)).tolist():
             level, normal, after = levels[:, t].tolist()
-            changes.append(AlertChange(work.times.item(t), before, int(after), level, normal))
+            changes.append(AlertChange(arrays.times.item(t), before, int(after), level, normal))
             before = int(after)
         self.alert_changes = (self.alert_changes + changes)[-_KEPT_CHANGES:]
         return changes
@@ -226,26 +233,22 @@ class Pipeline:
         """The long arrays, which a checkpoint leaves out. A bar adds at most one item to each."""
         return [self.ensemble.ring(), self.recent.ring()]
 
-    def contents(self) -> list[Any]:
-        """What a checkpoint packs."""
-        contents = [self.recent.last, *self._events().values()]
-        for part in self._small_parts():
-            contents += part.contents()
-        return contents
+    def packer(self) -> Packer:
+        """Of all the state but the rings. It serves while the interval stays the same."""
+        fields: list[Field] = [(self, name) for name in _EVENTS]
+        fields.append((self.recent, "last"))
+        parts = self.ensemble, self.scorecard, self.risk, self.detector, self.alert
+        # The clock comes last, since its size can change.
+        for part in (*parts, self.daily, self.clock):
+            fields += part.fields() if part else ()
+        return Packer(fields)
 
-    def rewind(self, checkpoint: Packed) -> None:
+    def rewind(self, packer: Packer, checkpoint: Packed) -> None:
         """In place, so that every step stays valid."""
-        packed = Unpacker(checkpoint)
-        packed.fill(self.recent.last)
-        self._restore_events(packed.take(), packed.take(), packed.take())
-        for part in self._small_parts():
-            part.unpack(packed)
-
-    def _small_parts(self) -> list[Stateful | Ensemble | DailyTrack]:
-        """The clock comes last, since its size can change."""
-        daily = [self.daily] if self.daily else []
-        parts = self.scorecard, self.risk, self.detector, self.alert
-        return [self.ensemble, *parts, *daily, self.clock]
+        self.clock.lay_out(packer.value_in(checkpoint, self.clock, "interval_ns"))
+        packer.unpack(checkpoint)
+        self.ensemble.reschedule(self._schedule())
+        self._restore_events(self.regimes, self.regime_counts, self.alert_changes)
 
     def _events(self) -> Snapshot:
         return {

@@ -7,10 +7,11 @@ they alone would have given.
 """
 
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 
-from estimators.base.packing import Packed, difference, pack, patched
+from estimators.base.packing import Packed, Packer
 from estimators.base.ring import RingMark
 from estimators.base.stateful import Snapshot
 from streamer.core.clean.observations import CLEAN_BAR
@@ -19,7 +20,6 @@ from streamer.core.problems import Reporter
 from streamer.core.records import Records
 from streamer.core.symbol.pipeline import Pipeline
 from streamer.core.symbol.refits import Refits
-from streamer.core.symbol.workspace import Workspace
 
 # A checkpoint costs a few bars' work. So does running this many again.
 _BARS_A_CHECKPOINT = 48
@@ -39,14 +39,18 @@ class Rewinder:
         self._set_aside = b""  # those that the newest bar has revoked
         self._reserved = self._renew_at = 0  # in bytes of records
 
-    def record(self, work: Workspace, revocable: int) -> None:
-        """Call before ``work`` runs. The last ``revocable`` bars, its own included, may go back."""
-        since, bars = self._since, work.clean_bytes
+    @cached_property
+    def _packer(self) -> Packer:
+        return self._pipeline.packer()
+
+    def record(self, bars: bytearray, revocable: int) -> None:
+        """Call before ``bars`` run. The last ``revocable`` bars, these included, may go back."""
+        since = self._since
         if len(since) >= self._renew_at and (revocable * _SIZE <= len(bars) or not self._marks):
             self._renew()
-        if len(since) + len(bars) > self._reserved:
-            self._reserve(len(since) + len(bars))
         since += bars
+        if len(since) > self._reserved:
+            self._reserve(len(since))
 
     def amend(self, amendment: Amendment) -> tuple[bytes, Records]:
         """Return the observations that were dropped, and those that were reinstated."""
@@ -72,7 +76,7 @@ class Rewinder:
             self._refits.forget_after(self._pipeline.ensemble.returns - int(returns))
             for mark in self._marks:
                 mark.rewind()
-            self._pipeline.rewind(self._checkpoint)
+            self._pipeline.rewind(self._packer, self._checkpoint)
             self._since.clear()
             self._run(standing)
             self._renew_at = _SIZE  # a bar that has changed once is likely to change again
@@ -82,9 +86,9 @@ class Rewinder:
         if not records:
             return
         pipeline, bars = self._pipeline, np.frombuffer(records, CLEAN_BAR)
-        if len(self._since) + len(records) > self._reserved:
-            self._reserve(len(self._since) + len(records))
         self._since += records
+        if len(self._since) > self._reserved:
+            self._reserve(len(self._since))
         ends = [*np.flatnonzero(np.isnan(bars["row"]["ret"])).tolist(), len(bars)]
         done = 0
         while done < len(bars):
@@ -93,12 +97,12 @@ class Rewinder:
             with_returns = next(end for end in ends if end >= done) - done
             size = min(with_returns or 1, pipeline.ensemble.bars_until_refit)
             work = pipeline.workspace(size)
-            work.clean_bytes[:] = records[done * _SIZE : (done + size) * _SIZE]
+            work.arrays.clean_bytes[:] = records[done * _SIZE : (done + size) * _SIZE]
             pipeline.run(work, has_returns=bool(with_returns))
             done += size
 
     def _renew(self) -> None:
-        self._checkpoint = pack(self._pipeline.contents())
+        self._checkpoint = self._packer.pack()
         self._marks = [RingMark(ring) for ring in self._pipeline.rings()]
         self._since.clear()
         self._reserved, self._renew_at = 0, _BARS_A_CHECKPOINT * _SIZE
@@ -116,13 +120,13 @@ class Rewinder:
             "since": np.frombuffer(self._since.ljust(self._reserved, b"\0"), CLEAN_BAR),
             "bars_since": len(self._since) // _SIZE,
             "set_aside": np.frombuffer(self._set_aside, CLEAN_BAR),
-            "checkpoint": checkpoint and difference(checkpoint, self._pipeline.contents()),
+            "checkpoint": checkpoint and self._packer.difference(checkpoint),
         }
 
     def restore(self, snapshot: Snapshot) -> None:
         """Call once the pipeline is restored."""
         if snapshot["checkpoint"]:
-            self._checkpoint = patched(self._pipeline.contents(), snapshot["checkpoint"])
+            self._checkpoint = self._packer.patched(snapshot["checkpoint"])
             self._marks = [RingMark(ring) for ring in self._pipeline.rings()]
             for mark, stored in zip(self._marks, snapshot["marks"], strict=True):
                 mark.restore(stored)

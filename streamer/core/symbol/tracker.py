@@ -46,14 +46,14 @@ class Tracker:
         self.version = next(_versions)  # changes whenever the views do
         self.waiting = 0  # bars held up by a refit
         self._callbacks = callbacks
-        self._cleaner = Cleaner(settings, callbacks.reporter.tally)
+        self._cleaner = Cleaner(settings, callbacks.reporter.tally, callbacks.scratch)
         self._announcer = Announcer(symbol, callbacks)
         self._queue: deque[tuple[Records, int]] = deque()
         self._estimate: Estimate | None = None
         self._present: Present | None = None
         self._is_revised = self._is_rewound = False
         self._previewed = b""  # the observations of an undone preview, which need no second word
-        self._use(Pipeline(symbol, settings))
+        self._use(Pipeline(symbol, settings, callbacks.scratch))
 
     def _use(self, pipeline: Pipeline) -> None:
         self._pipeline = pipeline
@@ -188,14 +188,14 @@ class Tracker:
             work = pipeline.workspace(size)
             part = bars if size == total else bars[done : done + size]
             read, outcome, written, interval_ns, revocable = self._cleaner.run(
-                part, arrival_ns, work.clean
+                part, arrival_ns, work.arrays.clean
             )
             self._estimate = None
             if written:
                 if is_new_interval := interval_ns != pipeline.interval_ns:
                     self._change_interval(interval_ns)
                 if is_new_interval or written < size:
-                    work = self._pipeline.workspace_of(work.clean[:written])
+                    work = self._pipeline.workspace_of(work.arrays.clean[:written])
                 self._run(work, outcome == RETURNS, revocable)
             elif outcome == DAILY_BAR:
                 read += self._take_daily(bars[done + read :], revocable)
@@ -220,7 +220,7 @@ class Tracker:
             if not (self.settings.daily and interval_ns < old.interval_ns == DAY):
                 change = f"{format_interval(old.interval_ns)} to {format_interval(interval_ns)}"
                 self._callbacks.reporter.report("interval_changed", self.symbol, change)
-            self._use(Pipeline(self.symbol, self.settings))
+            self._use(Pipeline(self.symbol, self.settings, old.scratch))
             self._announcer.start_again()
         self._pipeline.set_interval(interval_ns)
         if self._pipeline is not old:
@@ -229,26 +229,28 @@ class Tracker:
         self._is_rewound = True  # the alert level may start again
 
     def _run(self, work: Workspace, has_returns: bool, revocable: int) -> None:
-        pipeline, callbacks = self._pipeline, self._callbacks
-        self._rewinder.record(work, revocable)
+        pipeline, callbacks, arrays = self._pipeline, self._callbacks, work.arrays
+        self._rewinder.record(arrays.clean_bytes, revocable)
         if pipeline.ensemble.refit_due:
             self._refits.adopt(callbacks.reporter.counters)
         changes = pipeline.run(work, has_returns)
-        self.last_bar_ns = last_ns = work.times.item(-1)
+        self.last_bar_ns = last_ns = arrays.times.item(-1)
         if pipeline.ensemble.refit_due:
             self._refits.start(callbacks.submit)
-        self._is_revised = self._announcer.count(work.times, last_ns)
+        self._is_revised = self._announcer.count(arrays.times, last_ns)
         if callbacks.on_observations:
-            callbacks.on_observations(self.symbol, 0, work.clean)
-        if callbacks.on_estimates and not (self._previewed and self._was_previewed(work)):
-            callbacks.on_estimates(self, work.series)
+            callbacks.on_observations(self.symbol, 0, arrays.clean)
+        if callbacks.on_estimates and not (
+            self._previewed and self._was_previewed(arrays.clean_bytes)
+        ):
+            callbacks.on_estimates(self, arrays.series)
         if changes:
             self._announcer.announce(changes)
 
-    def _was_previewed(self, work: Workspace) -> bool:
-        """Whether these observations went out, just as they are, in a preview."""
-        was_shown = self._previewed.startswith(work.clean_bytes)
-        self._previewed = self._previewed[len(work.clean_bytes) :] if was_shown else b""
+    def _was_previewed(self, observations: bytearray) -> bool:
+        """Whether these went out, just as they are, in a preview."""
+        was_shown = self._previewed.startswith(observations)
+        self._previewed = self._previewed[len(observations) :] if was_shown else b""
         return was_shown
 
     def _amend(self, outcome: int) -> None:

@@ -26,10 +26,8 @@ from streamer.core.symbol.recent import Recent
 class Parts(Protocol):
     """What a workspace ties to its arrays."""
 
-    specs: tuple[str, ...]
     headline: str
     model_rows: dict[str, int]
-    n_variance_models: int
     clock: MarketClock
     ensemble: Ensemble
     scorecard: Scorecard
@@ -40,38 +38,51 @@ class Parts(Protocol):
     recent: Recent
 
 
-class Workspace:
-    """The arrays for one run of bars, and a pipeline's steps tied to them.
+class BarArrays:
+    """For one run of bars."""
 
-    Single bars reuse one, to save allocating and binding.
-    """
-
-    def __init__(self, pipeline: Parts, bars: int) -> None:
+    def __init__(self, bars: int, models: int, n_variance_models: int, listed: int) -> None:
         self.clean_bytes = bytearray(bars * CLEAN_BAR.itemsize)
         self.clean = np.ndarray(bars, CLEAN_BAR, self.clean_bytes)  # the input
         self.times, self.closes = np.empty(bars, np.int64), np.empty(bars)
         self.ticks_moved = np.empty(bars)
-        self.rows = rows = np.empty(bars, OBSERVATION)
-        self.load = bind_kernel(_load, self.clean, self.times, self.closes, self.ticks_moved, rows)
-        self.factor, self.periods = scales = np.empty((2, bars))
-        self.forecasts = forecasts = np.empty((len(pipeline.model_rows), bars))
-        self.changes = np.empty((bars, 4))
-        places = np.zeros(bars, PLACE)
-        values, levels = np.empty((len(pipeline.specs), bars)), np.empty((3, bars))
-        self.series = EstimateSeries(self.times, self.closes, values, levels)
-        headline = forecasts[pipeline.model_rows[pipeline.headline]]
-        self.keep_time = pipeline.clock.bind(self.times, rows, self.factor, self.periods, places)
-        self.models = pipeline.ensemble.bind(rows, forecasts)
-        self.score = pipeline.scorecard.bind(rows, forecasts[: pipeline.n_variance_models])
-        self.weigh_risk = pipeline.risk.bind(rows, headline, places, self.ticks_moved)
-        self.judge_alert = pipeline.alert.bind(
-            rows, headline, places, self.ticks_moved, self.periods, levels
+        self.rows = np.empty(bars, OBSERVATION)
+        self.load = bind_kernel(
+            _load, self.clean, self.times, self.closes, self.ticks_moved, self.rows
         )
-        if pipeline.daily:
-            self.days = np.zeros(bars + 1, TRADING_DAY)
-            self.build_days = pipeline.daily.builder.bind(self.clean, places, headline, self.days)
-        self.find_changes = pipeline.detector.bind(rows, self.changes)
-        self.publish = pipeline.recent.bind(self.series, forecasts, scales)
+        self.factor, self.periods = self.scales = np.empty((2, bars))
+        self.places = np.empty(bars, PLACE)
+        self.forecasts = np.empty((models, bars))
+        self.lines, self.variances = list(self.forecasts), self.forecasts[:n_variance_models]
+        self.changes = np.empty((bars, 4))
+        self.days = np.empty(bars + 1, TRADING_DAY)
+        values, levels = np.empty((listed, bars)), np.empty((3, bars))
+        self.series = EstimateSeries(self.times, self.closes, values, levels)
+
+
+class Workspace:
+    """A pipeline's steps, tied to the arrays for one run of bars.
+
+    Single bars reuse one, to save allocating and binding.
+    """
+
+    def __init__(self, pipeline: Parts, arrays: BarArrays) -> None:
+        self.arrays = arrays
+        rows, places, ticks_moved = arrays.rows, arrays.places, arrays.ticks_moved
+        headline = arrays.lines[pipeline.model_rows[pipeline.headline]]
+        self.keep_time = pipeline.clock.bind(
+            arrays.times, rows, arrays.factor, arrays.periods, places
+        )
+        self.models = pipeline.ensemble.bind(rows, arrays.forecasts, arrays.lines)
+        self.score = pipeline.scorecard.bind(rows, arrays.variances)
+        self.weigh_risk = pipeline.risk.bind(rows, headline, places, ticks_moved)
+        self.judge_alert = pipeline.alert.bind(
+            rows, headline, places, ticks_moved, arrays.periods, arrays.series.levels
+        )
+        if daily := pipeline.daily:
+            self.build_days = daily.builder.bind(arrays.clean, places, headline, arrays.days)
+        self.find_changes = pipeline.detector.bind(rows, arrays.changes)
+        self.publish = pipeline.recent.bind(arrays.series, arrays.forecasts, arrays.scales)
 
 
 @no_alloc_kernel

@@ -12,7 +12,7 @@ _LARGE_BLOCK = 16 << 20
 def read_ahead(items: Iterator[Item]) -> Iterator[Item]:
     """Each item is made on a thread while the last is used. An error keeps its place among them.
 
-    Unpacking, parsing, NumPy and the core's kernels all release the GIL.
+    Unpacking, parsing, NumPy and the core's kernels for ticks all release the GIL.
     """
     # glibc keeps twice the largest block that was ever freed. Without this one, which is never
     # touched, each batch's arrays would go back to the system and be faulted in again.

@@ -7,9 +7,17 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 from streamer.core.records import Chunk
-from streamer.core.timeunits import DAY, MINUTE
+from streamer.core.timeunits import DAY, HOUR, MINUTE
 from streamer.state.codec import decode, encode
-from tests.support.core import QUICK, Recorder, as_messages, random_bars, random_ticks, recorded
+from tests.support.core import (
+    QUICK,
+    Recorder,
+    as_messages,
+    numbers,
+    random_bars,
+    random_ticks,
+    recorded,
+)
 from tests.support.refits import SlowFits
 
 
@@ -78,6 +86,29 @@ def test_cutting_off_the_future_changes_no_earlier_row(interval_ns):
     assert np.isfinite(whole[-1]).all()
     for length in (1, 17, 251, 613):
         assert_array_equal(recorded(bars[:length]).table(), whole[:length])
+
+
+@settings(max_examples=5)
+@given(st.integers(0, 1000))
+def test_other_symbols_in_between_change_nothing(seed):
+    inputs = {
+        "daily": dirty_bars(),
+        "hourly": random_bars(150, 1, HOUR),
+        "ticks": dirty_ticks()[:400],
+        **{f"young{number}": random_bars(3, number) for number in range(5)},
+    }
+    turns = [symbol for symbol, records in inputs.items() for _ in records]
+    together, apart = Recorder(True, **QUICK), {name: Recorder(True, **QUICK) for name in inputs}
+    coming = {symbol: iter(records.reshape(-1, 1)) for symbol, records in inputs.items()}
+    for symbol in np.random.default_rng(seed).permutation(turns).tolist():
+        chunk = Chunk(symbol, next(coming[symbol]))
+        together.take(chunk)
+        apart[symbol].take(chunk)
+    for symbol, alone in apart.items():
+        assert repr(together.rows[symbol]) == repr(alone.rows[symbol])
+        assert numbers(together, symbol) == numbers(alone, symbol)
+        stored = (engine.snapshot(symbol)["tracker"]["pipeline"] for engine in (together, alone))
+        assert len(set(map(encode, stored))) == 1
 
 
 def test_only_the_symbol_whose_fit_is_not_done_waits():

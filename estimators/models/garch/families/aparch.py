@@ -14,7 +14,7 @@ from estimators.base.observation import VARIANCE_FLOOR
 from estimators.errors import ModelError
 from estimators.fitting.optimise.constraints import LOWER, box_limits
 from estimators.kernels.bind import Step, bind_kernel
-from estimators.kernels.compile import kernel, no_alloc_kernel
+from estimators.kernels.compile import kernel, no_alloc_kernel, releases_gil
 from estimators.kernels.types import Floats, Rows
 from estimators.models.garch.families.aparch_forecast import PowerForecast, power_forecast
 from estimators.models.garch.families.curved import CurvedStructure
@@ -314,6 +314,7 @@ def _differentiate(rule: float, theta: Floats, returns: Floats, work: Workspace)
 
 
 @kernel
+@releases_gil
 def _maximise(rule: float, limits: Floats, theta: Floats, returns: Floats, work: Workspace) -> None:
     searching = True
     while searching:

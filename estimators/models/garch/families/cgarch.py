@@ -11,7 +11,7 @@ from estimators.base.spec import Spec
 from estimators.errors import ModelError
 from estimators.fitting.optimise.constraints import box_limits, touched
 from estimators.kernels.bind import Step, bind_kernel
-from estimators.kernels.compile import kernel, no_alloc_kernel
+from estimators.kernels.compile import kernel, no_alloc_kernel, releases_gil
 from estimators.kernels.types import Floats, Rows
 from estimators.models.garch.families.curved import CurvedStructure
 from estimators.models.garch.likelihood.recursion import ALPHA, BETA, GAMMA, MU, OMEGA
@@ -194,6 +194,7 @@ def _differentiate(rule: float, theta: Floats, returns: Floats, work: Workspace)
 
 
 @kernel
+@releases_gil
 def _maximise(rule: float, limits: Floats, theta: Floats, returns: Floats, work: Workspace) -> None:
     searching = True
     while searching:

@@ -16,7 +16,7 @@ from estimators.fitting.optimise.fisher_scoring import (
     start_search,
     wants_information,
 )
-from estimators.kernels.compile import kernel
+from estimators.kernels.compile import kernel, releases_gil
 from estimators.kernels.types import Floats
 from estimators.models.garch.likelihood.recursion import (
     ALPHA,
@@ -40,6 +40,7 @@ _HUGE = 1e100
 
 
 @kernel
+@releases_gil
 def maximise(form: int, limits: Floats, returns: Floats, theta: Floats) -> SearchResult:
     """Move ``theta`` to the nearest maximum, for returns whose mean square is 1."""
     size = len(theta)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from estimators.kernels.compile import kernel
+from estimators.kernels.compile import kernel, releases_gil
 from estimators.kernels.types import Floats
 from estimators.models.garch.likelihood.recursion import (
     ALPHA,
@@ -75,6 +75,7 @@ def differentiate(form: int, rule: float, theta: Floats, returns: Floats, work: 
 
 
 @kernel
+@releases_gil
 def maximise(
     form: int, rule: float, limits: Floats, theta: Floats, returns: Floats, work: Workspace
 ) -> None:

@@ -45,6 +45,7 @@ from streamer.core.records import (
     Times,
     blank_bars,
 )
+from streamer.core.scratch import Scratch
 from streamer.core.timeunits import DAY, FOREVER, HOUR, NEVER
 
 # Sums of times and intervals must not overflow, whatever the stamps.
@@ -54,10 +55,16 @@ _NO_BARS = blank_bars(UNDECIDED + POLLS)
 _NO_BARS["time"] = NEVER
 
 
+def _room_for_one_row() -> tuple[Records, Records]:
+    """For all the bars that a row can give, and the first of them."""
+    out = np.empty(1 + POLLS + 1, BAR)
+    return out, out[:1]
+
+
 class Versions(Stateful):
     STATE = ("state", "kept", "seen")
 
-    def __init__(self, settings: SymbolSettings, tally: Times) -> None:
+    def __init__(self, settings: SymbolSettings, tally: Times, scratch: Scratch) -> None:
         self._settings = settings
         self._tally = tally
         self.state = np.zeros(1, STATE)
@@ -70,8 +77,8 @@ class Versions(Stateful):
         state["key"] = state["stamp"] = state["finished"] = NEVER
         state["passed_on"] = 1
         self._apply_settings()
-        self._one, self._out = OneBar(), np.empty(1 + POLLS + 1, BAR)
-        self._first_out = self._out[:1]
+        self._one = scratch.get(OneBar)
+        self._out, self._first_out = scratch.get(_room_for_one_row)
         self._push_one = bind_kernel(
             _push, self.state, self.kept, self.seen, self._one.records, self._out, tally
         )
@@ -103,7 +110,7 @@ class Versions(Stateful):
     def push(self, bars: Records) -> Records:
         """The bars that are finished, each with its interval. Some may replace the one before.
 
-        They may be overwritten by the next call.
+        They may be overwritten by any symbol's next call.
         """
         if len(bars) == 1:
             self._one.bytes[:] = bars.tobytes()

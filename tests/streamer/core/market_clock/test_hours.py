@@ -6,6 +6,7 @@ import pytest
 
 from streamer.config.symbols import SymbolSettings
 from streamer.core.market_clock import MarketClock, trading_days
+from streamer.core.market_clock.hours import HOURS, UNSEEN, usually_shut, usually_shut_minutes
 from tests.support.clocks import at, clocked
 from tests.support.simulated.sessions import exchange, round_the_clock
 
@@ -134,3 +135,14 @@ def test_bars_beyond_a_calendars_hours_are_ordinary():
 def test_the_trading_day_of_a_time(settings, time, date, end):
     labels, ends = trading_days(SymbolSettings(**settings)).locate(np.array([at(time)]))
     assert (labels[0], ends[0]) == (at(date), at(end))
+
+
+@pytest.mark.parametrize("rests_daily", [False, True])
+def test_counting_an_hours_shut_minutes_agrees_with_asking_for_each(rests_daily):
+    hours, random = np.zeros(1, HOURS)[0], np.random.default_rng(0)
+    for name in ("of_day", "of_week"):
+        hours[name] = random.choice([-5, -2, -1, 3, UNSEEN], len(hours[name]))
+    hours["rests_daily"] = rests_daily
+    for hour in range(0, 168, 5):
+        minutes = range(60 * hour, 60 * hour + 60)
+        assert usually_shut_minutes(hours, hour) == sum(usually_shut(hours, at) for at in minutes)
