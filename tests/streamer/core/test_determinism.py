@@ -93,9 +93,9 @@ def test_cutting_off_the_future_changes_no_earlier_row(interval_ns):
 def test_other_symbols_in_between_change_nothing(seed):
     inputs = {
         "daily": dirty_bars(),
-        "hourly": random_bars(150, 1, HOUR),
-        "ticks": dirty_ticks()[:400],
-        **{f"young{number}": random_bars(3, number) for number in range(5)},
+        "with nights": random_bars(1800, 1, HOUR)[np.arange(1800) % 24 < 2],
+        "ticks": dirty_ticks()[200:400],
+        **{f"young{number}": random_bars(1 + number % 2, number) for number in range(20)},
     }
     turns = [symbol for symbol, records in inputs.items() for _ in records]
     together, apart = Recorder(True, **QUICK), {name: Recorder(True, **QUICK) for name in inputs}
