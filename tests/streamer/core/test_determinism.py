@@ -93,7 +93,7 @@ def test_cutting_off_the_future_changes_no_earlier_row(interval_ns):
 def test_other_symbols_in_between_change_nothing(seed):
     inputs = {
         "daily": dirty_bars(),
-        "with nights": random_bars(1800, 1, HOUR)[np.arange(1800) % 24 < 2],
+        "with nights": random_bars(960, 1, HOUR)[np.arange(960) % 24 < 4],
         "ticks": dirty_ticks()[200:400],
         **{f"young{number}": random_bars(1 + number % 2, number) for number in range(20)},
     }
