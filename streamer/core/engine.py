@@ -1,10 +1,9 @@
 """The core's front: entries for any number of symbols in, estimates out."""
 
 from collections.abc import Callable, Iterable
-from concurrent.futures import Future
 from dataclasses import asdict
 from fnmatch import fnmatchcase
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 from estimators.base.stateful import Snapshot
 from streamer.config.section import nanoseconds
@@ -30,6 +29,7 @@ from streamer.core.records import (
 from streamer.core.spellings import Spellings
 from streamer.core.symbol.callbacks import Callbacks
 from streamer.core.symbol.estimates import EstimateSeries, RegimeChange
+from streamer.core.symbol.refits import Submit
 from streamer.core.symbol.tracker import Tracker
 from streamer.core.timeunits import DAY, FOREVER, HOUR, NEVER
 
@@ -52,7 +52,7 @@ class Engine:
         on_regime: Callable[[str, RegimeChange], None] | None = None,
         on_problem: Callable[[Problem], None] | None = None,
         stepwise: bool = False,
-        submit: Callable[[Callable[[], Any]], Future[Any]] | None = None,
+        submit: Submit | None = None,
     ) -> None:
         self.reporter = Reporter(on_problem)
         self.callbacks = Callbacks(
@@ -68,7 +68,8 @@ class Engine:
         self._decoder = Decoder(settings, self.reporter)
         self._intakes: dict[str, Intake] = {}
         self._wakes: dict[str, int] = {}
-        self._stalled: dict[str, Intake] = {}
+        self.waiting = 0  # bars that wait for refits
+        self._waiting_of: dict[str, int] = {}
         self._changed: set[str] = set()
         self._evict_after_ns = nanoseconds(settings.limits.evict_after)
         self._last_mark_ns = self._awake_since_ns = NEVER
@@ -84,16 +85,6 @@ class Engine:
     @on_problem.setter
     def on_problem(self, listener: Callable[[Problem], None] | None) -> None:
         self.reporter.listener = listener
-
-    @property
-    def waiting(self) -> int:
-        """Bars that wait for refits."""
-        return sum(intake.tracker.waiting for intake in self._stalled.values())
-
-    @property
-    def stalled(self) -> int:
-        """Symbols whose bars wait for refits."""
-        return len(self._stalled)
 
     def symbols(self) -> list[str]:
         return list(self._intakes)
@@ -131,12 +122,12 @@ class Engine:
             intake.take(records, NEVER if received_ns is None else received_ns, not is_history)
             self._settle(symbol, intake)
 
-    def resume(self) -> None:
-        """Apply the bars whose refits have finished."""
-        for symbol, intake in list(self._stalled.items()):
-            if not intake.tracker.is_refitting:
-                intake.tracker.resume()
-                self._settle(symbol, intake)
+    def resume(self, symbol: str) -> None:
+        """Call when a refit of the symbol has finished, to apply the bars that waited for it."""
+        if symbol in self._waiting_of:
+            intake = self._intakes[symbol]
+            intake.tracker.resume()
+            self._settle(symbol, intake)
 
     def flush(self) -> None:
         """The input has ended: close every bar."""
@@ -169,8 +160,9 @@ class Engine:
             self._changed.remove(symbol)
 
     def forget(self, symbol: str) -> None:
-        for table in (self._intakes, self.trackers, self._wakes, self._stalled):
+        for table in (self._intakes, self.trackers, self._wakes):
             table.pop(symbol, None)
+        self.waiting -= self._waiting_of.pop(symbol, 0)
         self.spellings.remove(symbol)
 
     def snapshot_totals(self) -> Snapshot:
@@ -264,18 +256,21 @@ class Engine:
 
     def _settle(self, symbol: str, intake: Intake) -> None:
         """Bring the engine's tables up to date with a symbol that has been worked on."""
-        if intake.tracker.waiting > _MOST_WAITING:
-            intake.tracker.resume(block=True)
-        if intake.tracker.waiting:
-            self._stalled[symbol] = intake
-        elif self._stalled:
-            self._stalled.pop(symbol, None)
+        tracker = self.trackers[symbol] = intake.tracker
+        if tracker.waiting or self.waiting:
+            self._count_waiting(tracker)
         if intake.wake_ns != FOREVER:
             self._wakes[symbol] = intake.wake_ns
         elif self._wakes:
             self._wakes.pop(symbol, None)
-        self.trackers[symbol] = intake.tracker
         self._changed.add(symbol)
+
+    def _count_waiting(self, tracker: Tracker) -> None:
+        if tracker.waiting > _MOST_WAITING:
+            tracker.resume(block=True)
+        self.waiting += tracker.waiting - self._waiting_of.pop(tracker.symbol, 0)
+        if tracker.waiting:
+            self._waiting_of[tracker.symbol] = tracker.waiting
 
     def _mark(self, now_ns: int) -> None:
         for symbol in [symbol for symbol, wake_ns in self._wakes.items() if wake_ns <= now_ns]:

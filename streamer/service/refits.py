@@ -18,8 +18,6 @@ Result = TypeVar("Result")
 _MOST_THREADS = 4
 # A burst of input goes first: a refit waits for a lull, but not for long, nor once a bar needs it.
 _LULL_SECONDS, _PATIENCE_SECONDS = 0.1, 3.0
-# Resuming looks at every waiting symbol, so the more there are, the more refits share one call.
-_RESUME_SECONDS_A_SYMBOL = 1e-5
 
 
 class RefitPool:
@@ -33,13 +31,14 @@ class RefitPool:
         self._held_up: set[int] = set()  # the engines whose bars wait, by id
         self._needed = threading.Event()
         self._seconds: SimpleQueue[float] = SimpleQueue()
-        self._to_resume: set[int] = set()  # by id
+        self._finished: SimpleQueue[tuple[Engine, str]] = SimpleQueue()
+        self._is_resume_due = False
         self._resumed = asyncio.Event()
         self._closed = False
 
-    def submit(self, engine: Engine, job: Callable[[], Result]) -> Future[Result]:
+    def submit(self, engine: Engine, symbol: str, job: Callable[[], Result]) -> Future[Result]:
         future = self._threads.submit(self._timed, job, time.monotonic() + _PATIENCE_SECONDS)
-        future.add_done_callback(lambda _: self._loop.call_soon_threadsafe(self._finished, engine))
+        future.add_done_callback(lambda _: self._finish(engine, symbol))
         return future
 
     def note_input(self) -> None:
@@ -47,7 +46,8 @@ class RefitPool:
 
     async def settle(self, engine: Engine, most_waiting: int = 0) -> None:
         """Wait until no more than so many of the engine's bars wait for refits."""
-        while self._waiting(engine) > most_waiting:
+        self._hurry_if_waiting(engine)
+        while engine.waiting > most_waiting:
             self._resumed.clear()
             await self._resumed.wait()
 
@@ -56,11 +56,10 @@ class RefitPool:
         self._closed = True
         self._threads.shutdown(cancel_futures=True)
 
-    def _waiting(self, engine: Engine) -> int:
-        waiting = engine.waiting
-        (self._held_up.add if waiting else self._held_up.discard)(id(engine))
-        (self._needed.set if self._held_up else self._needed.clear)()
-        return waiting
+    def _hurry_if_waiting(self, engine: Engine) -> None:
+        (self._held_up.add if engine.waiting else self._held_up.discard)(id(engine))
+        if bool(self._held_up) != self._needed.is_set():
+            (self._needed.set if self._held_up else self._needed.clear)()
 
     def _timed(self, job: Callable[[], Result], latest: float) -> Result:
         while (left := min(self._lull_at, latest) - time.monotonic()) > 0:
@@ -72,19 +71,20 @@ class RefitPool:
         finally:
             self._seconds.put(time.perf_counter() - started)
 
-    def _finished(self, engine: Engine) -> None:
-        if self._closed:
-            return
-        self._service.refit_seconds += self._seconds.get_nowait()
-        self._service.refit_jobs += 1
-        if id(engine) not in self._to_resume:
-            self._to_resume.add(id(engine))
-            pause = engine.stalled * _RESUME_SECONDS_A_SYMBOL
-            self._loop.call_later(pause, self._resume, engine)
+    def _finish(self, engine: Engine, symbol: str) -> None:
+        """On a refit's thread. While the loop is busy, many refits share one call."""
+        self._finished.put((engine, symbol))
+        if not (self._is_resume_due or self._closed):
+            self._is_resume_due = True
+            self._loop.call_soon_threadsafe(self._resume)
 
-    def _resume(self, engine: Engine) -> None:
-        self._to_resume.remove(id(engine))
-        if not self._closed:
-            engine.resume()
-        self._waiting(engine)
+    def _resume(self) -> None:
+        self._is_resume_due = False
+        # Those that finish meanwhile get a call of their own, after the loop's other work.
+        for _ in range(0 if self._closed else self._finished.qsize()):
+            engine, symbol = self._finished.get_nowait()
+            self._service.refit_seconds += self._seconds.get_nowait()
+            self._service.refit_jobs += 1
+            engine.resume(symbol)
+            self._hurry_if_waiting(engine)
         self._resumed.set()

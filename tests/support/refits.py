@@ -9,12 +9,12 @@ class SlowFits:
     def __init__(self):
         self.jobs = []
 
-    def __call__(self, job):
-        self.jobs.append((job, Future()))
-        return self.jobs[-1][1]
+    def __call__(self, symbol, job):
+        self.jobs.append((symbol, job, Future()))
+        return self.jobs[-1][-1]
 
     def finish(self, engine):
         while self.jobs:
-            job, future = self.jobs.pop(0)
+            symbol, job, future = self.jobs.pop(0)
             future.set_result(job())
-            engine.resume()
+            engine.resume(symbol)

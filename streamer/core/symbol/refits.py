@@ -7,14 +7,15 @@ from typing import TypeAlias
 from estimators.streaming.ensemble import Ensemble, Refit
 from streamer.core.problems import Counters
 
-Submit: TypeAlias = Callable[[Callable[[], Refit]], Future[Refit]]
+# It gets the symbol and the job.
+Submit: TypeAlias = Callable[[str, Callable[[], Refit]], Future[Refit]]
 
 
 class Refits:
-    def __init__(self, ensemble: Ensemble) -> None:
+    def __init__(self, symbol: str, ensemble: Ensemble) -> None:
         self.running: Future[Refit] | None = None
         self.counted_at = 0  # the returns at the last cut that is in the totals
-        self._ensemble = ensemble
+        self._symbol, self._ensemble = symbol, ensemble
         # Kept, since each version of the bar after a cut adopts it anew.
         self._last: Refit = {}
         self._last_at = -1
@@ -22,7 +23,7 @@ class Refits:
     def start(self, submit: Submit | None) -> None:
         ensemble = self._ensemble
         if submit and ensemble.refit_due and self._last_at != ensemble.returns:
-            self.running = submit(ensemble.fit)
+            self.running = submit(self._symbol, ensemble.fit)
 
     def adopt(self, counters: Counters) -> None:
         ensemble = self._ensemble

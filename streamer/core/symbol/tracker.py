@@ -57,17 +57,13 @@ class Tracker:
 
     def _use(self, pipeline: Pipeline) -> None:
         self._pipeline = pipeline
-        self._refits = Refits(pipeline.ensemble)
+        self._refits = Refits(self.symbol, pipeline.ensemble)
         self._rewinder = Rewinder(pipeline, self._refits, self._callbacks.reporter)
         self._estimate_builder: EstimateBuilder | None = None
 
     @property
     def interval_ns(self) -> int:
         return self._pipeline.interval_ns
-
-    @property
-    def is_refitting(self) -> bool:
-        return self._refits.running is not None and not self._refits.running.done()
 
     @property
     def ends_ns(self) -> int | None:

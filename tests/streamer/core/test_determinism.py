@@ -126,6 +126,17 @@ def test_only_the_symbol_whose_fit_is_not_done_waits():
     assert_array_equal(restarted.table(), expected[61:])
 
 
+def test_a_forgotten_symbol_takes_its_waiting_bars_with_it():
+    fits = SlowFits()
+    engine = Recorder(submit=fits, **QUICK)
+    for symbol, count in ("X", 70), ("Y", 65):
+        engine.take(Chunk(symbol, random_bars(count)))
+    engine.forget("X")
+    assert engine.waiting == 4
+    fits.finish(engine)
+    assert (engine.waiting, len(engine.rows["X"]), len(engine.rows["Y"])) == (0, 61, 65)
+
+
 def test_refits_are_staggered_by_symbol():
     fits = SlowFits()
     engine = Recorder(submit=fits, models="garch", **QUICK)

@@ -19,7 +19,7 @@ def test_a_refit_waits_for_a_lull_until_a_bar_needs_it(monkeypatch):
             engine = host.new_engine()
             await host.apply(engine, up_to_the_cut)
             await asyncio.sleep(0.2)
-            was_held = engine.trackers["X"].is_refitting
+            was_held = not service.refit_jobs
             await host.reapply(engine, [next_bar])
             return was_held, engine.counters.bars, engine.counters.refits
 
