@@ -6,10 +6,13 @@ import numpy as np
 
 from estimators.base.model import Model
 from estimators.base.observation import from_returns
+from estimators.kernels.types import Floats
 from estimators.streaming.ensemble import Ensemble, Schedule
 from streamer.config.settings import Settings
+from streamer.core.bars.from_ticks import TickBars
 from streamer.core.engine import Engine
 from streamer.core.market_clock import MarketClock, trading_days
+from streamer.core.problems import Reporter
 from streamer.core.records import DATED, FORMING, Chunk, Records, blank_bars, blank_ticks
 from streamer.core.timeunits import DAY, MINUTE
 
@@ -24,9 +27,9 @@ def compile_kernels(settings: Settings | None = None) -> None:
 
 
 def compile_all_but_fits(settings: Settings) -> None:
-    """It takes the models last and in reverse, to meet a helper that is working forwards."""
+    """It takes the helper's jobs last and in reverse, to meet one that is working forwards."""
     specs = settings.across_symbols("models")
-    _run_series(settings, ["ewma"], _BARS_BEFORE_A_FIT)
+    _run(Settings(models=("ewma",)), _days(_BARS_BEFORE_A_FIT))
     compile_models(specs, backwards=True)
     _run_series(settings, specs, _BARS_BEFORE_A_FIT)
 
@@ -34,6 +37,10 @@ def compile_all_but_fits(settings: Settings) -> None:
 def compile_clock() -> None:
     clock, times = MarketClock(Settings()), np.arange(2) * MINUTE
     clock.run(MINUTE, times, from_returns([0.0, 0.0]), np.empty(2), np.empty(2))
+
+
+def compile_ticks() -> None:
+    TickBars(MINUTE, Settings(), 1).push(blank_ticks(1), Reporter().tally)
 
 
 def compile_models(specs: Sequence[str], backwards: bool = False) -> None:
@@ -52,17 +59,25 @@ def compile_fits(specs: Sequence[str]) -> None:
         model.fit(rows)
 
 
+def _walk(steps: int) -> Floats:
+    return np.exp(np.random.default_rng(0).normal(0, 1e-3, steps).cumsum())
+
+
+def _days(count: int) -> Records:
+    days = blank_bars(count)
+    days["time"], days["close"], days["flags"] = np.arange(count) * DAY, _walk(count), DATED
+    days["close"][-30:-5] = days["close"][-30]
+    return days
+
+
 def _run_series(settings: Settings, specs: Sequence[str], bars: int) -> None:
     for table in settings.tables_with("calendar"):
         trading_days(table)
     plain = Settings(models=tuple(specs), refit_every=100)
 
     # A little of everything: days, a frozen stretch, a forming bar, and ticks past a day's end.
-    prices = np.exp(np.random.default_rng(0).normal(0, 1e-3, 11 * bars).cumsum())
-    closes, ticks = blank_bars(bars), blank_ticks(10 * bars)
-    closes["time"], closes["close"] = np.arange(bars) * DAY, prices[:bars]
-    closes["close"][-30:-5], closes["flags"] = prices[bars - 30], DATED
-    ticks["id"], ticks["price"] = np.arange(len(ticks)), prices[bars:]
+    closes, ticks = _days(bars), blank_ticks(10 * bars)
+    ticks["id"], ticks["price"] = np.arange(len(ticks)), closes["close"][-1] * _walk(len(ticks))
     ticks["time"] = (bars + 1) * DAY + (ticks["id"] - 100) * MINUTE // 10
     forming = closes[-1:].copy()
     forming["time"], forming["flags"] = (bars + 2) * DAY, FORMING

@@ -14,8 +14,8 @@ from subprocess import DEVNULL, PIPE, Popen
 from estimators.kernels.compile import on_first_compile
 from streamer.config.settings import Settings
 
-# In the order in which a starting service needs them.
-_SERVICE_JOBS = ("clock", "models", "fits,rest")
+# A starting service begins with other kernels, and comes to these in reverse.
+_SERVICE_JOBS = ("clock", "ticks", "models", "fits,rest")
 
 
 _helpers: list[Popen[bytes]] = []
@@ -87,6 +87,7 @@ def _work(jobs: str, *specs: str) -> None:
 
     steps: dict[str, Callable[[], None]] = {
         "clock": compile_ahead.compile_clock,
+        "ticks": compile_ahead.compile_ticks,
         "models": lambda: compile_ahead.compile_models(specs),
         "fits": lambda: compile_ahead.compile_fits(specs),
         "rest": lambda: compile_ahead.compile_kernels(Settings(models=specs)),

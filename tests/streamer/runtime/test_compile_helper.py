@@ -49,8 +49,8 @@ def test_no_helper_starts_once_the_kernels_are_cached():
     ("cores", "jobs"),
     [
         (1, []),
-        (2, ["clock,models,fits,rest"]),
-        (8, ["clock", "models", "fits,rest"]),
+        (2, ["clock,ticks,models,fits,rest"]),
+        (8, ["clock", "ticks", "models", "fits,rest"]),
     ],
 )
 def test_a_first_service_leaves_the_fits_to_a_helper_if_it_has_one(monkeypatch, cores, jobs):
@@ -72,6 +72,12 @@ def test_a_first_service_leaves_the_fits_to_a_helper_if_it_has_one(monkeypatch, 
 
 
 def test_a_helper_gets_through_all_its_jobs():
-    command = [sys.executable, "-m", compile_helper.__name__, "clock,models,fits,rest", "blend"]
+    command = [
+        sys.executable,
+        "-m",
+        compile_helper.__name__,
+        "clock,ticks,models,fits,rest",
+        "blend",
+    ]
     with subprocess.Popen(command, stdin=subprocess.PIPE) as helper:
         assert helper.wait() == 0
