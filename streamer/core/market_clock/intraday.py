@@ -163,12 +163,14 @@ def _place(clock: _Clock, sessions: Times, time: int, next_local: int, place: An
 @no_alloc_kernel
 def mean_factors(state: Records, horizons: Counts, out: Floats) -> None:
     clock = state[0]
+    total, local, bars = 0.0, clock.local_end, 0
     for k in range(len(horizons)):
-        total, local = 0.0, clock.local_end
-        for _ in range(horizons[k]):
+        if horizons[k] < bars:
+            total, local, bars = 0.0, clock.local_end, 0
+        while bars < horizons[k]:
             variance, local = _step(clock, local, not clock.out_of_hours)
-            total += variance
-        out[k] = total / horizons[k]
+            total, bars = total + variance, bars + 1
+        out[k] = total / bars
 
 
 @no_alloc_kernel

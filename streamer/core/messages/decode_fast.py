@@ -115,16 +115,27 @@ def _tick(item: Any, latest_ns: int) -> Record:
 def _tick_columns(items: list[Any], latest_ns: int) -> Records:
     ticks, prices = np.empty(len(items), TICK), [item.price for item in items]
     ticks["time"] = _times([item.time for item in items], latest_ns)
-    ticks["price"], ticks["spread"] = _column(_FLOAT, prices), math.nan
-    if math.isnan(sum(prices)):
-        quotes = np.isnan(ticks["price"])
-        bids = _column(_FLOAT, [item.bid for item in items])[quotes]
-        asks = _column(_FLOAT, [item.ask for item in items])[quotes]
-        ticks["price"][quotes], ticks["spread"][quotes] = (bids + asks) / 2, asks - bids
-        if np.isnan(ticks["price"]).any():
-            raise ValueError
+    ticks["price"], ticks["spread"] = (
+        _with_quotes(items, prices)
+        if math.isnan(sum(prices))
+        else (_column(_FLOAT, prices), np.nan)
+    )
     ticks["id"] = _ids([item.id for item in items])
     return ticks
+
+
+def _with_quotes(items: list[Any], prices: list[float]) -> tuple[Records, Records]:
+    """Prices and spreads. A trade's own price goes before its quote."""
+    bids = _column(_FLOAT, [item.bid for item in items])
+    asks = _column(_FLOAT, [item.ask for item in items])
+    mids, spreads = (bids + asks) / 2, asks - bids
+    if prices.count(math.nan) < len(prices):  # a missing price is this very object
+        trades = _column(_FLOAT, prices)
+        is_quote = np.isnan(trades)
+        mids, spreads = np.where(is_quote, mids, trades), np.where(is_quote, spreads, np.nan)
+    if math.isnan(mids.item(mids.argmax())):  # a NaN counts as the highest
+        raise ValueError
+    return mids, spreads
 
 
 def _times(values: list[Any], latest_ns: int) -> Records:
