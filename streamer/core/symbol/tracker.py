@@ -173,6 +173,7 @@ class Tracker:
 
     def _apply(self, bars: Records, arrival_ns: int, block: bool) -> int:
         done, total = 0, len(bars)
+        work: Workspace | None = None  # from one refit to the next, runs are equally long
         while done < total:
             if (running := self._refits.running) and not running.done():
                 if not block:
@@ -181,7 +182,8 @@ class Tracker:
             pipeline = self._pipeline
             # The last bar goes alone, so that little has to be kept for taking it back.
             size = 1 if total - done < 3 else self._batch_size(total - done - 1)
-            work = pipeline.workspace(size)
+            if not work or work.bars != size:
+                work = pipeline.workspace(size)
             part = bars if size == total else bars[done : done + size]
             read, outcome, written, interval_ns, revocable = self._cleaner.run(
                 part, arrival_ns, work.arrays.clean

@@ -67,7 +67,7 @@ class Workspace:
     """
 
     def __init__(self, pipeline: Parts, arrays: BarArrays) -> None:
-        self.arrays = arrays
+        self.arrays, self.bars = arrays, len(arrays.times)
         rows, places, ticks_moved = arrays.rows, arrays.places, arrays.ticks_moved
         headline = arrays.lines[pipeline.model_rows[pipeline.headline]]
         self.keep_time = pipeline.clock.bind(
