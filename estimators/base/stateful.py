@@ -69,5 +69,5 @@ def copied(value: Any) -> Any:
     if not isinstance(value, _CONTAINERS):
         return value
     if isinstance(value, np.ndarray) and value.dtype.names:
-        return joined(np.ascontiguousarray(value))
+        return joined(value)
     return value.copy()

@@ -1,6 +1,6 @@
 """Every use of numba beyond its documented interface. Imported only on the tested release.
 
-``benchmarks/numba_private.py`` measures what these gain.
+``benchmarks/speed/numba_private.py`` measures what these gain.
 """
 
 import contextlib

@@ -22,14 +22,16 @@ def record_type(fields: Any) -> np.dtype[Any]:
     return _record_types.setdefault(dtype, dtype)
 
 
-# numpy copies bytes many times faster than records. These two take contiguous arrays.
+# numpy copies bytes many times faster than records.
 
 
 def joined(*parts: Any) -> Rows:
     """A copy of arrays of one type, end to end."""
     shape = sum(map(len, parts)), *parts[0].shape[1:]
-    return np.ndarray(shape, parts[0].dtype, bytearray().join(parts))
+    contiguous: Any = map(np.ascontiguousarray, parts)
+    return np.ndarray(shape, parts[0].dtype, bytearray().join(contiguous))
 
 
 def fill_bytes(target: Any, source: NDArray[np.uint8]) -> None:
+    """``target`` is contiguous."""
     np.frombuffer(target, np.uint8)[:] = source

@@ -21,7 +21,7 @@ _INTRADAY_MEMORY = 60 / math.log(2)  # days
 _LARGEST_LOG_STEP = 3.0
 _LEAST_BARS = 20  # before which an intraday normal level that was not primed says nothing
 
-# Chosen with benchmarks/alert_level.py. Sizes are variances over the threshold's.
+# Chosen with benchmarks/quality/alert_level.py. Sizes are variances over the threshold's.
 _LASTING_MINUTES = 40.0  # of a forecast at twice the threshold's variance
 _BURST, _BURST_CAP = 5.0, 3.3  # so two bars, however large, are no burst
 _BURST_ALLOWANCE, _BURST_ALLOWANCE_SLOPE = 0.8, 1.5

@@ -21,7 +21,7 @@ _NEW_REGIME_PENALTY = 0.5  # the most by which a younger regime raises the squar
 
 # LAVE's s², the variance of √|r| over its squared mean, for normal returns.
 _NORMAL_DISPERSION = normal_moment(1.0) / normal_moment(0.5) ** 2 - 1
-_CRITICAL = 3.8  # LAVE's λ, chosen with benchmarks/regimes.py
+_CRITICAL = 3.8  # LAVE's λ, chosen with benchmarks/quality/regimes.py
 _CAP = 3.5  # standard deviations of √|r|: one jump, however large, is not a regime
 _CLUSTERED = 4.0  # the dispersion past which moves are taken to come in clusters
 _LASTING = 0.5  # how much of the change its later half has to show

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from estimators.kernels.types import joined
 from streamer.config.files import FileSettings
 from streamer.core.records import Chunk, Records
 from streamer.errors import InputError
@@ -17,7 +18,6 @@ from streamer.files.detect.find_layout import find_layout
 from streamer.files.detect.prices.returns import check_not_returns
 from streamer.files.formats.open import open_frame, open_table, stem_of
 from streamer.files.row_stream import RowStream
-from streamer.files.rows.external_sort import joined
 from streamer.files.rows.symbols import Symbols
 from streamer.files.selection import EVERYTHING, Selection
 from streamer.files.skipped import Report, listing
@@ -78,10 +78,10 @@ class Reading:
             held.append(rows)
             count += len(rows)
             if count >= _ROWS_A_SYMBOL * (len(self.symbols.names) - 1):
-                yield joined(held) if len(held) > 1 else rows
+                yield joined(*held) if len(held) > 1 else rows
                 held, count = [], 0
         if held:
-            yield joined(held)
+            yield joined(*held)
 
     def require_dates(self) -> None:
         if not self.layout.is_dated:

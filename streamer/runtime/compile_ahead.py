@@ -60,7 +60,8 @@ def compile_fits(specs: Sequence[str]) -> None:
 
 
 def _walk(steps: int) -> Floats:
-    return np.exp(np.random.default_rng(0).normal(0, 1e-3, steps).cumsum())
+    prices: Floats = np.exp(np.random.default_rng(0).normal(0, 1e-3, steps).cumsum())
+    return prices
 
 
 def _days(count: int) -> Records:

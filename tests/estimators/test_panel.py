@@ -1,8 +1,8 @@
-"""Every registered model on the worst real series. benchmarks/guard.py takes the whole panel."""
+"""Every registered model on the worst real series. The benchmark `guard` takes them all."""
 
 import pytest
 
-from benchmarks.guard import WIDEST, survey
+from benchmarks.quality.guard import WIDEST, survey
 
 
 @pytest.mark.parametrize(

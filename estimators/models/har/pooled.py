@@ -1,4 +1,4 @@
-"""The pooled coefficients of ``har``, written by ``python -m benchmarks.pool_har``.
+"""The pooled coefficients of ``har``, written by ``benchmarks/quality/pool_har.py``.
 
 A column for each of 1, 4, 16, 64, 256 bars ahead. RANGES is for bars with a high and a low,
 CLOSES for bars without; SPREAD is each predictor's standard deviation.

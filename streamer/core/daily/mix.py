@@ -11,7 +11,7 @@ from estimators.kernels.bind import Step, bind_kernel
 from estimators.kernels.compile import no_alloc_kernel
 from estimators.kernels.types import Floats, Rows, record_type
 
-# Chosen on the first half of each series in benchmarks/daily.py.
+# Chosen on the first half of each series in benchmarks/quality/daily.py.
 _INTRADAY_SHARE = 0.5
 _REALISED_SHARE, _REALISED_DAYS = 0.2, 10  # within the intraday share
 _FIRST_BIAS = 1.05  # a geometric mean of forecasts is a little low

@@ -16,7 +16,7 @@ from streamer.core.market_clock.hours import DAY_MINUTES, SHUT
 from streamer.core.records import Records, Times
 from streamer.core.timeunits import DAY, FOREVER, NEVER
 
-# Chosen with benchmarks/intraday.py.
+# Chosen with benchmarks/quality/intraday.py.
 INTRADAY_WINDOW = 2000
 INTRADAY_REFIT_EVERY = 250
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Iterator
+from functools import cached_property
 from typing import Annotated, Any, NotRequired, TypeAlias
 
 from pydantic import ConfigDict, Strict, StrictInt, TypeAdapter, ValidationError
@@ -61,8 +62,13 @@ class _Kind:
         self.prefix = topic + "/"
         self.record = record
         self.quick = QuickDecoder(names, of_ticks=shape is TickMessage)
-        config = ConfigDict(alias_generator=lambda name: names.get(name, name))
-        self.many = TypeAdapter(list[shape], config=config).validator
+        self._shape, self._names = shape, names
+
+    @cached_property
+    def many(self) -> Any:
+        """Slow to build, and sound payloads never need it."""
+        config = ConfigDict(alias_generator=lambda name: self._names.get(name, name))
+        return TypeAdapter(list[self._shape], config=config).validator  # type: ignore[name-defined]
 
     def items(self, payload: bytes) -> list[Any]:
         """The payload's objects; a faulty one is replaced by its error."""

@@ -7,6 +7,7 @@ from typing import IO, NamedTuple
 
 import numpy as np
 
+from estimators.kernels.types import joined
 from streamer.core.records import Records
 
 _ROWS_IN_MEMORY = 1 << 16
@@ -77,12 +78,12 @@ def merge(streams: Sequence[Iterator[Records]], key: str) -> Iterator[Records]:
             parts.append(rows[:count])
             held[at] = rows = rows[count:]
             if 2 * len(rows) < full[at] and (more := next(streams[at], None)) is not None:
-                held[at] = joined([rows, more])
+                held[at] = joined(rows, more)
             elif not len(rows):
                 del held[at]
-        ready.append(_sorted(joined(parts), key))
+        ready.append(_sorted(joined(*parts), key))
         if not held or 2 * sum(map(len, ready)) >= _ROWS_IN_MEMORY:
-            yield joined(ready)
+            yield joined(*ready)
             ready = []
 
 
@@ -98,11 +99,6 @@ def _read_run(
 def _sorted(rows: Records, key: str) -> Records:
     keys = rows[key]
     return rows if (keys[1:] >= keys[:-1]).all() else rows.take(np.argsort(keys, kind="stable"))
-
-
-def joined(parts: list[Records]) -> Records:
-    # Through bytes, because NumPy joins structured arrays field by field.
-    return np.frombuffer(b"".join(map(_bytes, parts)), parts[0].dtype)
 
 
 def _bytes(rows: Records) -> memoryview:

@@ -3,8 +3,8 @@ import pytest
 from arch.data import nasdaq, sp500, wti
 from numpy.testing import assert_allclose, assert_array_equal
 
-from benchmarks.forecasts import peer_forecasts
-from benchmarks.panel import daily_rows
+from benchmarks.quality.forecasts import peer_forecasts
+from benchmarks.quality.panel import daily_rows
 from estimators.base.observation import from_prices, from_returns
 from estimators.registry import build
 from estimators.streaming.ensemble import Ensemble, Schedule

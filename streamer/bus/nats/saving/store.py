@@ -5,9 +5,10 @@ import contextlib
 import json
 import secrets
 import time
+from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, TypeVar
 
 from nats.aio.client import Client
 from nats.js import JetStreamContext, api
@@ -26,6 +27,8 @@ from streamer.bus.nats.streams import replicate, set_up
 from streamer.bus.nats.subjects import SubjectLayout
 from streamer.errors import InputError, ServiceError
 from streamer.state.codec import FORMAT_VERSION, DamagedError, require_known_version
+
+Bucket = TypeVar("Bucket", KeyValue, ObjectStore)
 
 _CHUNK_BYTES = 512 << 10
 _UNFINISHED_SECONDS = 600
@@ -132,43 +135,43 @@ class Store:
 
 async def open_store(client: Client, layout: SubjectLayout) -> Store:
     js = client.jetstream(timeout=REQUEST_SECONDS)
-    bucket = f"{layout.stream}_SNAPSHOTS"
-
-    async def open_objects() -> ObjectStore:
-        replicas = await _log_replicas(js, layout)
-        try:
-            objects = await js.object_store(bucket)
-        except BucketNotFoundError:
-            return await js.create_object_store(bucket, replicas=replicas)
-        await replicate(js, f"OBJ_{bucket}", replicas)
-        return objects
-
     pointers = await open_bucket(js, layout, "POINTERS")
-    return Store(client, js, layout, pointers, await set_up(open_objects))
+    bucket = f"{layout.stream}_SNAPSHOTS"
+    find, create = partial(js.object_store, bucket), partial(js.create_object_store, bucket)
+    objects = await _found_or_created(js, layout, f"OBJ_{bucket}", find, create)
+    return Store(client, js, layout, pointers, objects)
 
 
 async def open_bucket(
     js: JetStreamContext, layout: SubjectLayout, name: str, **config: Any
 ) -> KeyValue:
-    """A key-value bucket, as well replicated as the log, whose reads come from its leader."""
+    """A key-value bucket whose reads come from its leader."""
     bucket = f"{layout.stream}_{name}"
+    create = partial(js.create_key_value, bucket=bucket, direct=False, **config)
+    return await _found_or_created(
+        js, layout, f"KV_{bucket}", partial(js.key_value, bucket), create
+    )
 
-    async def attempt() -> KeyValue:
-        replicas = await _log_replicas(js, layout)
+
+async def _found_or_created(
+    js: JetStreamContext,
+    layout: SubjectLayout,
+    stream: str,
+    find: Callable[[], Awaitable[Bucket]],
+    create: Callable[..., Awaitable[Bucket]],
+) -> Bucket:
+    """A bucket that is as well replicated as the log."""
+
+    async def attempt() -> Bucket:
+        replicas = (await js.stream_info(layout.stream)).config.num_replicas or 1
         try:
-            found = await js.key_value(bucket)
+            found = await find()
         except BucketNotFoundError:
-            return await js.create_key_value(
-                bucket=bucket, replicas=replicas, direct=False, **config
-            )
-        await replicate(js, f"KV_{bucket}", replicas)
+            return await create(replicas=replicas)
+        await replicate(js, stream, replicas)
         return found
 
     return await set_up(attempt)
-
-
-async def _log_replicas(js: JetStreamContext, layout: SubjectLayout) -> int:
-    return (await js.stream_info(layout.stream)).config.num_replicas or 1
 
 
 class Pointer:

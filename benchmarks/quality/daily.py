@@ -9,7 +9,7 @@ import pandas as pd
 
 import streamer
 from benchmarks.harness import print_table
-from benchmarks.long_series import (
+from benchmarks.quality.long_series import (
     log_har,
     long_files,
     losses,

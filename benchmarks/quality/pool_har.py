@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from benchmarks.panel import closes_only, daily_rows, training_files
+from benchmarks.quality.panel import closes_only, daily_rows, training_files
 from estimators.kernels.types import Floats, Rows
 from estimators.models.har import calendar, online, pooled, predictors
 
@@ -18,7 +18,7 @@ FIRST_RIDGE, LATER_RIDGE = 200.0, 800.0
 LARGEST_SURPRISE = 40.0
 DATED = calendar.COUNT
 
-HEADER = '''"""The pooled coefficients of ``har``, written by ``python -m benchmarks.pool_har``.
+HEADER = '''"""The pooled coefficients of ``har``, written by ``benchmarks/quality/pool_har.py``.
 
 A column for each of {steps} bars ahead. RANGES is for bars with a high and a low,
 CLOSES for bars without; SPREAD is each predictor's standard deviation.

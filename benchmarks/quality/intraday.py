@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 import streamer
-from benchmarks.forecasts import WINDOW, peer_forecasts, qlike, replay
 from benchmarks.harness import market_data, print_table
+from benchmarks.quality.forecasts import WINDOW, peer_forecasts, qlike, replay
 from estimators.kernels.types import Floats
 from streamer.core.market_clock import INTRADAY_REFIT_EVERY, INTRADAY_WINDOW
 from tests.support.simulated.sessions import DAILY_VOLATILITY, excess_qlike, exchange

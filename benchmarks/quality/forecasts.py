@@ -11,7 +11,7 @@ from arch import arch_model
 
 import streamer
 from benchmarks.harness import market_data, print_table
-from benchmarks.panel import panel_files, training_files
+from benchmarks.quality.panel import panel_files, training_files
 from estimators.evaluation.var_backtest import coverage
 from estimators.kernels.types import Floats
 

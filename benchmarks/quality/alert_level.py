@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.harness import print_table
-from benchmarks.long_series import long_files, replayed
-from benchmarks.panel import panel_files
+from benchmarks.quality.long_series import long_files, replayed
+from benchmarks.quality.panel import panel_files
 from estimators.kernels.types import Floats
 from streamer.config.settings import Settings
 from streamer.core.records import Chunk, blank_bars

@@ -1,4 +1,4 @@
-"""The bars on which all of benchmarks.fleet's 5,000 symbols have more to do than usual.
+"""The bars on which all of benchmarks.speed.fleet's 5,000 symbols have more to do than usual.
 
 Each is timed end to end, from the broker's having every bar until a subscriber has every estimate.
 """
@@ -11,8 +11,8 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.fleet import SYMBOLS, bar_messages, burst_delays, minute_bars, write_state
 from benchmarks.harness import print_table
+from benchmarks.speed.fleet import SYMBOLS, bar_messages, burst_delays, minute_bars, write_state
 from streamer.config.settings import Settings
 from streamer.core.records import Records
 from streamer.core.timeunits import DAY, MINUTE

@@ -2,7 +2,7 @@
 
 Every symbol starts with a full window of real bars, so refits run at their usual rate. A delay is
 from the bar's publication until a subscriber has its estimate, and so includes the broker twice.
-What a scrape costs ingest is in benchmarks.scrape.
+What a scrape costs ingest is in benchmarks.speed.scrape.
 """
 
 import asyncio

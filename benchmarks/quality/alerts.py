@@ -13,19 +13,19 @@ import numpy as np
 import pandas as pd
 import yaml
 
-from benchmarks.backfill import Backfill
 from benchmarks.harness import market_data, print_table
-from benchmarks.panel import panel_files
+from benchmarks.quality.backfill import Backfill
+from benchmarks.quality.panel import panel_files
 from streamer.config.settings import Settings
 from streamer.core.engine import Engine
 from streamer.core.records import Chunk, Records
 from streamer.core.timeunits import DAY, MINUTE, SECOND
-from streamer.export.exposition import Renderer
-from streamer.export.families import CURRENT, FORMING, LASTING, Facts
+from streamer.export.exposition import Exposition, Row, label
+from streamer.export.families import CURRENT, FORMING, LASTING, NO_DAILY, Facts
 from streamer.export.status import status_of
 from streamer.files import Selection, read
 
-RULES = (Path(__file__).parents[1] / "deploy/prometheus/alerts.yml").read_text()
+RULES = (Path(__file__).parents[2] / "deploy/prometheus/alerts.yml").read_text()
 ALERTS = (
     *("ExtremeReturn", "VolatilityHigh", "VolatilityVeryHigh", "RegimeChanged"),
     *("ValueAtRiskBreaches", "SymbolSuspect", "SymbolStale", "MarketNotOpen"),
@@ -36,7 +36,7 @@ CRISIS = "2008-09-01", "2008-12-01"
 FIRST_SECOND = DAILY_SPAN[0] // SECOND  # every series is shifted to begin here
 
 _STALE, _FRESH = (
-    Renderer([family for family in families if re.search(rf"\b{family.name}\b", RULES)])
+    [family for family in families if re.search(rf"\b{family.name}\b", RULES)]
     for families in (FORMING + LASTING, FORMING + LASTING + CURRENT)
 )
 
@@ -44,6 +44,14 @@ _STALE, _FRESH = (
 def bars_of(path: Path) -> Records:
     chunks = read(path, Settings().files, Selection())
     return np.concatenate([chunk.records.copy() for chunk in chunks])
+
+
+def sample_lines(facts: Facts) -> str:
+    families = _STALE if facts.status.stale else _FRESH
+    exposition = Exposition(families)
+    values = [family.read(facts) for family in families]
+    exposition.add(Row(label("symbol", facts.tracker.symbol), values))
+    return b"".join(piece for piece in exposition.finish() if not piece.startswith(b"#")).decode()
 
 
 def samples(symbol: str, bars: Records, clock: range) -> Iterator[str]:
@@ -59,9 +67,7 @@ def samples(symbol: str, bars: Records, clock: range) -> Iterator[str]:
             return
         sent, tracker = ended, engine.trackers.get(symbol)
         if tracker and (estimate := tracker.estimate()):
-            status = status_of(tracker, now_ns)
-            renderer = _STALE if status.stale else _FRESH
-            text = b"".join(renderer.render(Facts(tracker, status, estimate), symbol)).decode()
+            text = sample_lines(Facts(tracker, status_of(tracker, now_ns), estimate, NO_DAILY))
             text = text.replace("{", f"{{{target},") + f"volmon_bus_up{{{target}}} 1\n"
             seconds = FIRST_SECOND + (now_ns - clock.start) // SECOND
             yield text.replace("\n", f" {seconds}\n")

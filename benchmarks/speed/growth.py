@@ -10,8 +10,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from benchmarks.fleet import memory_kb
 from benchmarks.harness import PEAK_MEMORY, print_table
+from benchmarks.speed.fleet import memory_kb
 from tests.support.core import random_bars
 from tests.support.programs.monitor import Monitor
 from tests.support.programs.mosquitto import Mosquitto, publish

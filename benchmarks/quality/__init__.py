@@ -1,0 +1,1 @@
+"""How good the forecasts, alerts and rules are, and the data that they are judged on."""
