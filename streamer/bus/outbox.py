@@ -15,6 +15,7 @@ class Outbox:
     """Estimates and events on their way to the bus. When it is full, the oldest is dropped."""
 
     def __init__(self, service: ServiceState, capacity: int = 100_000) -> None:
+        self.most_unconfirmed = _MOST_TAKEN  # lowered by a publisher whose broker allows fewer
         self._service = service
         self._capacity = capacity
         self._waiting: deque[tuple[str, bytes]] = deque()

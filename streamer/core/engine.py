@@ -86,6 +86,11 @@ class Engine:
     def on_problem(self, listener: Callable[[Problem], None] | None) -> None:
         self.reporter.listener = listener
 
+    @property
+    def stalled(self) -> int:
+        """Symbols whose bars wait for refits."""
+        return len(self._waiting_of)
+
     def symbols(self) -> list[str]:
         return list(self._intakes)
 

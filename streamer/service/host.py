@@ -27,8 +27,7 @@ logger = logging.getLogger(__name__)
 _SLICE_ENTRIES = 125
 _SLICE_BYTES = 64 << 10
 _SLICE_RECORDS = 2000
-# Mosquitto by default confirms 20 at a time, in two turns of the loop. More would only queue.
-_SLICE_ESTIMATES = 10
+_LEAST_SLICE_ENTRIES = 10
 # When refits fall this far behind, input is held back rather than piled up behind them.
 _MOST_WAITING = 10_000
 
@@ -90,15 +89,19 @@ class EngineHost:
         self._refits.close()
 
     def _slices(self, entries: Sequence[Entry]) -> Iterator[Sequence[Entry]]:
-        """Each is sized by how many estimates the one before gave."""
+        """Each gives about as many estimates as the broker confirms in a turn of the loop.
+
+        More would only queue. A confirmation takes two turns, and Mosquitto by default allows 20.
+        """
         start, size, most = 0, 0, _SLICE_ENTRIES
         for end, entry in enumerate(entries, 1):
             size += len(entry.payload) if isinstance(entry, Message) else 0
             if size >= _SLICE_BYTES or end - start >= most or end == len(entries):
                 before = self._estimates
                 yield entries[start:end]
-                fitting = _SLICE_ESTIMATES * (end - start) // max(self._estimates - before, 1)
-                start, size, most = end, 0, min(max(fitting, _SLICE_ESTIMATES), _SLICE_ENTRIES)
+                wanted = self.outbox.most_unconfirmed // 2
+                fitting = wanted * (end - start) // max(self._estimates - before, 1)
+                start, size, most = end, 0, min(max(fitting, _LEAST_SLICE_ENTRIES), _SLICE_ENTRIES)
 
     async def _take(self, engine: Engine, chunk: Chunk) -> None:
         for start in range(0, len(chunk.records), _SLICE_RECORDS):

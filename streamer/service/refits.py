@@ -18,6 +18,8 @@ Result = TypeVar("Result")
 _MOST_THREADS = 4
 # A burst of input goes first: a refit waits for a lull, but not for long, nor once a bar needs it.
 _LULL_SECONDS, _PATIENCE_SECONDS = 0.1, 3.0
+# The more symbols wait, the more are resumed together: one by one, each costs twice as much.
+_RESUME_SECONDS_A_SYMBOL = 2e-5
 
 
 class RefitPool:
@@ -72,11 +74,12 @@ class RefitPool:
             self._seconds.put(time.perf_counter() - started)
 
     def _finish(self, engine: Engine, symbol: str) -> None:
-        """On a refit's thread. While the loop is busy, many refits share one call."""
+        """On a refit's thread."""
         self._finished.put((engine, symbol))
         if not (self._is_resume_due or self._closed):
             self._is_resume_due = True
-            self._loop.call_soon_threadsafe(self._resume)
+            pause = engine.stalled * _RESUME_SECONDS_A_SYMBOL
+            self._loop.call_soon_threadsafe(self._loop.call_later, pause, self._resume)
 
     def _resume(self) -> None:
         self._is_resume_due = False

@@ -42,6 +42,7 @@ async def _publish(address: BusAddress, host: Host, sent_all: asyncio.Event) -> 
                 address, service.settings, wait=True, on_refused=count
             ) as bus:
                 while messages:
+                    host.outbox.most_unconfirmed = bus.most_unconfirmed
                     for topic, payload in messages:
                         await bus.send(topic, payload)
                     messages = await host.outbox.take()

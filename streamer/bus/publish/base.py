@@ -31,6 +31,11 @@ class Publisher(ABC):
         self._progress = asyncio.Event()
         self._failing_since: float | None = None
 
+    @property
+    def most_unconfirmed(self) -> int:
+        """How many messages can be on their way at once."""
+        return self._window
+
     async def send(self, topic: str, payload: bytes) -> None:
         """Queue a message. Each topic's messages reach the bus in order."""
         await self._wait_below(self._window)

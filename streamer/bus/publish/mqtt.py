@@ -55,6 +55,10 @@ class MqttPublisher(Publisher):
         self._shunned: dict[str, tuple[int, float]] = {}  # by topic: from what size, until when
         self._may_meet_monitor = has_user(address)
 
+    @property
+    def most_unconfirmed(self) -> int:
+        return min(self._client.limits.unconfirmed, _WINDOW) if self._client else _WINDOW
+
     async def stay_connected(self) -> None:
         backoff = Backoff(longest=1)
         while True:
