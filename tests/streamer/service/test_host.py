@@ -16,7 +16,7 @@ def test_a_burst_is_published_in_batches_that_the_broker_can_confirm(most_unconf
 
     async def publish(outbox):
         while True:
-            batches.append(len(await outbox.take()))
+            batches.append(sum("/estimates/" in topic for topic, _ in await outbox.take()))
 
     async def run():
         with contextlib.closing(EngineHost(ServiceState(Settings(models="ewma")))) as host:
