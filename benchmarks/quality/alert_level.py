@@ -81,7 +81,7 @@ def simulated_alerts(deviations: Floats, interval_ns: int, seed: int) -> Floats:
     bars["time"] = parse_time("2015-01-05") + np.arange(len(bars)) * interval_ns
     noise = np.random.default_rng([seed, interval_ns]).standard_normal(len(bars))
     bars["close"] = np.exp((0.002 * deviations * noise).cumsum())
-    return replay_by_symbol([Chunk("X", bars)], SETTINGS)["X"].columns["alert_level"]
+    return replay_by_symbol([Chunk("X", bars)], SETTINGS)["X"].details["alert_level"]
 
 
 def delays() -> None:

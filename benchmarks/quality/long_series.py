@@ -30,7 +30,7 @@ def long_files() -> Iterator[tuple[str, Path]]:
 def replayed(path: Path, settings: Settings) -> pd.DataFrame:
     """A file's estimates and levels, by time."""
     (block,) = replay_by_symbol(read(path, settings.files, Selection()), settings).values()
-    return pd.DataFrame(block.columns, index=pd.to_datetime(block.times, unit="ns"))
+    return pd.DataFrame(block.models | block.details, index=pd.to_datetime(block.times, unit="ns"))
 
 
 def trades_on_saturdays(bars: pd.DataFrame) -> bool:

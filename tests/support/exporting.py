@@ -86,6 +86,30 @@ def primed(folder, symbol, bars, **settings):
     return service
 
 
+def published_by(service, messages):
+    """What the service puts on the bus for these topics and payloads."""
+    entries = [Message(topic, payload.encode(), time.time_ns()) for topic, payload in messages]
+
+    async def apply():
+        with contextlib.closing(EngineHost(service)) as host:
+            service.engines[0] = host.new_engine()
+            return await applied(host, service.engines[0], entries)
+
+    return asyncio.run(apply())
+
+
+async def applied(host, engine, entries):
+    """Return the topics and payloads that go out."""
+    await host.apply(engine, entries)
+    while engine.waiting:
+        await asyncio.sleep(0.001)
+    host.outbox.close()
+    sent = []
+    while taken := await host.outbox.take():
+        sent += taken
+    return sent
+
+
 def send(service, topic, **payload):
     message = Message(f"market/{topic}", json.dumps(payload).encode(), time.time_ns())
     service.engines[0].consume([message])

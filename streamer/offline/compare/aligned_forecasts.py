@@ -36,7 +36,7 @@ class Track:
     @property
     def ranges(self) -> Floats:
         """ln(high/low) of the bars that have one."""
-        ranges = self.block.column("range")
+        ranges = self.block.detail("range")
         return ranges[ranges > 0]
 
 
@@ -82,7 +82,7 @@ def held_out_track(chunks: list[Chunk], settings: Settings, holdout: HoldOut) ->
     probe = Replay(plain.model_copy(update={"models": ("ewma",), "horizons": (1,)}), details=True)
     probe.engine.on_problem = None
     bars = joined(list(probe.run(chunks)))
-    times = bars.times[np.isfinite(bars.column("return"))]
+    times = bars.times[np.isfinite(bars.detail("return"))]
     count = holdout.returns_before(times)
     if len(times) - count <= FEWEST_SCORED:
         raise InputError(f"only {len(times) - count} returns come after the hold-out's start")
@@ -97,16 +97,16 @@ def held_out_track(chunks: list[Chunk], settings: Settings, holdout: HoldOut) ->
 
 def _track(block: EstimateBlock, settings: Settings) -> Track:
     own = settings.for_symbol(block.symbol)
-    bars = np.flatnonzero(np.isfinite(block.column("return"))[1:]) + 1
+    bars = np.flatnonzero(np.isfinite(block.detail("return"))[1:]) + 1
     factor, periods = (
-        block.column(name)[bars - 1] for name in ("seasonal_factor", "periods_per_year")
+        block.detail(name)[bars - 1] for name in ("seasonal_factor", "periods_per_year")
     )
     variances, levels = {}, {}
     for spec in own.models:
-        published = block.column(spec)[bars - 1]
+        published = block.model(spec)[bars - 1]
         if build(spec).forecasts_return:
             levels[spec] = published / np.sqrt(factor)
         else:
             variances[spec] = published**2 / (factor * periods)
-    returns = block.column("return")[bars]
+    returns = block.detail("return")[bars]
     return Track(block, block.times[bars], returns, variances, levels, own.confidence)

@@ -14,32 +14,44 @@ LEVELS = ("level", "normal_level", "alert_level")
 
 
 class EstimateBlock(NamedTuple):
-    """Consecutive bars of one symbol. ``columns`` has the close, models, levels and details."""
+    """Consecutive bars of one symbol. Models and details are apart, as they may share a name."""
 
     symbol: str
     interval_ns: int
     times: Times
-    columns: dict[str, Floats]
+    models: dict[str, Floats]
+    details: dict[str, Floats]  # the close, the levels and whatever else was asked for
 
     @property
     def daily(self) -> bool:
         return is_daily(int(self.times[0]), self.interval_ns)
 
-    def column(self, name: str) -> Floats:
-        return self.columns.get(name, np.full(len(self.times), np.nan))
+    def detail(self, name: str) -> Floats:
+        return self.details.get(name, np.full(len(self.times), np.nan))
+
+    def model(self, spec: str) -> Floats:
+        return self.models.get(spec, np.full(len(self.times), np.nan))
 
     def part(self, rows: slice) -> "EstimateBlock":
-        columns = {name: column[rows].copy() for name, column in self.columns.items()}
-        return self._replace(times=self.times[rows].copy(), columns=columns)
+        models, details = (
+            {name: column[rows].copy() for name, column in columns.items()}
+            for columns in (self.models, self.details)
+        )
+        return self._replace(times=self.times[rows].copy(), models=models, details=details)
 
     def series(self, models: Iterable[str]) -> EstimateSeries:
-        values, levels = (np.array([*map(self.column, names)]) for names in (models, LEVELS))
-        return EstimateSeries(self.times, self.columns["close"], values, levels)
+        values, levels = np.array([*map(self.model, models)]), np.array([*map(self.detail, LEVELS)])
+        return EstimateSeries(self.times, self.details["close"], values, levels)
 
 
 def joined(blocks: list[EstimateBlock]) -> EstimateBlock:
     """One symbol's blocks as one."""
-    names = dict.fromkeys(name for block in blocks for name in block.columns)
-    columns = {name: np.concatenate([block.column(name) for block in blocks]) for name in names}
-    times = np.concatenate([block.times for block in blocks])
-    return EstimateBlock(blocks[-1].symbol, blocks[-1].interval_ns, times, columns)
+    last = blocks[-1]
+    names = dict.fromkeys(name for block in blocks for name in block.details)
+    return last._replace(
+        times=np.concatenate([block.times for block in blocks]),
+        models={
+            spec: np.concatenate([each.model(spec) for each in blocks]) for spec in last.models
+        },
+        details={name: np.concatenate([each.detail(name) for each in blocks]) for name in names},
+    )

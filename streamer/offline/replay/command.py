@@ -12,7 +12,8 @@ from streamer.errors import InputError
 from streamer.files import Selection
 from streamer.offline.output.progress import read_with_progress
 from streamer.offline.replay.blocks import EstimateBlock, joined
-from streamer.offline.replay.runner import Replay, output_columns
+from streamer.offline.replay.columns import output_columns
+from streamer.offline.replay.runner import Replay
 from streamer.offline.replay.summary import Summary
 from streamer.offline.replay.writers import Write, open_output
 
@@ -36,8 +37,8 @@ def replay_files(
     with ExitStack() as stack:
         takers: list[Write] = [summary.add]
         if outputs.table:
-            names = output_columns(settings, details)
-            takers.append(stack.enter_context(open_output(outputs.table, names)))
+            columns = output_columns(settings, details)
+            takers.append(stack.enter_context(open_output(outputs.table, columns)))
         if outputs.plot:
             takers.append(lambda block: plotted.setdefault(block.symbol, []).append(block))
         if outputs.openmetrics:

@@ -14,7 +14,8 @@ from streamer.core.records import Times
 from streamer.errors import InputError
 from streamer.files import Selection, read, read_frame
 from streamer.offline.replay.blocks import EstimateBlock
-from streamer.offline.replay.runner import output_columns, replay_by_symbol
+from streamer.offline.replay.columns import Columns, output_columns
+from streamer.offline.replay.runner import replay_by_symbol
 from streamer.offline.year_guess import noting_guessed_years
 
 
@@ -56,14 +57,15 @@ def replay(
         reading = read(Path(frame_or_path), loaded.files, selection)
     else:
         reading = read_frame(frame_or_path, loaded.files, selection)
-    names = output_columns(loaded, details)
+    columns = output_columns(loaded, details)
     blocks = list(replay_by_symbol(noting_guessed_years(reading, loaded), loaded, details).values())
     if aligned:
-        return _aligned(frame_or_path, blocks, names[1:], loaded.files.timezone)
+        del columns["close"]
+        return _aligned(frame_or_path, blocks, columns, loaded.files.timezone)
     frames = [
         pd.DataFrame(
             {"time": pd.to_datetime(block.times, unit="ns", utc=True), "symbol": block.symbol}
-            | {name: block.column(name) for name in names}
+            | {name: column(block) for name, column in columns.items()}
         )
         for block in blocks
     ]
@@ -71,7 +73,7 @@ def replay(
 
 
 def _aligned(
-    table: Any, blocks: list[EstimateBlock], names: list[str], zone: str | None
+    table: Any, blocks: list[EstimateBlock], columns: Columns, zone: str | None
 ) -> pd.DataFrame:
     """A row that was skipped gets NaN."""
     if len(blocks) > 1:
@@ -80,12 +82,12 @@ def _aligned(
         )
     (block,) = blocks
     frame = table if isinstance(table, pd.DataFrame | pd.Series) else as_pandas(table)
-    columns = [each for _, each in frame.items()] if frame.ndim == 2 else []
-    for stamps in (as_times(each) for each in (frame.index, *columns)):
+    cells = [each for _, each in frame.items()] if frame.ndim == 2 else []
+    for stamps in (as_times(each) for each in (frame.index, *cells)):
         if stamps is None:
             continue
         keys = _as_the_core_writes(stamps, block.daily, zone)
-        rows = pd.DataFrame({name: block.column(name) for name in names}, block.times)
+        rows = pd.DataFrame({name: column(block) for name, column in columns.items()}, block.times)
         if rows.index.is_unique and rows.index.isin(keys).all() and not _merges_rows(stamps, block):
             return rows.reindex(keys).set_axis(frame.index)
     raise InputError(

@@ -8,7 +8,6 @@ import numpy as np
 
 from streamer.config.settings import Settings
 from streamer.core.clean.interval import SPACINGS
-from streamer.core.daily import DAILY_HORIZONS
 from streamer.core.engine import Engine
 from streamer.core.problems import Problem
 from streamer.core.records import Chunk
@@ -16,30 +15,10 @@ from streamer.core.symbol.estimates import EstimateSeries
 from streamer.core.symbol.tracker import Tracker
 from streamer.errors import InputError
 from streamer.offline.replay.blocks import LEVELS, EstimateBlock, joined
+from streamer.offline.replay.columns import tail_columns
 from streamer.offline.replay.findings import Findings
 from streamer.offline.replay.revisable import RevisableBlocks
 from streamer.runtime.problem_log import ProblemLog
-
-
-def output_columns(settings: Settings, details: bool) -> list[str]:
-    """The columns after time and symbol."""
-    columns = ["close", *settings.across_symbols("models")]
-    if details:
-        columns += ["level", "return_sigmas", "regime_change"]
-        columns += ["seasonal_factor", "periods_per_year"]
-        columns += [f"forecast_{bars}" for bars in settings.across_symbols("horizons")]
-        for confidence in settings.across_symbols("confidence"):
-            columns += _tail_columns(confidence)
-        columns += ["normal_level", "alert_level", "daily_volatility"]
-        columns += [f"daily_forecast_{days}" for days in DAILY_HORIZONS]
-        columns += [
-            f"daily_{_tail_columns(each)[0]}" for each in settings.across_symbols("confidence")
-        ]
-    return columns
-
-
-def _tail_columns(confidence: float) -> list[str]:
-    return [f"value_at_risk_{100 * confidence:g}", f"expected_shortfall_{100 * confidence:g}"]
 
 
 class _Gathered:
@@ -65,12 +44,12 @@ class _Gathered:
         times, closes, values, levels = (
             np.concatenate(column, axis=-1) for column in zip(*self.parts, strict=True)
         )
-        columns = {"close": closes} | dict(zip(self.tracker.models, values, strict=True))
-        columns |= zip(LEVELS, levels, strict=True)
+        models = dict(zip(self.tracker.models, values, strict=True))
+        details = {"close": closes} | dict(zip(LEVELS, levels, strict=True))
         for name in dict.fromkeys(name for row in self.details for name in row):
-            columns[name] = np.array([row.get(name, math.nan) for row in self.details])
+            details[name] = np.array([row.get(name, math.nan) for row in self.details])
         self.parts, self.details = [], []
-        return EstimateBlock(self.tracker.symbol, self.interval_ns, times, columns)
+        return EstimateBlock(self.tracker.symbol, self.interval_ns, times, models, details)
 
 
 class Replay:
@@ -149,12 +128,12 @@ def _details(tracker: Tracker) -> dict[str, float]:
     details |= {f"forecast_{bars}": value for bars, value in estimate.forecasts.items()}
     for confidence, tail in estimate.tails.items():
         losses = tail.value_at_risk, tail.expected_shortfall
-        details |= zip(_tail_columns(confidence), losses, strict=True)
+        details |= zip(tail_columns(confidence), losses, strict=True)
     if daily := estimate.daily:
         details["daily_volatility"] = daily.volatility
         details |= {f"daily_forecast_{days}": value for days, value in daily.forecasts.items()}
         for confidence, tail in daily.tails.items():
-            details[f"daily_{_tail_columns(confidence)[0]}"] = tail.value_at_risk
+            details[f"daily_{tail_columns(confidence)[0]}"] = tail.value_at_risk
     return details
 
 

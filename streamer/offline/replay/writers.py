@@ -4,7 +4,7 @@ import csv
 import io
 import os
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TextIO, TypeAlias
@@ -15,6 +15,7 @@ from streamer.core.timeunits import SECOND
 from streamer.errors import InputError
 from streamer.export.payloads import strict_json
 from streamer.offline.replay.blocks import EstimateBlock
+from streamer.offline.replay.columns import Columns
 
 Write: TypeAlias = Callable[[EstimateBlock], None]
 
@@ -24,9 +25,9 @@ _ROW_GROUP = 100_000
 
 
 @contextmanager
-def open_output(path: Path, names: Sequence[str]) -> Iterator[Write]:
+def open_output(path: Path, columns: Columns) -> Iterator[Write]:
     if str(path) == "-":
-        yield _csv_writer(sys.stdout, names)
+        yield _csv_writer(sys.stdout, columns)
         return
     suffix = path.suffix.lower()
     if suffix not in (".csv", ".parquet"):
@@ -39,22 +40,22 @@ def open_output(path: Path, names: Sequence[str]) -> Iterator[Write]:
     try:
         if suffix == ".csv":
             with draft.open("w", encoding="utf-8", newline="") as stream:
-                yield _csv_writer(stream, names)
+                yield _csv_writer(stream, columns)
         else:
-            with _parquet_writer(draft, names) as write:
+            with _parquet_writer(draft, columns) as write:
                 yield write
         draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)
 
 
-def _csv_writer(stream: TextIO, names: Sequence[str]) -> Write:
-    stream.write(_csv_line("time", "symbol", *names) + "\n")
+def _csv_writer(stream: TextIO, columns: Columns) -> Write:
+    stream.write(_csv_line("time", "symbol", *columns) + "\n")
 
     def write(block: EstimateBlock) -> None:
         guard = "'" if block.symbol.startswith(_FORMULA_STARTS) else ""
         symbol = _csv_line(guard + block.symbol)
-        table = np.column_stack([block.column(name) for name in names])
+        table = np.column_stack([read(block) for read in columns.values()])
         # The JSON writer gives the same shortest exact digits as repr, ten times as fast.
         rows = strict_json(table.tolist())[2:-2].decode().replace("null", "").split("],[")
         stream.writelines(
@@ -85,18 +86,18 @@ def _times_as_text(block: EstimateBlock) -> list[str]:
 
 
 @contextmanager
-def _parquet_writer(path: Path, names: Sequence[str]) -> Iterator[Write]:
+def _parquet_writer(path: Path, columns: Columns) -> Iterator[Write]:
     import pyarrow as pa
     import pyarrow.parquet as pq
 
     fields = [("time", pa.timestamp("ns", "UTC")), ("symbol", pa.string())]
-    schema = pa.schema(fields + [(name, pa.float64()) for name in names])
+    schema = pa.schema(fields + [(name, pa.float64()) for name in columns])
     pending: list[pa.RecordBatch] = []
     pending_rows = 0
 
     def write(block: EstimateBlock) -> None:
         nonlocal pending_rows
-        numbers = [pa.array(block.column(name), from_pandas=True) for name in names]
+        numbers = [pa.array(read(block), from_pandas=True) for read in columns.values()]
         symbols = pa.repeat(block.symbol, len(block.times))
         pending.append(pa.record_batch([block.times, symbols, *numbers], schema=schema))
         pending_rows += len(block.times)

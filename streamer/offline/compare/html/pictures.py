@@ -37,7 +37,7 @@ def pictures(judged: Judged) -> Iterator[Picture]:
     track = judged.track
     models = len(track.variances)
     grid_height = 2.1 * math.ceil((models + 1) / _COLUMNS)
-    columns = track.block.columns
+    columns = track.block.details
     intervals = [name for name in columns if name.endswith(".interval")]
     factors = [name for name in columns if name.endswith((".factor1", ".factor2"))]
     if models:
@@ -140,7 +140,7 @@ def _workings(figure: Figure, judged: Judged, names: list[str]) -> None:
     for axes, name in zip(_stack(figure, len(names)), names, strict=True):
         spec, _, quantity = name.rpartition(".")
         shade = colour(specs.index(spec)) if spec in specs else GREY
-        draw_line(axes, track.block.times, track.block.columns[name], color=shade, linewidth=0.7)
+        draw_line(axes, track.block.times, track.block.details[name], color=shade, linewidth=0.7)
         axes.set_title(f"{spec}: {quantity}")
 
 

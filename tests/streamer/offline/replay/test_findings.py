@@ -39,7 +39,7 @@ def test_a_revised_bar_has_one_row_wherever_its_versions_are_cut(
     expected = replay_by_symbol([Chunk("X", BARS)], SETTINGS, details)["X"]
     for block in replay_by_symbol(chunks, SETTINGS, details).values():
         assert_array_equal(block.times, expected.times)
-        assert repr(block.columns) == repr(expected.columns)
+        assert repr((block.models, block.details)) == repr((expected.models, expected.details))
 
 
 def test_each_files_rows_stay_together():
