@@ -11,4 +11,4 @@ configMapGenerator:
 images:
   # Build it from deploy/Dockerfile, push it, and give its name here as newName.
   - name: volmon
-    newTag: 0.1.0
+    newTag: 0.3.0

@@ -14,10 +14,12 @@ import tempfile
 import time
 from pathlib import Path
 
-from tests.release import stored_state, surface
+from estimators.registry import MODELS
+from tests.release import stored_state, surface, values
+from tests.release.cases import make_cases
+from tests.release.values import SAMPLES
 from tests.support.programs import nats
 
-SAMPLES = Path(__file__).with_name("samples")
 # Long enough for a quiet symbol's open bars to show.
 _SETTLE_SECONDS = 10
 
@@ -29,7 +31,7 @@ def _write_json(path, value):
 def _record_online(target, folder):
     before, after = stored_state.online_bars(folder)
     models = {}
-    for spec in surface.MODELS:
+    for spec in MODELS:
         model = stored_state.online_model(spec)
         stored_state.carried_on(model, before)
         stored = {"snapshot": model.snapshot(), "pickled": pickle.dumps(model)}
@@ -40,11 +42,11 @@ def _record_online(target, folder):
 def _record_monitor(target, store, scratch):
     state = scratch() / "state"
     before, after = stored_state.monitor_messages(scratch())
-    with stored_state.monitor_on(store, scratch(), state) as (monitor, url):
+    with stored_state.monitor_on(store, scratch(), state, MODELS) as (monitor, url):
         nats.publish(url, before)
         time.sleep(_SETTLE_SECONDS)
     packed = shutil.copytree(state, scratch() / "packed" / "state").parent
-    with stored_state.monitor_on(store, scratch(), state) as (monitor, url):
+    with stored_state.monitor_on(store, scratch(), state, MODELS) as (monitor, url):
         nats.publish(url, after)
         time.sleep(_SETTLE_SECONDS)
         scrape = monitor.scrape()
@@ -64,6 +66,10 @@ def main(name):
 
         parts = {part.__name__: part(scratch()) for part in surface.PARTS}
         _write_json(target / "surface.json", parts)
+        cases = make_cases()
+        values.store(target / "cases.json.xz", cases)
+        values.store(target / "values.json.xz", values.all_values(cases, scratch()))
+        values.store_states(target / "states.pickle.xz", cases)
         _record_online(target, scratch())
         for store in stored_state.STORES:
             _record_monitor(target, store, scratch)

@@ -5,14 +5,12 @@ import json
 import shutil
 
 import estimators
-from tests.release.surface import MODELS
 from tests.support.programs import mosquitto, nats
 from tests.support.programs.monitor import Monitor
 from tests.support.simulated.markets import START_MS, daily_bars, interleaved, ticks
 
 SCHEDULE = {"window": 120, "refit_every": 20, "first_fit": 100}
 CONFIG = "\n".join(f"{key} = {value}" for key, value in SCHEDULE.items())
-ARGUMENTS = ("--models", ",".join(MODELS))
 STORES = ("sqlite", "embedded", "cluster")
 _SEQUEL_BARS = 30
 
@@ -45,20 +43,21 @@ def monitor_messages(folder):
 
 
 @contextlib.contextmanager
-def monitor_on(store, folder, state):
+def monitor_on(store, folder, state, models):
     """A monitor whose state lives in the folder ``state``, and the URL to publish to."""
+    arguments = "--models", ",".join(models)
     config = CONFIG + '\n[symbols.MERGED]\ninterval = "5m"\n[nats]\npartitions = 2'
     with contextlib.ExitStack() as stack:
         if store == "embedded":
-            monitor = nats.EmbeddedMonitor(folder, *ARGUMENTS, config=config)
+            monitor = nats.EmbeddedMonitor(folder, *arguments, config=config)
             url, home = monitor.mqtt_url, monitor.state
         elif store == "sqlite":
             url, home = stack.enter_context(mosquitto.Mosquitto(folder)).url, folder / "state"
-            monitor = Monitor(folder, *ARGUMENTS, "--bus", url, "--state", home, config=config)
+            monitor = Monitor(folder, *arguments, "--bus", url, "--state", home, config=config)
         else:
             server = nats.NatsServer(folder)
             url, home = server.url, server.folder / "jetstream"
-            monitor = Monitor(folder, *ARGUMENTS, "--bus", url, config=config)
+            monitor = Monitor(folder, *arguments, "--bus", url, config=config)
         if state.exists():
             shutil.copytree(state, home)
         if store == "cluster":

@@ -19,6 +19,7 @@ from pydantic import BaseModel
 
 import estimators
 import streamer
+from estimators.registry import MODELS
 from streamer.cli.main import build_app
 from streamer.config.settings import Settings
 from tests.support.exporting import DEPLOY
@@ -27,11 +28,6 @@ from tests.support.programs.nats import EmbeddedMonitor
 from tests.support.programs.processes import volmon, wait_for
 from tests.support.simulated.markets import daily_bars
 
-MODELS = [
-    *("lave", "ewma", "arch", "garch", "igarch", "gjr", "egarch", "tgarch", "kalman"),
-    *("parkinson", "garman-klass", "rogers-satchell", "yang-zhang", "realised"),
-    *("range", "har", "blend", "arima-lave", "arima-garch-m"),
-]
 _SHOWN = "lave,garch,kalman,blend,arima-lave"
 _JSON_TYPES = {bool: "boolean", int: "number", float: "number", str: "text"}
 

@@ -8,8 +8,7 @@ import shutil
 import pytest
 
 from tests.release import stored_state
-from tests.release.record import SAMPLES
-from tests.release.surface import MODELS
+from tests.release.values import SAMPLES
 from tests.support.programs import nats
 from tests.support.programs.monitor import differences
 
@@ -19,36 +18,42 @@ TOLERANCE = 1e-4
 REFITS_CORRECTED = {"0.1.0": {"egarch"}}
 BEFORE_A_REFIT = 13
 
-each_release = pytest.mark.parametrize("release", sorted(SAMPLES.iterdir()), ids=lambda p: p.name)
+# By release: the bars that follow, and what was stored of each of its models.
+ONLINE = {
+    release.name: pickle.loads(lzma.decompress((release / "online.pickle.xz").read_bytes()))
+    for release in sorted(SAMPLES.iterdir())
+}
 
 
-@each_release
-@pytest.mark.parametrize("spec", MODELS)
+@pytest.mark.parametrize(
+    ("release", "spec"), [(name, spec) for name, (_, models) in ONLINE.items() for spec in models]
+)
 def test_an_online_model_carries_on(release, spec):
-    bars, models = pickle.loads(lzma.decompress((release / "online.pickle.xz").read_bytes()))
+    bars, models = ONLINE[release]
     stored = models[spec]
     restored = stored_state.online_model(spec)
     restored.restore(stored["snapshot"])
     for model in (restored, pickle.loads(stored["pickled"])):
         forecasts = stored_state.carried_on(model, bars)
         assert forecasts[:3] == pytest.approx(stored["forecasts"][:3], rel=1e-12)
-        end = BEFORE_A_REFIT if spec in REFITS_CORRECTED.get(release.name, ()) else None
+        end = BEFORE_A_REFIT if spec in REFITS_CORRECTED.get(release, ()) else None
         assert forecasts[:end] == pytest.approx(stored["forecasts"][:end], rel=TOLERANCE)
 
 
-@each_release
+@pytest.mark.parametrize("release", ONLINE)
 @pytest.mark.parametrize("store", stored_state.STORES)
 def test_a_monitor_carries_on(release, store, tmp_path):
     stored = tmp_path / "stored"
-    shutil.unpack_archive(release / f"{store}.tar.xz", stored, filter="data")
+    shutil.unpack_archive(SAMPLES / release / f"{store}.tar.xz", stored, filter="data")
     sequel = json.loads((stored / "sequel.json").read_text())
+    _, models = ONLINE[release]
     expected = {(symbol, model): value for symbol, model, value in sequel["outcome"]}
-    with stored_state.monitor_on(store, tmp_path, stored / "state") as (monitor, url):
+    with stored_state.monitor_on(store, tmp_path, stored / "state", models) as (monitor, url):
         nats.publish(url, sequel["messages"])
         for name, total in sequel["totals"].items():
             monitor.wait_total(name, total)
         found = monitor.scrape().volatility()
     assert found.keys() == expected.keys()
     differing = differences(found, expected, TOLERANCE)
-    corrected = REFITS_CORRECTED.get(release.name, ())
+    corrected = REFITS_CORRECTED.get(release, ())
     assert {key: pair for key, pair in differing.items() if key[1] not in corrected} == {}

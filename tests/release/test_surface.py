@@ -4,8 +4,8 @@ import json
 
 import pytest
 
-from tests.release.record import SAMPLES
 from tests.release.surface import PARTS
+from tests.release.values import SAMPLES
 
 
 @pytest.mark.parametrize("part", PARTS, ids=lambda part: part.__name__)

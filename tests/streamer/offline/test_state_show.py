@@ -8,7 +8,7 @@ import pytest
 from streamer.config.settings import Settings
 from streamer.errors import InputError
 from streamer.offline.state.command import describe_folder
-from tests.release.record import SAMPLES
+from tests.release.values import SAMPLES
 from tests.support.programs.processes import volmon
 
 STREAMS = "nats/jetstream/$G/streams"
