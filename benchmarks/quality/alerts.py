@@ -50,7 +50,7 @@ def sample_lines(facts: Facts) -> str:
     families = _STALE if facts.status.stale else _FRESH
     exposition = Exposition(families)
     values = [family.read(facts) for family in families]
-    exposition.add(Row(label("symbol", facts.tracker.symbol), values))
+    exposition.add(Row(label("symbol", facts.view.symbol), values))
     return b"".join(piece for piece in exposition.finish() if not piece.startswith(b"#")).decode()
 
 
@@ -65,9 +65,9 @@ def samples(symbol: str, bars: Records, clock: range) -> Iterator[str]:
             engine.take(Chunk(symbol, bars[sent:ended]), now_ns)
         elif now_ns > ends[-1]:
             return
-        sent, tracker = ended, engine.trackers.get(symbol)
-        if tracker and (estimate := tracker.estimate()):
-            text = sample_lines(Facts(tracker, status_of(tracker, now_ns), estimate, NO_DAILY))
+        sent, view = ended, engine.views.get(symbol)
+        if view and (estimate := view.estimate()):
+            text = sample_lines(Facts(view, status_of(view, now_ns), estimate, NO_DAILY))
             text = text.replace("{", f"{{{target},") + f"volmon_bus_up{{{target}}} 1\n"
             seconds = FIRST_SECOND + (now_ns - clock.start) // SECOND
             yield text.replace("\n", f" {seconds}\n")

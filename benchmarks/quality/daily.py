@@ -71,7 +71,7 @@ def kilobytes_a_symbol(daily: bool, symbols: int = 3) -> float:
     for symbol in map(str, range(1 + symbols)):
         for bars in (history, minutes[:-40], *np.split(minutes[-40:], 40)):
             engine.take(Chunk(symbol, bars))
-        engine.trackers[symbol].estimate()
+        engine.views[symbol].estimate()
         gc.collect()
         if not tracemalloc.is_tracing():  # the first symbol pays for what all share
             tracemalloc.start()

@@ -8,8 +8,8 @@ from benchmarks.harness import print_table
 from estimators.kernels.types import Floats
 from streamer.config.settings import Settings
 from streamer.core.engine import Engine
+from streamer.core.estimates import RegimeChange
 from streamer.core.records import Chunk, Times, blank_bars
-from streamer.core.symbol.estimates import RegimeChange
 from streamer.core.timeunits import DAY
 from tests.support.simulated.sessions import exchange
 
@@ -29,11 +29,8 @@ def changes(returns: Floats, times: Times | None = None) -> list[RegimeChange]:
     bars = blank_bars(len(returns))
     bars["time"] = np.arange(len(bars)) * DAY if times is None else times
     bars["close"] = np.exp(returns.cumsum())
-    found: list[RegimeChange] = []
-    engine = Engine(Settings(models=("ewma",)), on_regime=lambda _, change: found.append(change))
-    engine.take(Chunk("simulated", bars))
-    engine.flush()
-    return found
+    events = Engine(Settings(models=("ewma",))).take(Chunk("simulated", bars)).events
+    return [event.change for event in events if isinstance(event.change, RegimeChange)]
 
 
 def step(noise: Noise, ratio: float, generator: np.random.Generator) -> list[str]:

@@ -15,10 +15,10 @@ SETTINGS = Settings(models="ewma", daily=False, refit_every=10_000)
 
 def problems_of(path):
     problems = []
-    engine = Engine(SETTINGS, on_problem=problems.append)
+    engine = Engine(SETTINGS)
     for chunk in read(path, SETTINGS.files):
-        engine.take(chunk)
-    engine.flush()
+        problems += engine.take(chunk).problems
+    problems += engine.flush().problems
     return engine.counters.bars, problems
 
 

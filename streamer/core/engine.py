@@ -1,6 +1,6 @@
 """The core's front: entries for any number of symbols in, estimates out."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict
 from fnmatch import fnmatchcase
 from typing import TypeAlias
@@ -11,7 +11,7 @@ from streamer.config.settings import Settings
 from streamer.core.bars.intake import Intake
 from streamer.core.messages.decode import Decoder
 from streamer.core.migrate import upgraded
-from streamer.core.problems import Counters, Problem, Reporter
+from streamer.core.problems import Counters, Reporter
 from streamer.core.records import (
     RETAINED,
     Chunk,
@@ -26,12 +26,13 @@ from streamer.core.records import (
     as_arrays,
     is_tick,
 )
+from streamer.core.results import EVENTS_AND_PROBLEMS, NOTHING, Results, Wanted
+from streamer.core.scratch import Scratch
 from streamer.core.spellings import Spellings
-from streamer.core.symbol.callbacks import Callbacks
-from streamer.core.symbol.estimates import EstimateSeries, RegimeChange
 from streamer.core.symbol.refits import Submit
 from streamer.core.symbol.tracker import Tracker
 from streamer.core.timeunits import DAY, FOREVER, HOUR, NEVER
+from streamer.core.view import SymbolView
 
 # Past this many bars waiting for one symbol's refits, waiting for the fit beats piling up more.
 _MOST_WAITING = 20_000
@@ -42,49 +43,38 @@ _Gathered: TypeAlias = dict[str, tuple[list[Record], int]]
 
 
 class Engine:
-    """How entries are grouped into calls, and when refits finish, changes no number."""
+    """How entries are grouped into calls, and when refits finish, changes no number.
+
+    Without ``submit``, refits run at once. With it, a symbol's bars wait for its refit, and their
+    results come from ``resume``. Engines that share ``spellings`` notice each other's symbols.
+    """
 
     def __init__(
-        self,
-        settings: Settings,
-        *,
-        on_estimates: Callable[[Tracker, EstimateSeries], None] | None = None,
-        on_regime: Callable[[str, RegimeChange], None] | None = None,
-        on_problem: Callable[[Problem], None] | None = None,
-        stepwise: bool = False,
-        submit: Submit | None = None,
+        self, settings: Settings, submit: Submit | None = None, spellings: Spellings | None = None
     ) -> None:
-        self.reporter = Reporter(on_problem)
-        self.callbacks = Callbacks(
-            self.reporter,
-            on_estimates=on_estimates,
-            on_regime=on_regime,
-            submit=submit,
-            stepwise=stepwise,
-        )
-        self.spellings = Spellings()
         self.settings = settings
-        self.trackers: dict[str, Tracker] = {}
-        self._decoder = Decoder(settings, self.reporter)
-        self._intakes: dict[str, Intake] = {}
-        self._wakes: dict[str, int] = {}
         self.waiting = 0  # bars that wait for refits
-        self._waiting_of: dict[str, int] = {}
+        self._submit = submit
+        self._spellings = spellings or Spellings()
+        self._reporter = Reporter()
+        self._scratch = Scratch()
+        self._decoder = Decoder(settings, self._reporter)
+        self._intakes: dict[str, Intake] = {}
+        self._views: dict[str, SymbolView] = {}
+        self._wakes: dict[str, int] = {}
+        # By symbol: how many of its bars wait, and what was wanted of them.
+        self._waiting_of: dict[str, tuple[int, Wanted]] = {}
         self._changed: set[str] = set()
         self._evict_after_ns = nanoseconds(settings.limits.evict_after)
         self._last_mark_ns = self._awake_since_ns = NEVER
 
     @property
     def counters(self) -> Counters:
-        return self.reporter.counters
+        return self._reporter.counters
 
     @property
-    def on_problem(self) -> Callable[[Problem], None] | None:
-        return self.reporter.listener
-
-    @on_problem.setter
-    def on_problem(self, listener: Callable[[Problem], None] | None) -> None:
-        self.reporter.listener = listener
+    def views(self) -> Mapping[str, SymbolView]:
+        return self._views
 
     @property
     def stalled(self) -> int:
@@ -98,47 +88,66 @@ class Engine:
         intake = self._intakes.get(symbol)
         return intake.position() if intake else None
 
-    def consume(self, entries: Iterable[Entry]) -> None:
+    def consume(self, entries: Iterable[Entry], wanted: Wanted = EVENTS_AND_PROBLEMS) -> Results:
         """Apply entries from the bus. Bad input is reported, never raised."""
+        results = Results(wanted)
         # Each symbol's records, gathered so that its kernels are called once.
         gathered: _Gathered = {}
         for entry in entries:
             if isinstance(entry, ClockMark):
-                self._take_gathered(gathered)
-                self._mark(entry.now_ns)
+                self._take_gathered(gathered, results)
+                self._mark(entry.now_ns, results)
             elif entry.retained:
-                self._take_gathered(gathered)
-                self._take_retained(entry)
+                self._take_gathered(gathered, results)
+                self._take_retained(entry, results)
             else:
                 for symbol, records in self._decoder.decode(entry):
                     if isinstance(records, Command):
-                        self._obey(gathered, symbol, records)
+                        self._obey(gathered, symbol, records, results)
                     elif symbol in self._intakes or self._admit(symbol, len(records)):
-                        self._gather(gathered, symbol, records, entry.received_ns)
-        self._take_gathered(gathered)
+                        self._gather(gathered, symbol, records, entry.received_ns, results)
+        self._take_gathered(gathered, results)
+        return self._with_problems(results)
 
-    def take(self, chunk: Chunk, received_ns: int | None = None, is_history: bool = False) -> None:
+    def take(
+        self,
+        chunk: Chunk,
+        received_ns: int | None = None,
+        wanted: Wanted = EVENTS_AND_PROBLEMS,
+        is_history: bool = False,
+    ) -> Results:
         """Apply records from a file. With the clock given, they make their symbol fresh."""
-        symbol, records = chunk
+        (symbol, records), results = chunk, Results(wanted)
         if received_ns is not None:
             records = self._decoder.without_future(symbol, records, received_ns)
         if len(records) and (symbol in self._intakes or self._admit(symbol, len(records))):
             intake = self._intakes[symbol]
-            intake.take(records, NEVER if received_ns is None else received_ns, not is_history)
-            self._settle(symbol, intake)
+            intake.take(
+                records, NEVER if received_ns is None else received_ns, results, not is_history
+            )
+            self._settle(symbol, intake, results)
+        return self._with_problems(results)
 
-    def resume(self, symbol: str) -> None:
-        """Call when a refit of the symbol has finished, to apply the bars that waited for it."""
-        if symbol in self._waiting_of:
+    def resume(self, symbol: str) -> Results:
+        """Call when a refit of the symbol has finished, to apply the bars that waited for it.
+
+        The results are those that were wanted when the last of these bars was handed in.
+        """
+        waiting, wanted = self._waiting_of.get(symbol, (0, NOTHING))
+        results = Results(wanted)
+        if waiting:
             intake = self._intakes[symbol]
-            intake.tracker.resume()
-            self._settle(symbol, intake)
+            intake.tracker.resume(results)
+            self._settle(symbol, intake, results)
+        return self._with_problems(results)
 
-    def flush(self) -> None:
+    def flush(self, wanted: Wanted = EVENTS_AND_PROBLEMS) -> Results:
         """The input has ended: close every bar."""
+        results = Results(wanted)
         for symbol, intake in self._intakes.items():
-            intake.finish()
-            self._settle(symbol, intake)
+            intake.finish(results)
+            self._settle(symbol, intake, results)
+        return self._with_problems(results)
 
     def mark_due(self, now_ns: int) -> bool:
         """Whether a clock mark has work to do."""
@@ -155,20 +164,21 @@ class Engine:
 
     def restore(self, symbol: str, snapshot: Snapshot) -> None:
         """Put a symbol in the stored state, whatever the limits. Today's settings apply to it."""
-        intake = self._intakes[symbol] = self._new_intake(symbol)
-        self.spellings.add(symbol)
-        intake.restore(upgraded(snapshot, intake.tracker.settings))
-        intake.tracker.resume()
+        intake, results = self._add(symbol), Results(NOTHING)
+        self._spellings.add(symbol)
+        intake.restore(upgraded(snapshot, intake.tracker.settings), results)
+        intake.tracker.resume(results)
+        self._reporter.take()
         unchanged = symbol not in self._changed
-        self._settle(symbol, intake)
+        self._settle(symbol, intake, results)
         if unchanged:
             self._changed.remove(symbol)
 
     def forget(self, symbol: str) -> None:
-        for table in (self._intakes, self.trackers, self._wakes):
+        for table in (self._intakes, self._views, self._wakes):
             table.pop(symbol, None)
-        self.waiting -= self._waiting_of.pop(symbol, 0)
-        self.spellings.remove(symbol)
+        self.waiting -= self._waiting_of.pop(symbol, (0,))[0]
+        self._spellings.remove(symbol)
 
     def snapshot_totals(self) -> Snapshot:
         return {
@@ -178,7 +188,7 @@ class Engine:
         }
 
     def restore_totals(self, snapshot: Snapshot) -> None:
-        self.reporter.counters = Counters(**asdict(Counters(**snapshot["counters"])))
+        self._reporter.counters = Counters(**asdict(Counters(**snapshot["counters"])))
         self._last_mark_ns = snapshot["last_mark_ns"]
         self._awake_since_ns = snapshot["awake_since_ns"]
 
@@ -191,35 +201,48 @@ class Engine:
         elif len(self._intakes) >= limits.symbols:
             refusal = "too_many_symbols"
         else:
-            intake = self._intakes[symbol] = self._new_intake(symbol)
-            self.trackers[symbol] = intake.tracker
-            if other := self.spellings.add(symbol):
-                self.reporter.report("similar_symbol", symbol, other)
+            self._add(symbol)
+            if other := self._spellings.add(symbol):
+                self._reporter.report("similar_symbol", symbol, other)
             return True
-        self.reporter.report(refusal, symbol, times=records)
+        self._reporter.report(refusal, symbol, times=records)
         return False
 
-    def _new_intake(self, symbol: str) -> Intake:
-        tracker = Tracker(symbol, self.settings.for_symbol(symbol), self.callbacks)
-        return Intake(tracker, self.reporter, self.callbacks.scratch, self.settings.limits.tick_ids)
+    def _add(self, symbol: str) -> Intake:
+        shared = self._reporter, self._scratch
+        tracker = Tracker(symbol, self.settings.for_symbol(symbol), *shared, self._submit)
+        intake = self._intakes[symbol] = Intake(tracker, *shared, self.settings.limits.tick_ids)
+        self._views[symbol] = SymbolView(tracker, intake.builder)
+        return intake
 
-    def _obey(self, gathered: _Gathered, symbol: str, command: Command) -> None:
+    def _with_problems(self, results: Results) -> Results:
+        problems = self._reporter.take()
+        if results.wanted.problems:
+            results.problems = problems
+        return results
+
+    def _obey(self, gathered: _Gathered, symbol: str, command: Command, results: Results) -> None:
         """RESUMABLE follows the ticks that said it."""
         if command is Command.RESUMABLE:
             if (intake := self._intakes.get(symbol)) and not intake.is_resumable:
-                self._take_gathered(gathered)
+                self._take_gathered(gathered, results)
                 intake.make_resumable()
-                self._settle(symbol, intake)
+                self._settle(symbol, intake, results)
         elif not self.settings.limits.forget:
-            self.reporter.report("forget_refused", symbol)
+            self._reporter.report("forget_refused", symbol)
         elif symbol in self._intakes:
-            self._take_gathered(gathered)
+            self._take_gathered(gathered, results)
             self.forget(symbol)
             self._changed.add(symbol)
-            self.reporter.report("forgotten", symbol)
+            self._reporter.report("forgotten", symbol)
 
     def _gather(
-        self, gathered: _Gathered, symbol: str, records: list[Record] | Records, received_ns: int
+        self,
+        gathered: _Gathered,
+        symbol: str,
+        records: list[Record] | Records,
+        received_ns: int,
+        results: Results,
     ) -> None:
         """A list joins the symbol's last one of its kind. An array is worth a call of its own."""
         if earlier := gathered.pop(symbol, None):
@@ -228,59 +251,58 @@ class Engine:
                 run.extend(records)
                 records = run
             else:
-                self._take(symbol, as_array(run), earlier_ns)
+                self._take(symbol, as_array(run), earlier_ns, results)
         if isinstance(records, list):
             gathered[symbol] = (records, received_ns)
         else:
-            self._take(symbol, records, received_ns)
+            self._take(symbol, records, received_ns, results)
 
-    def _take_gathered(self, gathered: _Gathered) -> None:
+    def _take_gathered(self, gathered: _Gathered, results: Results) -> None:
         arrays = as_arrays([run for run, _ in gathered.values()])
         for (symbol, (_, received_ns)), records in zip(gathered.items(), arrays, strict=True):
-            self._take(symbol, records, received_ns)
+            self._take(symbol, records, received_ns, results)
         gathered.clear()
 
-    def _take_retained(self, message: Message) -> None:
+    def _take_retained(self, message: Message, results: Results) -> None:
         """Only a bar that carries on a known series is used, and it does not make it fresh."""
         for symbol, records in self._decoder.decode(message):
             intake = self._intakes.get(symbol)
             if isinstance(records, Command):
                 if records is Command.FORGET:
-                    self.reporter.report("retained", symbol)
+                    self._reporter.report("retained", symbol)
             elif intake is None or is_tick(records[0]):
-                self.reporter.report("retained", symbol, times=len(records))
+                self._reporter.report("retained", symbol, times=len(records))
             else:
                 bars = as_array(records)
                 bars["flags"] |= RETAINED
-                self._take(symbol, bars, intake.tracker.fresh_ns)
+                self._take(symbol, bars, intake.tracker.fresh_ns, results)
 
-    def _take(self, symbol: str, records: Records, received_ns: int) -> None:
+    def _take(self, symbol: str, records: Records, received_ns: int, results: Results) -> None:
         intake = self._intakes[symbol]
-        intake.take(records, received_ns)
-        self._settle(symbol, intake)
+        intake.take(records, received_ns, results)
+        self._settle(symbol, intake, results)
 
-    def _settle(self, symbol: str, intake: Intake) -> None:
+    def _settle(self, symbol: str, intake: Intake, results: Results) -> None:
         """Bring the engine's tables up to date with a symbol that has been worked on."""
-        tracker = self.trackers[symbol] = intake.tracker
-        if tracker.waiting or self.waiting:
-            self._count_waiting(tracker)
+        if intake.tracker.waiting or self.waiting:
+            self._count_waiting(intake.tracker, results)
         if intake.wake_ns != FOREVER:
             self._wakes[symbol] = intake.wake_ns
         elif self._wakes:
             self._wakes.pop(symbol, None)
         self._changed.add(symbol)
 
-    def _count_waiting(self, tracker: Tracker) -> None:
+    def _count_waiting(self, tracker: Tracker, results: Results) -> None:
         if tracker.waiting > _MOST_WAITING:
-            tracker.resume(block=True)
-        self.waiting += tracker.waiting - self._waiting_of.pop(tracker.symbol, 0)
+            tracker.resume(results, block=True)
+        self.waiting += tracker.waiting - self._waiting_of.pop(tracker.symbol, (0,))[0]
         if tracker.waiting:
-            self._waiting_of[tracker.symbol] = tracker.waiting
+            self._waiting_of[tracker.symbol] = tracker.waiting, results.wanted
 
-    def _mark(self, now_ns: int) -> None:
+    def _mark(self, now_ns: int, results: Results) -> None:
         for symbol in [symbol for symbol, wake_ns in self._wakes.items() if wake_ns <= now_ns]:
-            self._intakes[symbol].mark(now_ns)
-            self._settle(symbol, self._intakes[symbol])
+            self._intakes[symbol].mark(now_ns, results)
+            self._settle(symbol, self._intakes[symbol], results)
         # Marks come at least hourly, so a longer silence was ours, and is not held against symbols.
         if now_ns - self._last_mark_ns > DAY:
             self._awake_since_ns = now_ns
@@ -293,7 +315,7 @@ class Engine:
             quiet_ns = now_ns - intake.received_ns
             if (
                 quiet_ns > self._evict_after_ns
-                and quiet_ns > _EVICT_AFTER_BARS * intake.tracker.interval_ns
+                and quiet_ns > _EVICT_AFTER_BARS * intake.tracker.pipeline.interval_ns
             ):
                 self.forget(symbol)
                 self._changed.add(symbol)

@@ -1,6 +1,5 @@
 """What can be wrong with input, and its counting."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -81,10 +80,17 @@ class Counters:
 class Problem(NamedTuple):
     reason: str
     symbol: str
-    detail: str
+    where: str  # such as the time of the first; may be empty
     repeats: int
-    dropped: bool
-    where: str = ""  # such as the time of the first
+
+    @property
+    def dropped(self) -> bool:
+        return self.reason in REJECTIONS
+
+    @property
+    def detail(self) -> str:
+        meaning = (REJECTIONS if self.dropped else FLAGS)[self.reason]
+        return f"{meaning} ({self.where})" if self.where else meaning
 
 
 @no_alloc_kernel
@@ -97,18 +103,24 @@ def note(tally: Times, reason: int, time_ns: int) -> None:
 
 
 class Reporter:
-    def __init__(self, listener: Callable[[Problem], None] | None = None) -> None:
+    """Counts problems, and keeps them until they are taken."""
+
+    def __init__(self) -> None:
         self.counters = Counters()
-        self.listener = listener
         self.tally: Times = np.zeros((_TOTAL + 1, 2), np.int64)
+        self._problems: list[Problem] = []
 
     def report(self, reason: str, symbol: str, where: str = "", times: int = 1) -> None:
-        dropped = reason in REJECTIONS
-        counts = self.counters.rejected if dropped else self.counters.flagged
+        counts = self.counters.rejected if reason in REJECTIONS else self.counters.flagged
         counts[reason] = counts.get(reason, 0) + times
-        if self.listener:
-            detail = (REJECTIONS if dropped else FLAGS)[reason] + (f" ({where})" if where else "")
-            self.listener(Problem(reason, symbol, detail, times, dropped, where))
+        # A payload can hold the same fault many thousands of times.
+        if self._problems and self._problems[-1][:3] == (reason, symbol, where):
+            times += self._problems.pop().repeats
+        self._problems.append(Problem(reason, symbol, where, times))
+
+    def take(self) -> list[Problem]:
+        problems, self._problems = self._problems, []
+        return problems
 
     def drain(self, symbol: str) -> None:
         """Report what kernels have noted."""

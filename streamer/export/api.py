@@ -10,9 +10,9 @@ from typing import Any
 
 from aiohttp import web
 
-from streamer.core.symbol.estimates import Estimate
-from streamer.core.symbol.tracker import Tracker
+from streamer.core.estimates import Estimate
 from streamer.core.timeunits import SECOND, format_time, is_daily
+from streamer.core.view import SymbolView
 from streamer.export.payloads import alert_fields, estimate_fields, regime_fields, strict_json
 from streamer.export.sliced_scan import SlicedScan
 from streamer.export.status import Status, forming_sigmas, status_of
@@ -76,7 +76,7 @@ class Api:
         now_ns = time.time_ns()
         rows: list[Row] = []
         await self._scan.visit(
-            self._service.trackers(), lambda tracker: status_of(tracker, now_ns), rows.append
+            self._service.views(), lambda view: status_of(view, now_ns), rows.append
         )
         found = [row for row in rows if search in row["symbol"].casefold()] if search else rows
         known = [row for row in found if row[key] is not None]
@@ -95,10 +95,10 @@ class Api:
     async def _symbol(self, request: web.Request) -> web.Response:
         if "name" not in request.query:
             raise _refusal(web.HTTPBadRequest, "name: give a symbol")
-        tracker = self._service.tracker(request.query["name"])
-        if tracker is None:
+        view = self._service.view(request.query["name"])
+        if view is None:
             raise _refusal(web.HTTPNotFound, "this process does not follow that symbol")
-        return _json(_detail(tracker, time.time_ns()))
+        return _json(_detail(view, time.time_ns()))
 
 
 def _feed(feed: FeedHealth) -> Row:
@@ -119,9 +119,9 @@ def _known(value: float) -> float | None:
     return value if isfinite(value) else None
 
 
-def _row(tracker: Tracker, status: Status, _before: Row | None = None) -> Row:
-    estimate = tracker.estimate()
-    row: Row = {"symbol": tracker.symbol, "state": _state(estimate, status)}
+def _row(view: SymbolView, status: Status, _before: Row | None = None) -> Row:
+    estimate = view.estimate()
+    row: Row = {"symbol": view.symbol, "state": _state(estimate, status)}
     if estimate is None:
         row |= dict.fromkeys(_OF_THE_BAR)
     else:
@@ -136,12 +136,12 @@ def _row(tracker: Tracker, status: Status, _before: Row | None = None) -> Row:
             "return_sigmas": _known(estimate.return_sigmas),
             "daily_volatility": _known(estimate.daily.volatility) if estimate.daily else None,
             "alert_level": None if status.historical else estimate.alert_level,
-            "age_seconds": -(tracker.ends_ns or 0) / SECOND,  # as of 1970, as rows are kept
+            "age_seconds": -(view.ends_ns or 0) / SECOND,  # as of 1970, as rows are kept
         }
-    forming = _known(forming_sigmas(tracker, status))
+    forming = _known(forming_sigmas(view, status))
     moves = (move for move in (forming, row["return_sigmas"]) if move is not None)
     return row | {
-        "last_price": _known(tracker.last_price),
+        "last_price": _known(view.last_price),
         "forming_return_sigmas": forming,
         "move_sigmas": max(moves, key=abs, default=None),
         "suspect": status.suspect,
@@ -155,29 +155,29 @@ def _aged(row: Row, now_ns: int) -> Row:
     return row | {"age_seconds": max(0, round(row["age_seconds"] + now_ns / SECOND))}
 
 
-def _detail(tracker: Tracker, now_ns: int) -> Row:
-    estimate = tracker.estimate()
-    detail = _aged(_row(tracker, status_of(tracker, now_ns)), now_ns)
+def _detail(view: SymbolView, now_ns: int) -> Row:
+    estimate = view.estimate()
+    detail = _aged(_row(view, status_of(view, now_ns)), now_ns)
     if estimate is None:
         nothing = dict.fromkeys(("estimate", "diagnostics", "recent"))
         return detail | nothing | {"regimes": [], "alert_changes": []}
     daily = is_daily(estimate.time_ns, estimate.interval_ns)
-    recent = tracker.recent()
+    recent = view.recent()
     return detail | {
         "estimate": estimate_fields(estimate),
-        "diagnostics": asdict(tracker.diagnostics()),
+        "diagnostics": asdict(view.diagnostics()),
         "recent": {
             "time": [format_time(time_ns, daily) for time_ns in recent.times.tolist()],
             "close": recent.closes.tolist(),
             "volatility": {
                 model: series
-                for model, series in zip(tracker.models, recent.values.tolist(), strict=True)
+                for model, series in zip(view.settings.models, recent.values.tolist(), strict=True)
                 if model in estimate.volatility
             },
         },
-        "regimes": [regime_fields(tracker.symbol, change, daily) for change in tracker.regimes],
+        "regimes": [regime_fields(view.symbol, change, daily) for change in view.regimes],
         "alert_changes": [
-            alert_fields(tracker.symbol, change, daily) for change in tracker.alert_changes
+            alert_fields(view.symbol, change, daily) for change in view.alert_changes
         ],
     }
 

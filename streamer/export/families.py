@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 from msgspec import Struct
 
-from streamer.core.symbol.estimates import DailyForecast, Estimate
-from streamer.core.symbol.tracker import Tracker
+from streamer.core.estimates import DailyForecast, Estimate
 from streamer.core.timeunits import SECOND
+from streamer.core.view import SymbolView
 from streamer.export.payloads import change_ratio
 from streamer.export.status import Status, forming_sigmas
 
@@ -37,7 +37,7 @@ class Family(NamedTuple):
 class Present(Struct):
     """A symbol that may not have had a usable bar yet."""
 
-    tracker: Tracker
+    view: SymbolView
     status: Status
 
 
@@ -88,12 +88,12 @@ FORMING = (
     Family(
         "volmon_last_price",
         "The newest price that passed the spike test.",
-        lambda now: nan if now.status.stale else now.tracker.last_price,
+        lambda now: nan if now.status.stale else now.view.last_price,
     ),
     Family(
         "volmon_forming_return_sigmas",
         "The return since the last finished bar, over the deviation forecast for the whole bar.",
-        lambda now: forming_sigmas(now.tracker, now.status),
+        lambda now: forming_sigmas(now.view, now.status),
     ),
 )
 
@@ -138,7 +138,7 @@ LASTING = (
     Family(
         "volmon_regime_changes_total",
         "Changes of volatility regime.",
-        lambda facts: facts.tracker.regime_counts.copy(),
+        lambda facts: facts.view.regime_counts,
         ("direction",),
     ),
     Family(
@@ -224,12 +224,12 @@ CURRENT = (
     Family(
         "volmon_lave_interval_bars",
         "Length of LAVE's homogeneous interval.",
-        lambda facts: facts.tracker.lave_interval(),
+        lambda facts: facts.view.lave_interval(),
     ),
     Family(
         "volmon_regime_change_ratio",
         "Volatility after the latest change of regime over that before it.",
-        lambda facts: change_ratio(facts.tracker.regimes[-1]) if facts.tracker.regimes else nan,
+        lambda facts: change_ratio(facts.view.regimes[-1]) if facts.view.regimes else nan,
     ),
 )
 

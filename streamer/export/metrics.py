@@ -10,8 +10,8 @@ from msgspec import Struct
 from prometheus_client import CollectorRegistry, Info, ProcessCollector, generate_latest
 from prometheus_client.core import GaugeMetricFamily
 
-from streamer.core.symbol.estimates import Estimate
-from streamer.core.symbol.tracker import Tracker
+from streamer.core.estimates import Estimate
+from streamer.core.view import SymbolView
 from streamer.export.exposition import Exposition, Row, label
 from streamer.export.families import (
     CURRENT,
@@ -88,16 +88,16 @@ class Metrics:
     async def scrape(self, now_ns: int) -> bytes:
         # The totals are read first, so that the symbols' lines reflect every bar that they count.
         parts = [generate_latest(self._registry)]
-        trackers = self._service.trackers()
+        views = self._service.views()
         http = self._service.settings.http
-        matching = _matching(trackers, http.diagnostics)
+        matching = _matching(views, http.diagnostics)
         detailed = set(matching[: http.diagnostics_limit])
 
-        def wanted(tracker: Tracker) -> _Wanted:
-            return _Wanted(status_of(tracker, now_ns), tracker.symbol in detailed)
+        def wanted(view: SymbolView) -> _Wanted:
+            return _Wanted(status_of(view, now_ns), view.symbol in detailed)
 
         exposition = Exposition(_FAMILIES, self._last)
-        failed = await self._scan.visit(trackers, wanted, exposition.add)
+        failed = await self._scan.visit(views, wanted, exposition.add)
         parts.append(generate_latest(_LeftOut(len(failed), len(matching) - len(detailed))))
         parts += exposition.finish()
         self._last = exposition
@@ -111,21 +111,21 @@ def _matching(symbols: Iterable[str], patterns: Sequence[str]) -> list[str]:
     return [symbol for symbol in symbols if matches(symbol) or symbol in patterns]
 
 
-def _symbol_row(tracker: Tracker, wanted: _Wanted, before: _Shown | None) -> _Shown:
-    estimate, status = tracker.estimate(), wanted.status
+def _symbol_row(view: SymbolView, wanted: _Wanted, before: _Shown | None) -> _Shown:
+    estimate, status = view.estimate(), wanted.status
     values: list[Any]
     if estimate is None or (before and before.estimate is estimate):
         # Ticks change only the forming bar, and most scrapes see no more than that.
-        present = Present(tracker, status)
+        present = Present(view, status)
         values = [read(present) for read in _FORMING]
         if before and estimate:
             values += before.values[len(values) :]
     else:
-        facts = Facts(tracker, status, estimate, estimate.daily or NO_DAILY)
+        facts = Facts(view, status, estimate, estimate.daily or NO_DAILY)
         when_stale = _BETWEEN_SESSIONS if status.between_sessions else _STALE
         values = [read(facts) for read in (when_stale if status.stale else _FRESH)]
         if wanted.diagnostics and not status.stale:
-            diagnostics = tracker.diagnostics()
+            diagnostics = view.diagnostics()
             values += [family.read(diagnostics) for family in DIAGNOSTIC]
-    symbol_label = before.symbol_label if before else label("symbol", tracker.symbol)
+    symbol_label = before.symbol_label if before else label("symbol", view.symbol)
     return _Shown(symbol_label, values, estimate)

@@ -13,7 +13,7 @@ from typing import Self
 from estimators.base.spec import parse_spec
 from estimators.kernels.types import Floats
 from estimators.registry import model_class
-from streamer.core.symbol.estimates import EstimateSeries
+from streamer.core.estimates import EstimateSeries
 from streamer.errors import InputError, ServiceError
 from streamer.export.exposition import label
 from streamer.export.families import CLOSE, RETURN_FORECAST, VOLATILITY, Family

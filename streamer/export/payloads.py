@@ -4,7 +4,8 @@ from typing import Any
 
 from msgspec.json import Encoder
 
-from streamer.core.symbol.estimates import AlertChange, DailyForecast, Estimate, RegimeChange, Tail
+from streamer.core.estimates import AlertChange, DailyForecast, Estimate, RegimeChange, Tail
+from streamer.core.results import Event
 from streamer.core.timeunits import SECOND, format_time, is_daily
 
 _ENCODER = Encoder(enc_hook=float)  # for numpy's numbers
@@ -87,9 +88,9 @@ def estimate_payload(estimate: Estimate) -> bytes:
     return strict_json(estimate_fields(estimate))
 
 
-def regime_payload(symbol: str, change: RegimeChange, daily: bool) -> bytes:
+def event_payload(event: Event) -> bytes:
+    symbol, interval_ns, change = event
+    daily = is_daily(change.time_ns, interval_ns)
+    if isinstance(change, AlertChange):
+        return strict_json(alert_fields(symbol, change, daily))
     return strict_json(regime_fields(symbol, change, daily))
-
-
-def alert_payload(symbol: str, change: AlertChange, daily: bool) -> bytes:
-    return strict_json(alert_fields(symbol, change, daily))

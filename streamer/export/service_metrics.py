@@ -64,7 +64,7 @@ class ServiceCollector(Collector):
             "storage_up": ("0 while state cannot be saved.", service.storage_error is None),
             "symbols": (
                 "Symbols that this process follows.",
-                sum(len(engine.trackers) for engine in service.engines.values()),
+                sum(len(engine.views) for engine in service.engines.values()),
             ),
             "symbols_limit": ("The limits.symbols setting.", service.settings.limits.symbols),
             "queue_messages": ("Messages known of and not yet applied.", service.queue_depth),

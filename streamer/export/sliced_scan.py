@@ -9,7 +9,7 @@ from typing import Generic, TypeVar
 
 from msgspec import Struct
 
-from streamer.core.symbol.tracker import Tracker
+from streamer.core.view import SymbolView
 
 logger = logging.getLogger(__name__)
 
@@ -21,7 +21,7 @@ _PATIENCE_SECONDS, _DEADLINE_SECONDS = 0.25, 0.55
 _BATCH_SYMBOLS = 10
 
 Key = TypeVar("Key", bound=Hashable)
-View = TypeVar("View")
+Row = TypeVar("Row")
 
 
 class _Slices:
@@ -44,58 +44,61 @@ class _Slices:
         self._waited_seconds += self._slice_began - paused
 
 
-class _Kept(Struct, Generic[View]):
-    tracker: Tracker  # a restored symbol is a new tracker, whatever its version
+class _Kept(Struct, Generic[Row]):
+    view: SymbolView  # a restored symbol is a new view, whatever its version
     version: int
     key: Hashable
-    view: View
+    row: Row
 
 
-class SlicedScan(Generic[Key, View]):
-    """A view of each symbol, made again only when the symbol or its key has changed.
+class SlicedScan(Generic[Key, Row]):
+    """A row of each symbol, made again only when the symbol or its key has changed.
 
     A thread would fight ingest for the interpreter and could see half a bar, so the work is done
     on the loop, in slices.
     """
 
-    def __init__(self, describe: Callable[[Tracker, Key, View | None], View]) -> None:
-        """``describe`` also gets the last view, if that was of the same tracker and key."""
+    def __init__(self, describe: Callable[[SymbolView, Key, Row | None], Row]) -> None:
+        """``describe`` also gets the last row, if that was of the same view and key."""
         self._describe = describe
-        self._kept: dict[str, _Kept[View]] = {}
+        self._kept: dict[str, _Kept[Row]] = {}
         self._failed: set[str] = set()
         self._one_at_a_time = asyncio.Lock()
 
     async def visit(
         self,
-        trackers: Mapping[str, Tracker],
-        key_of: Callable[[Tracker], Key],
-        on_view: Callable[[View], None],
+        views: Mapping[str, SymbolView],
+        key_of: Callable[[SymbolView], Key],
+        on_row: Callable[[Row], None],
     ) -> set[str]:
-        """Hand over the views in order, and return the symbols left out because they failed.
+        """Hand over the rows in order, and return the symbols left out because they failed.
 
-        Each view is at least as new as the call. Chasing later bars would only slow their burst.
+        Each row is at least as new as the call. Chasing later bars would only slow their burst.
         """
-        asked = [(tracker, tracker.version) for tracker in trackers.values()]
+        asked = [(view, view.version) for view in views.values()]
         slices = _Slices(len(asked))
         async with self._one_at_a_time:
-            kept: dict[str, _Kept[View]] = {}
+            kept: dict[str, _Kept[Row]] = {}
             failed: set[str] = set()
             for start in range(0, len(asked), _BATCH_SYMBOLS):
                 for entry in self._isolated(asked[start : start + _BATCH_SYMBOLS], key_of, failed):
-                    kept[entry.tracker.symbol] = entry
-                    on_view(entry.view)
+                    kept[entry.view.symbol] = entry
+                    on_row(entry.row)
                 if slices.is_over(len(kept)):
                     await slices.give_way()
             self._kept, self._failed = kept, failed
             return failed
 
     def _isolated(
-        self, batch: list[tuple[Tracker, int]], key_of: Callable[[Tracker], Key], failed: set[str]
-    ) -> list[_Kept[View]]:
-        """The views of a batch, less those that fail, whose symbols are added to ``failed``."""
+        self,
+        batch: list[tuple[SymbolView, int]],
+        key_of: Callable[[SymbolView], Key],
+        failed: set[str],
+    ) -> list[_Kept[Row]]:
+        """The rows of a batch, less those that fail, whose symbols are added to ``failed``."""
         try:
-            keyed = [(tracker, version, key_of(tracker)) for tracker, version in batch]
-            return list(starmap(self._view, keyed))
+            keyed = [(view, version, key_of(view)) for view, version in batch]
+            return list(starmap(self._row, keyed))
         except Exception:
             if len(batch) == 1:
                 symbol = batch[0][0].symbol
@@ -106,11 +109,11 @@ class SlicedScan(Generic[Key, View]):
                 return []
         return [entry for one in batch for entry in self._isolated([one], key_of, failed)]
 
-    def _view(self, tracker: Tracker, version: int, key: Key) -> _Kept[View]:
-        entry = self._kept.get(tracker.symbol)
-        if not (entry and entry.tracker is tracker and entry.key == key):
+    def _row(self, view: SymbolView, version: int, key: Key) -> _Kept[Row]:
+        entry = self._kept.get(view.symbol)
+        if not (entry and entry.view is view and entry.key == key):
             entry = None
         elif entry.version >= version:
             return entry
-        view = self._describe(tracker, key, entry.view if entry else None)
-        return _Kept(tracker, tracker.version, key, view)
+        row = self._describe(view, key, entry.row if entry else None)
+        return _Kept(view, view.version, key, row)

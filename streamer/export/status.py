@@ -4,8 +4,8 @@ from math import nan
 
 from msgspec import Struct
 
-from streamer.core.symbol.tracker import Tracker
 from streamer.core.timeunits import DAY, MINUTE
+from streamer.core.view import SymbolView
 
 _LONGEST_CLOSURE_NS = 5 * DAY  # a weekend between two holidays
 _LAST_TRADE_NS = 15 * MINUTE  # by which a thin symbol's last bar may precede the close
@@ -20,27 +20,27 @@ class Status(Struct, frozen=True, gc=False):
     missed_open: bool = False  # perhaps for a holiday, which learned hours cannot foresee
 
 
-def status_of(tracker: Tracker, now_ns: int) -> Status:
-    stale, market_open = tracker.is_stale(now_ns), tracker.market_open(now_ns)
-    suspect, historical = tracker.suspect(now_ns), tracker.is_historical
-    if not stale or tracker.interval_ns >= DAY:
+def status_of(view: SymbolView, now_ns: int) -> Status:
+    stale, market_open = view.is_stale(now_ns), view.market_open(now_ns)
+    suspect, historical = view.suspect(now_ns), view.is_historical
+    if not stale or view.interval_ns >= DAY:
         return Status(stale, market_open, suspect, historical)
     # After a night, nothing is overdue until the session's first bar has had time to end.
-    market_open = market_open and tracker.market_open(now_ns - tracker.interval_ns)
-    ends_ns = tracker.ends_ns
+    market_open = market_open and view.market_open(now_ns - view.interval_ns)
+    ends_ns = view.ends_ns
     if ends_ns is None or now_ns - ends_ns > _LONGEST_CLOSURE_NS:
         return Status(stale, market_open, suspect, historical)
-    missed_open = market_open and not historical and _missed_open(tracker, ends_ns, now_ns)
+    missed_open = market_open and not historical and _missed_open(view, ends_ns, now_ns)
     return Status(stale, market_open, suspect, historical, not market_open, missed_open)
 
 
-def forming_sigmas(tracker: Tracker, status: Status) -> float:
+def forming_sigmas(view: SymbolView, status: Status) -> float:
     """A bar that was left unfinished long ago is no present move."""
-    return nan if status.stale or status.historical else tracker.forming_return_sigmas()
+    return nan if status.stale or status.historical else view.forming_return_sigmas()
 
 
-def _missed_open(tracker: Tracker, ends_ns: int, now_ns: int) -> bool:
+def _missed_open(view: SymbolView, ends_ns: int, now_ns: int) -> bool:
     """Its bars ran up to a close, and this is the first session since."""
     closed_ns = ends_ns + _LAST_TRADE_NS
     moments = (closed_ns, *range(now_ns - DAY, closed_ns, -DAY))
-    return tracker.settings.calendar is None and not any(map(tracker.market_open, moments))
+    return view.settings.calendar is None and not any(map(view.market_open, moments))

@@ -70,7 +70,7 @@ async def run_in_monitor(
     """Publish until ``stop`` is set. A failure ends only its own feed."""
 
     def assume(symbol: str) -> Answer:
-        holders = (engine for engine in service.engines.values() if symbol in engine.trackers)
+        holders = (engine for engine in service.engines.values() if symbol in engine.views)
         return answer_for(symbol, service.settings, next(holders, None))
 
     run = _Run(address, service.settings, stop, assume, fail_fast=False)

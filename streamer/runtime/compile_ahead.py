@@ -94,9 +94,9 @@ def _run(settings: Settings, *inputs: Records) -> None:
     engine = Engine(settings)
     for records in inputs:
         engine.take(Chunk("X", records))
-    tracker = engine.trackers["X"]
-    tracker.forming_return_sigmas()
+    view = engine.views["X"]
+    view.forming_return_sigmas()
     engine.flush()
-    tracker.estimate()
-    tracker.diagnostics()
-    tracker.market_open(0)
+    view.estimate()
+    view.diagnostics()
+    view.market_open(0)

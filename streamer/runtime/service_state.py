@@ -8,7 +8,7 @@ from typing import TypeAlias
 
 from streamer.config.settings import Settings
 from streamer.core.engine import Engine
-from streamer.core.symbol.tracker import Tracker
+from streamer.core.view import SymbolView
 from streamer.runtime.feed_health import FeedHealth, feed_outage
 
 # By the field of ``Counters`` and then the reason or model, which is "" for a plain number.
@@ -71,19 +71,19 @@ class ServiceState:
         counts.subtract(self._inherited)
         return counts
 
-    def trackers(self) -> dict[str, Tracker]:
+    def views(self) -> dict[str, SymbolView]:
         """Every symbol, in order of name."""
-        found: dict[str, Tracker] = {}
+        found: dict[str, SymbolView] = {}
         for engine in self._restored_engines():
-            doubled = found.keys() & engine.trackers.keys()
-            found |= engine.trackers
-            found |= {symbol: shown for symbol in doubled if (shown := self.tracker(symbol))}
+            doubled = found.keys() & engine.views.keys()
+            found |= engine.views
+            found |= {symbol: shown for symbol in doubled if (shown := self.view(symbol))}
         return {symbol: found[symbol] for symbol in sorted(found)}
 
-    def tracker(self, symbol: str) -> Tracker | None:
+    def view(self, symbol: str) -> SymbolView | None:
         """A symbol that was sent on several topics can be in several partitions: the freshest."""
-        found = (engine.trackers.get(symbol) for engine in self._restored_engines())
-        return max(filter(None, found), key=lambda tracker: tracker.fresh_ns, default=None)
+        found = (engine.views.get(symbol) for engine in self._restored_engines())
+        return max(filter(None, found), key=lambda view: view.fresh_ns, default=None)
 
     def _restored_engines(self) -> list[Engine]:
         """Until the bus first comes up, symbols may be half way through their log or history."""

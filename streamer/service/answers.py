@@ -14,16 +14,14 @@ from streamer.service.host import EngineHost
 class AnsweringHost(EngineHost):
     async def apply(self, engine: Engine, entries: Sequence[Entry]) -> None:
         await super().apply(engine, entries)
-        # Entries that are applied again after a restart publish nothing.
-        if engine.callbacks.on_estimates:
-            for entry in entries:
-                if isinstance(entry, Message) and entry.payload == QUESTION:
-                    self._answer(engine, entry.topic)
+        for entry in entries:
+            if isinstance(entry, Message) and entry.payload == QUESTION:
+                self._answer(engine, entry.topic)
 
     def _answer(self, engine: Engine, topic: str) -> None:
         settings = self.service.settings
         name = topic.removeprefix(f"{settings.messages.ticks_topic}/")
         if name != topic:
-            symbol = name if name in engine.trackers else unquote(name)
+            symbol = name if name in engine.views else unquote(name)
             answer = msgspec.json.encode(answer_for(symbol, settings, engine))
             self.outbox.put(f"{settings.messages.positions_topic}/{name}", answer)

@@ -1,21 +1,18 @@
 """Engines as the transports get them: wired to the refit pool, the outbox and the log."""
 
 import asyncio
-import contextlib
 import logging
 import time
 from collections.abc import Callable, Iterator, Sequence
-from functools import partial
 
 from streamer.bus.outbox import Outbox
 from streamer.core.engine import Engine
+from streamer.core.estimates import AlertChange
 from streamer.core.messages.topics import topic_for
 from streamer.core.records import Chunk, Entry, Message
+from streamer.core.results import NOTHING, Results, Wanted
 from streamer.core.spellings import Spellings
-from streamer.core.symbol.estimates import AlertChange, EstimateSeries, RegimeChange
-from streamer.core.symbol.tracker import Tracker
-from streamer.core.timeunits import is_daily
-from streamer.export.payloads import alert_payload, estimate_payload, regime_payload
+from streamer.export.payloads import estimate_payload, event_payload
 from streamer.runtime.problem_log import ProblemLog
 from streamer.runtime.service_state import ServiceState
 from streamer.service.history import HistoryFiles
@@ -31,6 +28,9 @@ _LEAST_SLICE_ENTRIES = 10
 # When refits fall this far behind, input is held back rather than piled up behind them.
 _MOST_WAITING = 10_000
 
+_OF_NEW_INPUT = Wanted(estimates=True)
+_OF_HISTORY = Wanted(events=False)
+
 
 class EngineHost:
     def __init__(self, service: ServiceState) -> None:
@@ -38,55 +38,45 @@ class EngineHost:
         self.outbox = Outbox(service)
         self._topics = service.settings.messages
         self._history = HistoryFiles(service.settings)
-        self._refits = RefitPool(service)
+        self._refits = RefitPool(service, self._pass_on)
         self._problems = ProblemLog()
         self._spellings = Spellings()
         self._estimates = 0  # published so far
 
     def new_engine(self) -> Engine:
-        engine = Engine(
+        engine: Engine = Engine(
             self.service.settings,
-            on_estimates=self._publish_estimate,
-            on_problem=self._problems,
-            stepwise=True,
+            lambda symbol, job: self._refits.submit(engine, symbol, job),
+            self._spellings,
         )
-        engine.callbacks.on_regime = partial(self._publish_regime, engine)
-        engine.callbacks.on_alert = partial(self._publish_alert, engine)
-        engine.spellings = self._spellings
-        engine.callbacks.submit = partial(self._refits.submit, engine)
         return engine
 
     async def prime(self, engine: Engine, owns: Callable[[str], bool]) -> None:
         """The last bar of a tick history stays open, for live ticks to carry on."""
         restored = set(engine.symbols())
-        with _unpublished(engine):
-            async for chunk in self._history.chunks(
-                lambda name: name not in restored and owns(name)
-            ):
-                await self._take(engine, chunk)
-            await self._refits.settle(engine)
+        async for chunk in self._history.chunks(lambda name: name not in restored and owns(name)):
+            await self._take(engine, chunk)
+        await self._refits.settle(engine)
         if primed := len(engine.symbols()) - len(restored):
             logger.info("symbols primed from history: %d", primed)
 
     async def apply(self, engine: Engine, entries: Sequence[Entry]) -> None:
-        for part in self._slices(entries):
-            self._refits.note_input()
-            engine.consume(part)
-            await asyncio.sleep(0)
-            await self._refits.settle(engine, _MOST_WAITING)
-            await self.outbox.room()
+        await self._consume(engine, entries, _OF_NEW_INPUT)
 
     async def reapply(self, engine: Engine, entries: Sequence[Entry]) -> None:
-        engine.on_problem = None
-        try:
-            with _unpublished(engine):
-                await self.apply(engine, entries)
-                await self._refits.settle(engine)
-        finally:
-            engine.on_problem = self._problems
+        await self._consume(engine, entries, NOTHING)
+        await self._refits.settle(engine)
 
     def close(self) -> None:
         self._refits.close()
+
+    async def _consume(self, engine: Engine, entries: Sequence[Entry], wanted: Wanted) -> None:
+        for part in self._slices(entries):
+            self._refits.note_input()
+            self._pass_on(engine.consume(part, wanted))
+            await asyncio.sleep(0)
+            await self._refits.settle(engine, _MOST_WAITING)
+            await self.outbox.room()
 
     def _slices(self, entries: Sequence[Entry]) -> Iterator[Sequence[Entry]]:
         """Each gives about as many estimates as the broker confirms in a turn of the loop.
@@ -106,37 +96,20 @@ class EngineHost:
     async def _take(self, engine: Engine, chunk: Chunk) -> None:
         for start in range(0, len(chunk.records), _SLICE_RECORDS):
             records = chunk.records[start : start + _SLICE_RECORDS]
-            engine.take(Chunk(chunk.symbol, records), time.time_ns(), is_history=True)
+            part = Chunk(chunk.symbol, records)
+            self._pass_on(engine.take(part, time.time_ns(), _OF_HISTORY, is_history=True))
             await asyncio.sleep(0)
             await self._refits.settle(engine, _MOST_WAITING)
 
-    def _publish_estimate(self, tracker: Tracker, _: EstimateSeries) -> None:
-        if estimate := tracker.estimate():
-            topic = topic_for(self._topics.estimates_topic, tracker.symbol)
+    def _pass_on(self, results: Results) -> None:
+        settings, topics = self.service.settings, self._topics
+        for estimate in results.estimates:
+            topic = topic_for(topics.estimates_topic, estimate.symbol)
             self.outbox.put(topic, estimate_payload(estimate))
-            self._estimates += 1
-
-    def _publish_regime(self, engine: Engine, symbol: str, change: RegimeChange) -> None:
-        payload = regime_payload(symbol, change, _is_daily(engine, symbol, change.time_ns))
-        self.outbox.put(topic_for(self._topics.events_topic, symbol), payload)
-
-    def _publish_alert(self, engine: Engine, symbol: str, change: AlertChange) -> None:
-        if engine.settings.for_symbol(symbol).alert_events:
-            payload = alert_payload(symbol, change, _is_daily(engine, symbol, change.time_ns))
-            self.outbox.put(topic_for(self._topics.events_topic, symbol), payload)
-
-
-def _is_daily(engine: Engine, symbol: str, time_ns: int) -> bool:
-    tracker = engine.trackers.get(symbol)
-    return is_daily(time_ns, tracker.interval_ns if tracker else 0)
-
-
-@contextlib.contextmanager
-def _unpublished(engine: Engine) -> Iterator[None]:
-    calls = engine.callbacks
-    kept = calls.on_estimates, calls.on_regime, calls.on_alert, calls.stepwise
-    calls.on_estimates, calls.on_regime, calls.on_alert, calls.stepwise = None, None, None, False
-    try:
-        yield
-    finally:
-        calls.on_estimates, calls.on_regime, calls.on_alert, calls.stepwise = kept
+        self._estimates += len(results.estimates)
+        for event in results.events:
+            is_alert = isinstance(event.change, AlertChange)
+            if not is_alert or settings.for_symbol(event.symbol).alert_events:
+                self.outbox.put(topic_for(topics.events_topic, event.symbol), event_payload(event))
+        for problem in results.problems:
+            self._problems(problem)

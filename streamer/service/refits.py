@@ -10,6 +10,7 @@ from queue import SimpleQueue
 from typing import TypeVar
 
 from streamer.core.engine import Engine
+from streamer.core.results import Results
 from streamer.runtime.service_state import ServiceState
 
 Result = TypeVar("Result")
@@ -25,8 +26,9 @@ _RESUME_SECONDS_A_SYMBOL = 2e-5
 class RefitPool:
     """Runs an engine's refits, and resumes it on the event loop as they finish."""
 
-    def __init__(self, service: ServiceState) -> None:
+    def __init__(self, service: ServiceState, pass_on: Callable[[Results], None]) -> None:
         self._service = service
+        self._pass_on = pass_on
         self._loop = asyncio.get_running_loop()
         self._threads = ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS), "refit")
         self._lull_at = 0.0
@@ -88,6 +90,6 @@ class RefitPool:
             engine, symbol = self._finished.get_nowait()
             self._service.refit_seconds += self._seconds.get_nowait()
             self._service.refit_jobs += 1
-            engine.resume(symbol)
+            self._pass_on(engine.resume(symbol))
             self._hurry_if_waiting(engine)
         self._resumed.set()

@@ -110,7 +110,7 @@ class Snapshotter:
             states: dict[str, Snapshot | None] = {}
             while outdated and len(states) < _MOST_IN_SLICE:
                 symbol = outdated.popleft()
-                is_alive = symbol in self._engine.trackers
+                is_alive = symbol in self._engine.views
                 states[symbol] = self._engine.snapshot(symbol) if is_alive else None
                 if time.monotonic() > deadline:
                     break

@@ -101,8 +101,11 @@ def dirty_days(random):
     for first, factor in (150, 1 / 4), (200, 1 / 2), (250, 10):
         bars[first:] = [_scaled(bar, factor) for bar in bars[first:]]
     settings = {
-        "models": _UNFITTED, "splits": {bars[150]["time"]: 4}, "alert_levels": [2, 3],
-        "confidence": [0.95, 0.99], "horizons": [1, 10],
+        "models": _UNFITTED,
+        "splits": {bars[150]["time"]: 4},
+        "alert_levels": [2, 3],
+        "confidence": [0.95, 0.99],
+        "horizons": [1, 10],
     }
     return settings, _live(_with_versions(bars, 19), _DAY)
 

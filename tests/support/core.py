@@ -9,6 +9,7 @@ from streamer.config.settings import Settings
 from streamer.core.engine import Engine
 from streamer.core.messages.encode import encode_chunk
 from streamer.core.records import DATED, NO_ID, TICK, Chunk, Message, blank_bars, blank_ticks
+from streamer.core.results import Rows, Wanted
 from streamer.core.timeunits import DAY, SECOND, parse_time
 from streamer.state.codec import decode, encode
 
@@ -93,19 +94,32 @@ class Recorder(Engine):
     """``rows[symbol]`` lists (time, close, each model's value) for every announced bar."""
 
     def __init__(self, stepwise=False, submit=None, **settings):
-        self.rows, self.problems, self.changes = {}, [], []
-        super().__init__(
-            Settings(**settings),
-            on_estimates=self._record,
-            on_regime=lambda symbol, change: self.changes.append((symbol, change)),
-            on_problem=self.problems.append,
-            stepwise=stepwise,
-            submit=submit,
-        )
+        super().__init__(Settings(**settings), submit)
+        self.rows, self.estimates, self.events, self.problems = {}, [], [], []
+        self.wanted = Wanted(rows=True, estimates=stepwise)
 
-    def _record(self, tracker, series):
-        rows = zip(series.times.tolist(), series.closes, *series.values, strict=True)
-        self.rows.setdefault(tracker.symbol, []).extend(rows)
+    def consume(self, entries):
+        return self._record(super().consume(entries, self.wanted))
+
+    def take(self, chunk, received_ns=None, is_history=False):
+        return self._record(super().take(chunk, received_ns, self.wanted, is_history))
+
+    def resume(self, symbol):
+        return self._record(super().resume(symbol))
+
+    def flush(self):
+        return self._record(super().flush(self.wanted))
+
+    def _record(self, results):
+        for each in results.rows:
+            if isinstance(each, Rows):
+                times, closes, values, _ = each.series
+                rows = zip(times.tolist(), closes, *values, strict=True)
+                self.rows.setdefault(each.symbol, []).extend(rows)
+        self.estimates += results.estimates
+        self.events += results.events
+        self.problems += results.problems
+        return results
 
     def table(self, symbol="X"):
         """The rows without their times."""
@@ -117,15 +131,15 @@ class Recorder(Engine):
 
 def numbers(engine, symbol="X"):
     """All that a symbol shows, as text that is equal only if every bit is."""
-    tracker = engine.trackers[symbol]
-    estimate = replace(tracker.estimate(), revised=False)
-    charts = [column.tolist() for column in tracker.recent()]
-    return repr((estimate, tracker.diagnostics(), tracker.regimes, tracker.alert_changes, charts))
+    view = engine.views[symbol]
+    estimate = replace(view.estimate(), revised=False)
+    charts = [column.tolist() for column in view.recent()]
+    return repr((estimate, view.diagnostics(), view.regimes, view.alert_changes, charts))
 
 
 def restarted(engine, **settings):
     """As after a kill: another engine, from the stored form of this one."""
-    new = Recorder(engine.callbacks.stepwise, **settings)
+    new = Recorder(engine.wanted.estimates, **settings)
     new.restore_totals(decode(encode(engine.snapshot_totals())))
     for symbol in engine.symbols():
         new.restore(symbol, decode(encode(engine.snapshot(symbol))))

@@ -7,14 +7,21 @@ class SlowFits:
     """Fits that finish only when told to."""
 
     def __init__(self):
-        self.jobs = []
+        self.jobs, self.are_slow = [], True
 
     def __call__(self, symbol, job):
-        self.jobs.append((symbol, job, Future()))
-        return self.jobs[-1][-1]
+        future = Future()
+        if self.are_slow:
+            self.jobs.append((symbol, job, future))
+        else:
+            future.set_result(job())
+        return future
 
     def finish(self, engine):
+        """Return the results of the bars that waited."""
+        resumed = []
         while self.jobs:
             symbol, job, future = self.jobs.pop(0)
             future.set_result(job())
-            engine.resume(symbol)
+            resumed.append(engine.resume(symbol))
+        return resumed

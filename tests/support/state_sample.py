@@ -27,8 +27,8 @@ def outcome(engine):
     engine.flush()
     estimates = {
         f"{symbol} {model}": value
-        for symbol, tracker in engine.trackers.items()
-        for model, value in tracker.estimate().volatility.items()
+        for symbol, view in engine.views.items()
+        for model, value in view.estimate().volatility.items()
     }
     return estimates | {"bars": engine.counters.bars, "ticks": engine.counters.ticks}
 

@@ -116,7 +116,7 @@ class SharingWorker(Worker):
     def _hand_back(self, staying: Iterable[int], count: int) -> None:
         def symbols(number: int) -> int:
             engine = self.partitions[number].shown
-            return len(engine.trackers) if engine else 0
+            return len(engine.views) if engine else 0
 
         # Evenly from the fullest to the emptiest, so that the symbols are shared too.
         ranked = sorted(staying, key=symbols, reverse=True)

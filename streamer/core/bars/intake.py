@@ -9,6 +9,7 @@ from estimators.base.stateful import Snapshot
 from streamer.core.bars.builder import BarBuilder
 from streamer.core.problems import Reporter
 from streamer.core.records import TICK, Position, Records
+from streamer.core.results import Results
 from streamer.core.scratch import Scratch
 from streamer.core.symbol.tracker import Tracker
 from streamer.core.timeunits import FOREVER, MINUTE, NEVER, SECOND
@@ -44,18 +45,18 @@ class Intake:
         self.wake_ns = FOREVER  # when a clock mark next has work here
         self.is_resumable = False
         self._reporter = reporter
-        self._builder = tracker.source = BarBuilder(
-            tracker.settings, id_limit, reporter.tally, scratch
-        )
+        self.builder = BarBuilder(tracker.settings, id_limit, reporter.tally, scratch)
         self._pace = Pace()
 
-    def take(self, records: Records, received_ns: int, is_live: bool = True) -> None:
+    def take(
+        self, records: Records, received_ns: int, results: Results, is_live: bool = True
+    ) -> None:
         """``is_live`` is false for a history that is read at the start."""
         self.received_ns = received_ns
-        builder, tracker = self._builder, self.tracker
+        builder, tracker = self.builder, self.tracker
         are_ticks = records.itemsize == TICK.itemsize  # far quicker than comparing record types
         push = builder.push_ticks if are_ticks else builder.push_bars
-        self._forward(push(records), received_ns if is_live else NEVER)
+        self._forward(push(records), received_ns if is_live else NEVER, results)
         if builder.used:
             builder.is_previewed = False
             if received_ns > tracker.fresh_ns:
@@ -73,26 +74,26 @@ class Intake:
     def make_resumable(self) -> None:
         self.is_resumable = True
         if self.wake_ns != FOREVER:
-            self._set_wake(self._builder.due_ns)
+            self._set_wake(self.builder.due_ns)
 
-    def mark(self, now_ns: int) -> None:
-        builder, lag_ns = self._builder, self._lag_ns()
+    def mark(self, now_ns: int, results: Results) -> None:
+        builder, lag_ns = self.builder, self._lag_ns()
         if lag_ns <= _LIVE_LAG and not (self.is_resumable and builder.ticks):
-            self._forward(builder.close_until(now_ns - lag_ns), now_ns)
+            self._forward(builder.close_until(now_ns - lag_ns), now_ns, results)
             self._set_wake(builder.due_ns)
         else:
             builder.ticks_used = 0
-            self._forward(builder.preview(), now_ns)
+            self._forward(builder.preview(), now_ns, results)
             builder.is_previewed, self.wake_ns = True, FOREVER
         self.tracker.note_input()
 
-    def finish(self) -> None:
-        self._forward(self._builder.close_until(FOREVER), NEVER)
+    def finish(self, results: Results) -> None:
+        self._forward(self.builder.close_until(FOREVER), NEVER, results)
         self.wake_ns = FOREVER
-        self.tracker.finish()
+        self.tracker.finish(results)
 
     def position(self) -> Position:
-        builder, estimate = self._builder, self.tracker.estimate()
+        builder, estimate = self.builder, self.tracker.estimate()
         finished_ns = builder.versions.finished_ns
         tick_ns, tick_id = builder.ticks.last_tick() if builder.ticks else (None, None)
         return Position(
@@ -103,18 +104,18 @@ class Intake:
             estimate.daily.date_ns if estimate and estimate.daily else None,
         )
 
-    def _forward(self, bars: Records, arrival_ns: int) -> None:
-        if self._builder.ticks_used:
-            self._reporter.counters.ticks += self._builder.ticks_used
+    def _forward(self, bars: Records, arrival_ns: int, results: Results) -> None:
+        if self.builder.ticks_used:
+            self._reporter.counters.ticks += self.builder.ticks_used
         if len(bars):
-            self.tracker.push(bars, arrival_ns)
+            self.tracker.push(bars, arrival_ns, results)
         self._reporter.drain(self.tracker.symbol)
 
     def _lag_ns(self) -> int:
-        return max(self.received_ns - self._builder.newest_ns, 0)
+        return max(self.received_ns - self.builder.newest_ns, 0)
 
     def _set_wake(self, due_ns: int) -> None:
-        builder, lag_ns = self._builder, self._lag_ns()
+        builder, lag_ns = self.builder, self._lag_ns()
         if due_ns == FOREVER:
             self.wake_ns = FOREVER
         elif lag_ns <= _LIVE_LAG:
@@ -131,20 +132,20 @@ class Intake:
     def snapshot(self) -> Snapshot:
         return {
             "tracker": self.tracker.snapshot(),
-            "builder": self._builder.snapshot(),
+            "builder": self.builder.snapshot(),
             "received_ns": self.received_ns,
             "is_resumable": self.is_resumable,
-            "is_previewed": self._builder.is_previewed,
+            "is_previewed": self.builder.is_previewed,
         }
 
-    def restore(self, snapshot: Snapshot) -> None:
+    def restore(self, snapshot: Snapshot, results: Results) -> None:
         """Call on a new intake."""
-        builder = self._builder
+        builder = self.builder
         builder.restore(snapshot["builder"])
         if not self.tracker.restore(snapshot["tracker"]):
             builder.versions.seal()
         self.received_ns, self.is_resumable = snapshot["received_ns"], snapshot["is_resumable"]
         builder.is_previewed = snapshot["is_previewed"]
-        self._forward(builder.adopt_interval(), NEVER)
+        self._forward(builder.adopt_interval(), NEVER, results)
         if not builder.is_previewed:
             self._set_wake(builder.due_ns)

@@ -12,11 +12,11 @@ from estimators.base.model import Combination
 from estimators.base.stateful import Snapshot
 from estimators.kernels.bind import bind_kernel
 from estimators.kernels.compile import no_alloc_kernel
-from estimators.kernels.types import Counts, Floats
+from estimators.kernels.types import Counts, Floats, Rows
 from streamer.config.symbols import SymbolSettings
 from streamer.core.daily import DAILY_HORIZONS
+from streamer.core.estimates import DailyForecast, Diagnostics, Estimate, Tail
 from streamer.core.symbol.annualise import published
-from streamer.core.symbol.estimates import DailyForecast, Diagnostics, Estimate, Tail
 from streamer.core.symbol.pipeline import Pipeline
 from streamer.core.symbol.recent import CLOSE, FACTOR, FORECASTS, PERIODS
 from streamer.core.timeunits import DAY
@@ -111,7 +111,7 @@ class EstimateBuilder:
             bind_kernel(_scale, *layout, pipeline.recent.last, means, factors, self._values),
         ]
 
-    def estimate(self, time_ns: int, has_return: bool, tick_loss: float) -> Estimate:
+    def estimate(self, time_ns: int, revised: bool, has_return: bool, tick_loss: float) -> Estimate:
         """``tick_loss`` is the log loss of one tick, below which no value at risk goes."""
         pipeline = self._pipeline
         if (
@@ -144,6 +144,7 @@ class EstimateBuilder:
             alert_level=pipeline.alert.level,
             daily=self._daily(time_ns, values, tails),
             missing_bars=pipeline.clock.missing_bars,
+            revised=revised,
         )
 
     def _daily(
@@ -201,13 +202,15 @@ def _scale(
         values[_MODELS + len(model_rows) + k] = math.sqrt(mean * periods)
 
 
-def details_of(pipeline: Pipeline) -> dict[str, float]:
-    """What went into the last bar's estimates."""
+def workings_of(pipeline: Pipeline, observed: Rows | None) -> dict[str, float]:
+    """What went into the last bar's estimates. ``observed`` ends with it, as the models saw it."""
     _, factor, periods = pipeline.recent.last[:FORECASTS].tolist()
-    row = pipeline.last_rows[-1]
+    ret = span = math.nan
+    if observed is not None and not math.isnan(ret := observed["ret"].item(-1)):
+        span = observed["high"].item(-1) - observed["low"].item(-1)
     return {
-        "return": float(row["ret"]),
-        "range": math.nan if math.isnan(row["ret"]) else float(row["high"] - row["low"]),
+        "return": ret,
+        "range": span,
         "seasonal_factor": factor,
         "periods_per_year": periods,
     } | {

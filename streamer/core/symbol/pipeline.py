@@ -24,16 +24,15 @@ from estimators.streaming.ensemble import Ensemble, Schedule
 from streamer.config.symbols import SymbolSettings
 from streamer.core.daily import DailyTrack
 from streamer.core.daily.days import from_window, opens_with_gaps
+from streamer.core.estimates import AlertChange, EstimateSeries, RegimeChange
 from streamer.core.market_clock import INTRADAY_REFIT_EVERY, INTRADAY_WINDOW, MarketClock
 from streamer.core.records import Records
 from streamer.core.scratch import Scratch
-from streamer.core.symbol.estimates import AlertChange, EstimateSeries, RegimeChange
 from streamer.core.symbol.recent import CLOSE, FACTOR, FORECASTS, PERIODS, Recent
 from streamer.core.symbol.workspace import BarArrays, Workspace
 from streamer.core.timeunits import DAY
 
 _KEPT_CHANGES = 16
-_NO_RETURN = from_returns([math.nan])
 _EVENTS = ("regimes", "regime_counts", "alert_changes")
 
 
@@ -74,7 +73,6 @@ class Pipeline:
         self.alert = AlertLevel(settings.alert_levels)
         self.daily: DailyTrack | None = None  # on intraday bars only
         self.alert_changes: list[AlertChange] = []
-        self.last_rows = _NO_RETURN  # as the models saw them, until another symbol's turn
         self._single: Workspace | None = None
 
     @property
@@ -167,12 +165,10 @@ class Pipeline:
         if self.daily and (finished := work.build_days()):
             self.daily.take(arrays.days[:finished])
         work.publish()
-        self.last_rows = arrays.rows
         return changes
 
     def repeated_at(self, time_ns: int) -> EstimateSeries:
         """The last bar's estimates, for a later time that has no return."""
-        self.last_rows = _NO_RETURN
         last = self.recent.last
         variances = last[FORECASTS + self.model_rows[self.headline]], self.alert.normal_variance()
         levels = np.append(np.sqrt(last[PERIODS] * np.array(variances)), self.alert.level)
@@ -189,10 +185,10 @@ class Pipeline:
             ret /= math.sqrt(last.item(FACTOR))
         else:
             # Only the clock knows how much of a gap was trading time.
-            rows, stored = from_returns([ret]), self.clock.snapshot()
+            rows, clock = from_returns([ret]), MarketClock(self._settings)
+            clock.restore(self.clock.snapshot())
             times = np.array([last_ns + bars * interval_ns])
-            self.clock.run(interval_ns, times, rows, *np.empty((2, 1)))
-            self.clock.restore(stored)
+            clock.run(interval_ns, times, rows, *np.empty((2, 1)))
             ret = rows["ret"].item()
         most = SIGMAS_A_TICK * ticks_moved
         return min(max(ret / math.sqrt(variance), -most), most)

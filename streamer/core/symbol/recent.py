@@ -8,9 +8,9 @@ from estimators.base.stateful import Snapshot
 from estimators.kernels.bind import Step, bind_kernel
 from estimators.kernels.compile import no_alloc_kernel
 from estimators.kernels.types import Counts, Floats
+from streamer.core.estimates import EstimateSeries
 from streamer.core.records import Times
 from streamer.core.symbol.annualise import published
-from streamer.core.symbol.estimates import EstimateSeries
 
 RECENT_BARS = 256
 # What is kept of the last bar: its close, seasonal factor and periods a year, then each forecast.

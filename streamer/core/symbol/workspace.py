@@ -17,9 +17,9 @@ from estimators.streaming.ensemble import Ensemble
 from streamer.core.clean.observations import CLEAN_BAR
 from streamer.core.daily import DailyTrack
 from streamer.core.daily.days import TRADING_DAY
+from streamer.core.estimates import EstimateSeries
 from streamer.core.market_clock import MarketClock
 from streamer.core.records import Records, Times
-from streamer.core.symbol.estimates import EstimateSeries
 from streamer.core.symbol.recent import Recent
 
 

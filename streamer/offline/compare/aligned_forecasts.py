@@ -79,9 +79,8 @@ def held_out_track(chunks: list[Chunk], settings: Settings, holdout: HoldOut) ->
     own = settings.for_symbol(chunks[0].symbol)
     plain = settings.model_copy(update={**dict(own), "symbols": {}})
     # Only the core knows which returns survive its cleaning, so a quiet first pass counts them.
-    probe = Replay(plain.model_copy(update={"models": ("ewma",), "horizons": (1,)}), details=True)
-    probe.engine.on_problem = None
-    bars = joined(list(probe.run(chunks)))
+    lean = plain.model_copy(update={"models": ("ewma",), "horizons": (1,)})
+    bars = joined(list(Replay(lean, details=True, quiet=True).run(chunks)))
     times = bars.times[np.isfinite(bars.detail("return"))]
     count = holdout.returns_before(times)
     if len(times) - count <= FEWEST_SCORED:

@@ -2,7 +2,6 @@
 
 import math
 import time
-from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
@@ -14,10 +13,10 @@ from streamer.config.settings import Settings
 from streamer.config.symbols import SymbolSettings
 from streamer.core.clean.observations import CLEAN_BAR
 from streamer.core.engine import Engine
-from streamer.core.problems import Problem
 from streamer.core.records import TICK, Chunk, Records, Times, blank_bars
-from streamer.core.symbol.tracker import Tracker
+from streamer.core.results import Wanted
 from streamer.core.timeunits import NEVER, SECOND
+from streamer.core.view import SymbolView
 from streamer.errors import InputError
 from streamer.files import Selection, read_values
 from streamer.offline.year_guess import noting_guessed_years
@@ -58,15 +57,15 @@ def read_sample(
             f"many values of {path} are not positive; for returns, add --returns, "
             "and for a spread or a rate, set price_shift"
         )
-    bars, tracker = _cleaned(Chunk(symbol, records), own, settings, dated)
-    if tracker is None or len(bars) < 2:
+    bars, view = _cleaned(Chunk(symbol, records), own, settings, dated)
+    if view is None or len(bars) < 2:
         raise InputError(f"the sample is too short: {path} gives {len(bars)} usable bars")
     rows = from_returns(np.expm1(bars["row"]["ret"])) if simple else bars["row"].copy()
     kind = "simple returns" if simple else "log returns"
     if not dated:
         return FitSample(symbol, kind, rows, None, periods_per_year=periods)
-    periods = own.periods_per_year or _bars_a_year(tracker)
-    return FitSample(symbol, kind, rows, bars["time"].copy(), tracker.interval_ns, periods)
+    periods = own.periods_per_year or _bars_a_year(view)
+    return FitSample(symbol, kind, rows, bars["time"].copy(), view.interval_ns, periods)
 
 
 def _with_made_up_times(records: Records) -> Records:
@@ -81,36 +80,24 @@ def _with_made_up_times(records: Records) -> Records:
 
 def _cleaned(
     chunk: Chunk, own: SymbolSettings, settings: Settings, dated: bool
-) -> tuple[Records, Tracker | None]:
+) -> tuple[Records, SymbolView | None]:
     """The observations that stand at the end of a replay, since the models last started."""
-    kept, log = bytearray(), ProblemLog() if dated else _undated(ProblemLog())
-
-    def keep(_symbol: str, taken_back: int, bars: Records) -> None:
-        kept[len(kept) - taken_back * CLEAN_BAR.itemsize :] = bars.tobytes()
-
-    def report(problem: Problem) -> None:
-        if problem.reason == "interval_changed":
-            kept.clear()
-        log(problem)
-
     # The models play no part in cleaning, so the cheapest will do.
     keys = {key: getattr(own, key) for key in SymbolSettings.model_fields}
     keys |= {"models": ("ewma",), "daily": False, "refit_every": _BARS_A_RUN, "symbols": {}}
-    engine = Engine(settings.model_copy(update=keys), on_problem=report)
-    engine.callbacks.on_observations = keep
-    engine.take(chunk, time.time_ns())
-    engine.flush()
-    return np.ndarray(len(kept) // CLEAN_BAR.itemsize, CLEAN_BAR, kept), engine.trackers.get(
-        chunk.symbol
-    )
+    engine, wanted = Engine(settings.model_copy(update=keys)), Wanted(observations=True)
+    kept, log = bytearray(), ProblemLog()
+    for results in engine.take(chunk, time.time_ns(), wanted), engine.flush(wanted):
+        for problem in results.problems:
+            log(problem if dated else problem._replace(where=""))  # its time is made up
+        for _, taken_back, added in results.observations:
+            end = 0 if taken_back is None else len(kept) - taken_back * CLEAN_BAR.itemsize
+            kept[end:] = added.tobytes()
+    bars = np.ndarray(len(kept) // CLEAN_BAR.itemsize, CLEAN_BAR, kept)
+    return bars, engine.views.get(chunk.symbol)
 
 
-def _bars_a_year(tracker: Tracker) -> float:
+def _bars_a_year(view: SymbolView) -> float:
     """The clock's year also counts the nights, which are already in these returns."""
-    periods = tracker.diagnostics().periods_per_year
-    return periods / tracker.mean_factor(math.ceil(min(periods, _LONGEST_HORIZON)))
-
-
-def _undated(log: ProblemLog) -> Callable[[Problem], None]:
-    """Leaves out the made-up time of an undated row."""
-    return lambda problem: log(problem._replace(detail=problem.detail.rpartition(" (")[0]))
+    periods = view.diagnostics().periods_per_year
+    return periods / view.mean_factor(math.ceil(min(periods, _LONGEST_HORIZON)))

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from estimators.kernels.types import Floats
+from streamer.core.estimates import EstimateSeries
 from streamer.core.records import Times
-from streamer.core.symbol.estimates import EstimateSeries
 from streamer.core.timeunits import is_daily
 
 LEVELS = ("level", "normal_level", "alert_level")

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from streamer.core.engine import Engine
+from streamer.core.estimates import AlertChange
 from streamer.core.problems import Problem
-from streamer.core.symbol.estimates import AlertChange
 from streamer.core.timeunits import FOREVER, format_time, is_daily, parse_time
 from streamer.runtime.problem_log import printable
 
@@ -76,7 +76,7 @@ class Findings:
     def _doubt_lines(self, engine: Engine) -> Iterator[str]:
         for (symbol, reason), doubt in self._doubts.items():
             if reason == "unit_error":
-                if "held_jump" not in engine.trackers[symbol].suspect(FOREVER - 1):
+                if "held_jump" not in engine.views[symbol].suspect(FOREVER - 1):
                     continue
                 reason = "held_jump"
             time = _time(engine, symbol, parse_time(doubt.first))
@@ -85,4 +85,4 @@ class Findings:
 
 
 def _time(engine: Engine, symbol: str, time_ns: int) -> str:
-    return format_time(time_ns, is_daily(time_ns, engine.trackers[symbol].interval_ns))
+    return format_time(time_ns, is_daily(time_ns, engine.views[symbol].interval_ns))

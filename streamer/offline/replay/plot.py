@@ -15,8 +15,8 @@ from matplotlib.ticker import LogLocator, NullLocator, PercentFormatter
 
 from estimators.kernels.types import Floats
 from estimators.registry import build
+from streamer.core.estimates import EstimateSeries
 from streamer.core.records import Times
-from streamer.core.symbol.estimates import EstimateSeries
 from streamer.core.symbol.pipeline import headline_of
 from streamer.errors import InputError
 from streamer.offline.output.plot_style import (

@@ -2,17 +2,16 @@
 
 import math
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
 from streamer.config.settings import Settings
 from streamer.core.clean.interval import SPACINGS
 from streamer.core.engine import Engine
-from streamer.core.problems import Problem
+from streamer.core.estimates import AlertChange, EstimateSeries
 from streamer.core.records import Chunk
-from streamer.core.symbol.estimates import EstimateSeries
-from streamer.core.symbol.tracker import Tracker
+from streamer.core.results import Details, Results, Retraction, Rows, Wanted
 from streamer.errors import InputError
 from streamer.offline.replay.blocks import LEVELS, EstimateBlock, joined
 from streamer.offline.replay.columns import tail_columns
@@ -22,8 +21,8 @@ from streamer.runtime.problem_log import ProblemLog
 
 
 class _Gathered:
-    def __init__(self, tracker: Tracker) -> None:
-        self.tracker = tracker
+    def __init__(self, symbol: str, models: Sequence[str]) -> None:
+        self.symbol, self.models = symbol, models
         self.interval_ns = 0
         self.bars = 0
         self.parts: list[EstimateSeries] = []
@@ -44,26 +43,21 @@ class _Gathered:
         times, closes, values, levels = (
             np.concatenate(column, axis=-1) for column in zip(*self.parts, strict=True)
         )
-        models = dict(zip(self.tracker.models, values, strict=True))
+        models = dict(zip(self.models, values, strict=True))
         details = {"close": closes} | dict(zip(LEVELS, levels, strict=True))
         for name in dict.fromkeys(name for row in self.details for name in row):
             details[name] = np.array([row.get(name, math.nan) for row in self.details])
         self.parts, self.details = [], []
-        return EstimateBlock(self.tracker.symbol, self.interval_ns, times, models, details)
+        return EstimateBlock(self.symbol, self.interval_ns, times, models, details)
 
 
 class Replay:
     """With ``details``, blocks also hold the horizons, risk and the models' workings."""
 
-    def __init__(self, settings: Settings, details: bool = False) -> None:
+    def __init__(self, settings: Settings, details: bool = False, quiet: bool = False) -> None:
         self.findings = Findings()
-        self.engine = Engine(
-            settings, on_estimates=self._gather, on_problem=self._report, stepwise=details
-        )
-        self.engine.callbacks.on_replaced, self.engine.callbacks.on_alert = (
-            self._cut_after,
-            self.findings.note_alert,
-        )
+        self.engine = Engine(settings)
+        self._wanted = Wanted(rows=True, details=details, problems=not quiet)
         self._log = ProblemLog()
         self._symbols: dict[str, _Gathered] = {}
         self._unsent: dict[str, _Gathered] = {}
@@ -72,11 +66,11 @@ class Replay:
     def run(self, chunks: Iterable[Chunk]) -> Iterator[EstimateBlock]:
         now_ns = time.time_ns()
         for chunk in chunks:
-            self.engine.take(chunk, now_ns)
+            self._add(self.engine.take(chunk, now_ns, self._wanted))
             # Early bars wait until the interval, which decides how times are written, is sure.
             self._make_blocks(after_bars=SPACINGS)
             yield from self._blocks.take_settled()
-        self.engine.flush()
+        self._add(self.engine.flush(self._wanted))
         self._make_blocks(after_bars=0)
         yield from self._blocks.take_all()
         if not self._symbols:
@@ -90,40 +84,47 @@ class Replay:
             if gathered.bars > after_bars:
                 self._blocks.add(self._unsent.pop(symbol).take())
 
-    def _report(self, problem: Problem) -> None:
-        self._log(problem)
-        self.findings.note_problem(problem)
+    def _add(self, results: Results) -> None:
+        for problem in results.problems:
+            self._log(problem)
+            self.findings.note_problem(problem)
+        for event in results.events:
+            if isinstance(event.change, AlertChange):
+                self.findings.note_alert(event.symbol, event.change)
+        for rows in results.rows:
+            if isinstance(rows, Retraction):
+                self._cut_after(*rows)
+            else:
+                self._gather(rows)
 
     def _cut_after(self, symbol: str, time_ns: int) -> None:
         if symbol in self._symbols and self._symbols[symbol].cut_after(time_ns):
             self._unsent.pop(symbol, None)
             self._blocks.cut_after(symbol, time_ns)
 
-    def _gather(self, tracker: Tracker, series: EstimateSeries) -> None:
-        gathered = self._symbols.get(tracker.symbol)
+    def _gather(self, rows: Rows) -> None:
+        symbol, gathered = rows.symbol, self._symbols.get(rows.symbol)
         if gathered is None:
-            gathered = self._symbols[tracker.symbol] = _Gathered(tracker)
-        restarted = gathered.interval_ns != tracker.interval_ns and (
-            gathered.bars > SPACINGS or tracker.diagnostics().bars < gathered.bars
+            models = self.engine.views[symbol].settings.models
+            gathered = self._symbols[symbol] = _Gathered(symbol, models)
+        restarted = gathered.interval_ns != rows.interval_ns and (
+            gathered.bars > SPACINGS or rows.bars_seen < gathered.bars
         )
         if restarted and gathered.parts:
             self._blocks.add(gathered.take())
-        gathered.interval_ns = tracker.interval_ns
-        gathered.bars += len(series.times)
-        gathered.parts.append(series.copied())
-        if self.engine.callbacks.stepwise:
-            gathered.details.append(_details(tracker))
-        self._unsent[tracker.symbol] = gathered
+        gathered.interval_ns = rows.interval_ns
+        gathered.bars += len(rows.series.times)
+        gathered.parts.append(rows.series)
+        if rows.details:
+            gathered.details.append(_by_column(rows.details))
+        self._unsent[symbol] = gathered
 
 
-def _details(tracker: Tracker) -> dict[str, float]:
-    estimate = tracker.estimate()
-    assert estimate is not None
-    change = tracker.regimes[-1] if tracker.regimes else None
-    changed = change is not None and change.time_ns == estimate.time_ns
-    details = tracker.details() | {
+def _by_column(of_bar: Details) -> dict[str, float]:
+    estimate, change, workings = of_bar
+    details = workings | {
         "return_sigmas": estimate.return_sigmas,
-        "regime_change": change.after / change.before if change and changed else math.nan,
+        "regime_change": change.after / change.before if change else math.nan,
     }
     details |= {f"forecast_{bars}": value for bars, value in estimate.forecasts.items()}
     for confidence, tail in estimate.tails.items():

@@ -35,7 +35,7 @@ class Summary:
         for name in ("bars", "interval", *columns):
             table.add_column(Text(name), justify="right")
         for symbol, (last_ns, daily) in self._last.items():
-            estimate = engine.trackers[symbol].estimate()
+            estimate = engine.views[symbol].estimate()
             assert estimate is not None
             cells = {spec: percent(value) for spec, value in estimate.volatility.items()}
             cells |= {spec: percent(value, 3) for spec, value in estimate.return_forecast.items()}

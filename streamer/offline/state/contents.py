@@ -59,7 +59,7 @@ class LogTally:
 
     def __init__(self, contents: Contents, settings: Settings) -> None:
         self._contents = contents
-        self._decoder = Decoder(settings, Reporter(None))
+        self._decoder = Decoder(settings, Reporter())
         self._forgets = settings.limits.forget
 
     def add(self, entry: Entry, position: int = 0, saved_at: dict[str, int] | None = None) -> None:

@@ -30,7 +30,7 @@ def test_forgetting_takes_its_place_among_the_symbols_messages(kind):
     assert numbers(engine) == numbers(recorded(BARS, models="ewma"))
     engine.take_changed()
     engine.consume([forget, forget])
-    assert (engine.symbols(), engine.trackers, engine.take_changed()) == ([], {}, {"X"})
+    assert (engine.symbols(), engine.views, engine.take_changed()) == ([], {}, {"X"})
     assert (engine.counters.flagged, engine.counters.rejected) == ({"forgotten": 2}, {})
 
 
@@ -51,7 +51,7 @@ def test_forgetting_takes_its_place_among_the_symbols_messages(kind):
 def test_what_is_no_command_forgets_nothing(entry, options, reason):
     engine = Recorder(models="ewma", **options)
     engine.consume([*as_messages("X", BARS), entry])
-    assert engine.trackers["X"].diagnostics().bars == 30
+    assert engine.views["X"].diagnostics().bars == 30
     assert engine.counters.rejected == {reason: 1}
 
 
@@ -65,13 +65,9 @@ def test_a_symbol_that_no_topic_can_spell_is_named_in_the_payload():
 def test_a_symbol_that_differs_only_in_case_is_followed_with_a_warning():
     engine = restarted(recorded(BARS, models="ewma"), models="ewma")
     engine.consume(as_messages("x", BARS))
-    ((reason, symbol, detail, *_),) = engine.problems
-    assert (reason, symbol, detail[-3:], engine.symbols()) == (
-        "similar_symbol",
-        "x",
-        "(X)",
-        ["X", "x"],
-    )
+    (problem,) = engine.problems
+    assert (problem.reason, problem.symbol, problem.detail[-3:]) == ("similar_symbol", "x", "(X)")
+    assert engine.symbols() == ["X", "x"]
 
 
 def test_the_clock_closes_no_bar_of_a_feed_that_can_fill_gaps():

@@ -17,6 +17,7 @@ from tests.support.core import (
     random_bars,
     random_ticks,
     recorded,
+    restarted,
 )
 from tests.support.refits import SlowFits
 
@@ -63,8 +64,8 @@ def test_batches_and_restarts_change_nothing(kind, cuts, stepwise):
     engine.flush()
     assert_array_equal(rows + engine.rows.get("X", []), expected.rows["X"])
     assert engine.counters == expected.counters
-    assert repr(engine.trackers["X"].estimate()) == repr(expected.trackers["X"].estimate())
-    assert repr(engine.trackers["X"].diagnostics()) == repr(expected.trackers["X"].diagnostics())
+    assert repr(engine.views["X"].estimate()) == repr(expected.views["X"].estimate())
+    assert repr(engine.views["X"].diagnostics()) == repr(expected.views["X"].diagnostics())
 
 
 @pytest.mark.parametrize("kind", INPUTS)
@@ -118,12 +119,13 @@ def test_only_the_symbol_whose_fit_is_not_done_waits():
     engine.take(Chunk("OTHER", bars[:50]))
     assert (len(engine.rows["X"]), engine.waiting, len(engine.rows["OTHER"])) == (61, 139, 50)
 
-    restarted = Recorder(**QUICK)
-    restarted.restore("X", decode(encode(engine.snapshot("X"))))
+    later_fits = SlowFits()
+    again = restarted(engine, submit=later_fits, **QUICK)
     fits.finish(engine)
-    expected = recorded(bars, **QUICK).table()
-    assert_array_equal(engine.table(), expected)
-    assert_array_equal(restarted.table(), expected[61:])
+    later_fits.finish(again)
+    expected = recorded(bars, **QUICK)
+    assert_array_equal(engine.table(), expected.table())
+    assert numbers(again) == numbers(restarted(engine, **QUICK)) == numbers(expected)
 
 
 def test_a_forgotten_symbol_takes_its_waiting_bars_with_it():
@@ -153,9 +155,9 @@ def test_refits_are_staggered_by_symbol():
 def test_a_repeat_does_not_bring_a_refit_forward():
     bars = random_bars(61)
     engine = recorded(bars, **QUICK)
-    before = repr(engine.trackers["X"].diagnostics())
+    before = repr(engine.views["X"].diagnostics())
     engine.take(Chunk("X", bars[-1:]))
-    assert repr(engine.trackers["X"].diagnostics()) == before
+    assert repr(engine.views["X"].diagnostics()) == before
     assert not engine.counters.refits
 
 
@@ -164,8 +166,8 @@ def test_changed_models_keep_the_old_and_rebuild_the_new():
     old = recorded(bars[:600], models="ewma,garch,lave")
     new = Recorder(models="kalman,garch,blend")
     new.restore("X", old.snapshot("X"))
-    volatility = new.trackers["X"].estimate().volatility
-    assert volatility["garch"] == old.trackers["X"].estimate().volatility["garch"]
+    volatility = new.views["X"].estimate().volatility
+    assert volatility["garch"] == old.views["X"].estimate().volatility["garch"]
     new.take(Chunk("X", bars[600:]))
     uninterrupted = recorded(bars, models="kalman,garch,blend").table()
     assert_array_equal(new.table()[:, 2], uninterrupted[600:, 2])

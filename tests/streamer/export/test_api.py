@@ -39,7 +39,7 @@ def test_symbols_are_counted_by_state_whatever_the_search(server):
     answer = get(server, "symbols", search="STORM")
     assert answer["states"] == {"live": 2, "warming": 1, "stale": 1, "closed": 0}
     assert answer["matching"] == 1
-    estimate = server.service.tracker("Stormy").estimate()
+    estimate = server.service.view("Stormy").estimate()
     assert answer["symbols"][0]["volatility"] == estimate.volatility["ewma"]
     assert answer["symbols"][0]["relative_level"] == estimate.level / estimate.normal_level
 

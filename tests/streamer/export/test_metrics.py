@@ -194,7 +194,7 @@ def test_an_unchanged_symbol_is_not_described_again(monkeypatch):
     service = service_with({"A": daily_bars(40)}, models="ewma")
     metrics = Metrics(service)
     asyncio.run(metrics.scrape(time.time_ns()))
-    monkeypatch.setattr(service.tracker("A"), "estimate", None)
+    monkeypatch.setattr(service.view("A"), "estimate", None)
     assert b'volmon_volatility_ratio{symbol="A"' in asyncio.run(metrics.scrape(time.time_ns()))
 
 
@@ -251,7 +251,7 @@ def test_ingest_gets_turns_during_a_scrape(one_symbol_a_slice):
 
 def test_one_symbols_failure_is_isolated_counted_and_logged_once(monkeypatch, caplog):
     service = service_with(dict.fromkeys("ABC", daily_bars(40)), models="ewma")
-    monkeypatch.setattr(service.tracker("B"), "estimate", lambda: 1 / 0)
+    monkeypatch.setattr(service.view("B"), "estimate", lambda: 1 / 0)
     metrics = Metrics(service)
     for _ in range(3):
         text = asyncio.run(metrics.scrape(time.time_ns())).decode()

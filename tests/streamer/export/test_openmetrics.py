@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from prometheus_client.openmetrics.parser import text_string_to_metric_families
 
-from streamer.core.symbol.estimates import EstimateSeries
+from streamer.core.estimates import EstimateSeries
 from streamer.core.timeunits import DAY, MINUTE
 from streamer.errors import InputError
 from streamer.export.openmetrics import OpenMetricsWriter

@@ -86,7 +86,7 @@ def test_the_chart_shows_each_model_and_the_regime_and_follows_new_bars(visit, s
     expect(page.locator("#chart .model")).to_have_count(2)
 
     server.call(server.service.engines[0].take, Chunk("STORMY", STORMY[300:]), time.time_ns())
-    estimate = server.call(server.service.tracker("STORMY").estimate)
+    estimate = server.call(server.service.view("STORMY").estimate)
     expect(page.locator("#last-bar")).to_have_text("1 d bars · last 2020-02-08")
     shown = float(page.locator("#figures dd").first.inner_text().removesuffix("%"))
     assert shown == pytest.approx(100 * estimate.volatility["blend"], rel=0.005)
@@ -121,7 +121,7 @@ def test_a_forming_crash_a_doubt_and_an_old_history_show(visit, tmp_path):
         for tick in range(5):
             at = int(bars["time"][-1]) // SECOND + 60 + tick
             server.call(partial(send, service, "ticks/A", time=at, price=bars["close"][-1] * 0.9))
-        move = f"−{-server.call(service.tracker('A').forming_return_sigmas):.1f}σ"
+        move = f"−{-server.call(service.view('A').forming_return_sigmas):.1f}σ"
         expect(page.locator("#symbols tbody .hot")).to_have_text(move)
         expect(page.locator("#figures")).to_contain_text(f"Forming bar{move}")
         server.call(partial(send, service, "bars/Z", time=time.time() - 60, close=-3))

@@ -4,9 +4,10 @@ import math
 import pytest
 from msgspec.structs import replace
 
-from streamer.core.symbol.estimates import AlertChange, DailyForecast, RegimeChange, Tail
+from streamer.core.estimates import AlertChange, DailyForecast, RegimeChange, Tail
+from streamer.core.results import Event
 from streamer.core.timeunits import DAY, HOUR, MINUTE
-from streamer.export.payloads import alert_payload, estimate_payload, regime_payload
+from streamer.export.payloads import estimate_payload, event_payload
 from tests.support.exporting import daily_bars, service_with, simulated_bars
 
 
@@ -15,7 +16,7 @@ def strict(payload):
 
 
 def published(symbol, bars, models):
-    estimate = service_with({symbol: bars}, models=models).tracker(symbol).estimate()
+    estimate = service_with({symbol: bars}, models=models).view(symbol).estimate()
     return estimate, strict(estimate_payload(estimate))
 
 
@@ -59,7 +60,7 @@ def test_the_daily_forecast():
 
 
 def test_a_change_of_alert_level():
-    assert strict(alert_payload("A", AlertChange(DAY, 0, 2, 0.9, 0.2), daily=True)) == {
+    assert strict(event_payload(Event("A", DAY, AlertChange(DAY, 0, 2, 0.9, 0.2)))) == {
         "event": "alert_level",
         "symbol": "A",
         "time": "1970-01-02",
@@ -85,7 +86,7 @@ def test_an_intraday_bar_at_midnight_keeps_its_time():
 
 def test_a_change_of_regime():
     change = RegimeChange(DAY + 3 * HOUR, DAY + HOUR, before=0.25, after=0.75)
-    assert strict(regime_payload("A", change, daily=False)) == {
+    assert strict(event_payload(Event("A", 60 * 10**9, change))) == {
         "event": "regime_change",
         "symbol": "A",
         "time": "1970-01-02T03:00:00Z",
@@ -95,4 +96,4 @@ def test_a_change_of_regime():
         "after": 0.75,
         "ratio": 3,
     }
-    assert strict(regime_payload("A", change._replace(before=0), daily=True))["ratio"] is None
+    assert strict(event_payload(Event("A", DAY, change._replace(before=0))))["ratio"] is None

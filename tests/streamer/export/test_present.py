@@ -115,7 +115,7 @@ def test_only_a_first_missed_session_without_a_calendar_may_be_a_holiday(service
 def test_the_daily_forecast_and_the_alert_level_last_through_a_weekend_but_not_an_outage():
     service, friday_open = sessions(33), MONDAY_OPEN + 32 * DAY
     weekend = of("A", scrape(service, friday_open + DAY))
-    daily = service.tracker("A").estimate().daily
+    daily = service.view("A").estimate().daily
     assert weekend["daily_volatility_ratio"] == daily.volatility
     assert weekend["daily_forecast_ratio 22"] == daily.forecasts[22]
     assert weekend["daily_value_at_risk_ratio 0.99"] == daily.tails[0.99].value_at_risk

@@ -326,7 +326,7 @@ def test_the_core_takes_all_that_is_sent_and_knows_a_storm(broker, kind, setting
         Message(f"market/{topic}/{name}", json.dumps(fields).encode(), time.time_ns())
         for topic, _, fields in feeding.items
     )
-    estimate = engine.trackers[name].estimate()
+    estimate = engine.views[name].estimate()
     assert engine.counters.rejected == {}
     assert estimate.daily.date_ns == (time.time_ns() // DAY - 1) * DAY
     assert estimate.interval_ns == (10 * SECOND if kind is Coinbase else MINUTE)

@@ -25,8 +25,8 @@ forming["time"], forming["flags"] = hours["time"][-1] + 5 * HOUR, FORMING
 engine = Recorder(stepwise=True)
 for part in (days, rescaled(days[-1:], 1.01), hours, weekday_bars(302)[-2:], forming):
     engine.consume([*as_messages("X", part, 50), *as_messages("Y", random_ticks(3))])
-    for tracker in engine.trackers.values():
-        tracker.suspect(NOW), tracker.estimate(), tracker.market_open(NOW)
+    for view in engine.views.values():
+        view.suspect(NOW), view.estimate(), view.market_open(NOW)
 engine.consume([ClockMark(NOW + DAY)])
 print(sorted(name for name, _ in compiled() - before))
 """

@@ -31,7 +31,7 @@ def batches(tmp_path_factory):
 def outcome(engine):
     """All that can be seen of an engine once its input has ended, as text because NaN ≠ NaN."""
     engine.flush()
-    views = {name: (one.estimate(), one.diagnostics()) for name, one in engine.trackers.items()}
+    views = {name: (one.estimate(), one.diagnostics()) for name, one in engine.views.items()}
     counters = {
         name: sorted(value.items()) if isinstance(value, dict) else value
         for name, value in vars(engine.counters).items()
@@ -207,7 +207,7 @@ def test_other_models_keep_what_applies_and_rebuild_the_rest(state):
     async def estimate(**settings):
         async with journal_in(state, **QUICK | settings) as (journal, _):
             journal.engine.flush()
-            return journal.engine.trackers["B0"].estimate().volatility
+            return journal.engine.views["B0"].estimate().volatility
 
     before = asyncio.run(estimate())
     after = asyncio.run(estimate(models=("garch", "egarch")))

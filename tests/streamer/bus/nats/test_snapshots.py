@@ -46,7 +46,7 @@ class Owner:
         )
 
     def last_bars(self):
-        return {symbol: tracker.last_bar_ns for symbol, tracker in self.engine.trackers.items()}
+        return {symbol: view.estimate().time_ns for symbol, view in self.engine.views.items()}
 
 
 @pytest.fixture

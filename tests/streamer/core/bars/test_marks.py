@@ -68,9 +68,9 @@ def test_a_replayed_history_shows_its_last_bar_and_no_pause_changes_it():
         assert engine.mark_due(now_ns)
         engine.consume([ClockMark(now_ns)])
         expected = recorded(ticks[:end])
-        assert repr(engine.trackers["X"].estimate()) == repr(expected.trackers["X"].estimate())
+        assert repr(engine.views["X"].estimate()) == repr(expected.views["X"].estimate())
         assert engine.counters.bars == expected.counters.bars
-        assert not engine.trackers["X"].is_stale(now_ns)
+        assert not engine.views["X"].is_stale(now_ns)
     assert not engine.counters.rejected
     last_word = {row[0]: row for row in engine.rows["X"]}
     assert_array_equal(list(last_word.values()), expected.rows["X"])
@@ -94,8 +94,8 @@ def test_staleness_goes_by_arrival_and_repeats_do_not_refresh():
     engine, bars = Recorder(), random_bars(30, interval_ns=MINUTE)
     engine.consume(as_messages("X", bars))
     engine.consume(as_messages("X", bars, received_ns=NOW + HOUR))
-    assert not engine.trackers["X"].is_stale(NOW + 9 * MINUTE)
-    assert engine.trackers["X"].is_stale(NOW + HOUR)
+    assert not engine.views["X"].is_stale(NOW + 9 * MINUTE)
+    assert engine.views["X"].is_stale(NOW + HOUR)
 
 
 def test_a_retained_bar_only_continues_a_series_and_leaves_it_stale():
@@ -105,7 +105,7 @@ def test_a_retained_bar_only_continues_a_series_and_leaves_it_stale():
     engine.consume([retained, *messages[:-1], retained, retained, tick])
     assert len(engine.times()) == 30
     assert engine.counters.rejected == {"retained": 2, "duplicate": 1}
-    assert engine.trackers["X"].is_stale(NOW + 30 * DAY)
+    assert engine.views["X"].is_stale(NOW + 30 * DAY)
 
 
 def test_a_long_dead_symbol_is_evicted_but_not_for_our_own_downtime():

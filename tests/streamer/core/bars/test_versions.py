@@ -72,7 +72,7 @@ def test_the_last_version_wins_and_no_redelivery_undoes_it(bars):
     assert same_as(engine, np.concatenate((bars[:-1], final)))
     assert (engine.counters.flagged, engine.counters.rejected) == ({"revised": 1}, {"duplicate": 3})
     assert engine.times()[-2:] == [bars["time"][-1]] * 2
-    assert engine.trackers["X"].estimate().revised
+    assert engine.views["X"].estimate().revised
 
 
 def test_a_close_may_move_back_within_the_same_range():
@@ -199,11 +199,11 @@ def test_intraday_bars_after_daily_ones_start_a_feed_and_leave_the_days(
     if has_opens:
         bars[1] = running_totals(bars[:2])[1]  # as one real minute in twelve does
     engine = after(days, bars if has_opens else closes_only(bars), models="blend")
-    tracker = engine.trackers["X"]
-    assert tracker.interval_ns == interval_ns
-    assert_array_equal(tracker.recent().times, bars["time"])
-    daily = after(days, models="blend").trackers["X"].estimate().volatility["blend"]
-    assert tracker.estimate().daily.volatility == pytest.approx(daily)
+    view = engine.views["X"]
+    assert view.interval_ns == interval_ns
+    assert_array_equal(view.recent().times, bars["time"])
+    daily = after(days, models="blend").views["X"].estimate().volatility["blend"]
+    assert view.estimate().daily.volatility == pytest.approx(daily)
     assert not engine.counters.rejected
 
 
@@ -214,8 +214,8 @@ def test_intraday_bars_that_repeat_an_open_stay_bars_of_their_own():
 def test_a_daily_bar_of_an_intraday_symbol_goes_to_its_daily_track():
     days, bars = DAYS[:42], minutes_after(DAYS[:42], 30)
     engine = after(days[:40], bars, days[38:], fallen(bars[-1:], 0.99))
-    assert engine.trackers["X"].estimate().daily.date_ns == days["time"][-1]
-    assert engine.trackers["X"].diagnostics().bars == 30
+    assert engine.views["X"].estimate().daily.date_ns == days["time"][-1]
+    assert engine.views["X"].diagnostics().bars == 30
     assert engine.counters.rejected == {"duplicate": 2}
 
 
@@ -238,7 +238,7 @@ def test_an_extra_last_row_is_part_of_its_week_or_month(first, unit, step, extra
 
 def test_daily_rows_after_weekly_ones_become_bars_of_their_own():
     engine = after(random_bars(30, interval_ns=7 * DAY, start_ns=START - 210 * DAY), DAYS)
-    assert engine.trackers["X"].interval_ns == DAY
+    assert engine.views["X"].interval_ns == DAY
 
 
 @pytest.mark.parametrize("options", [{}, {"interval": "15m"}])
@@ -261,7 +261,7 @@ def test_no_bar_is_late_because_the_first_rows_are_far_apart(gap_ns):
     bars["time"][0] = bars["time"][1] - gap_ns
     engine = recorded(bars, interval="1d", **MODELS)
     last_of_day = np.append(np.diff(bars["time"] // DAY) > 0, True)
-    assert engine.trackers["X"].recent().closes == pytest.approx(bars["close"][last_of_day])
+    assert engine.views["X"].recent().closes == pytest.approx(bars["close"][last_of_day])
     assert not engine.counters.rejected
 
 
@@ -283,7 +283,7 @@ def test_two_days_with_the_same_prices_are_two_bars_under_the_usual_stamp():
 def test_intraday_history_may_reach_back_before_the_last_daily_bar(options):
     days, hours = DAYS[:44], minutes_after(DAYS[:41], 90, 0, HOUR)
     engine = after(days, hours, **options)
-    tracker = engine.trackers["X"]
-    assert_array_equal(tracker.recent().times, after(hours, **options).times())
-    assert tracker.estimate().daily.date_ns == days["time"][-1]
-    assert engine.counters.bars == len(days) + tracker.diagnostics().bars
+    view = engine.views["X"]
+    assert_array_equal(view.recent().times, after(hours, **options).times())
+    assert view.estimate().daily.date_ns == days["time"][-1]
+    assert engine.counters.bars == len(days) + view.diagnostics().bars

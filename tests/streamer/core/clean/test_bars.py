@@ -80,7 +80,7 @@ def test_prices_that_never_move_give_finite_output_and_no_fit():
         bars[name] = 5.0
     engine = recorded(bars)
     assert not np.isinf(engine.table()).any()
-    assert 0 <= engine.trackers["X"].estimate().volatility["blend"] < 1e-9
+    assert 0 <= engine.views["X"].estimate().volatility["blend"] < 1e-9
     assert engine.counters.refit_failures == engine.counters.refits != {}
 
 
@@ -116,7 +116,7 @@ def test_the_interval_is_found_despite_jitter_and_a_gap_at_the_start(interval_ns
     bars = np.delete(random_bars(60, interval_ns=interval_ns), [1, 2, 3, 30])
     bars["time"] += np.random.default_rng(0).integers(0, interval_ns // 50, len(bars))
     engine = recorded(bars)
-    assert engine.trackers["X"].interval_ns == interval_ns
+    assert engine.views["X"].interval_ns == interval_ns
     assert not engine.counters.flagged
 
 
@@ -127,8 +127,8 @@ def test_bars_of_a_new_length_restart_the_models(daily, flagged):
     minutes = rescaled(minutes, days["close"][-1] / 100)
     engine = recorded(np.concatenate((days, minutes)), daily=daily)
     assert engine.counters.flagged == flagged
-    assert engine.trackers["X"].interval_ns == MINUTE
-    assert engine.trackers["X"].diagnostics().bars == 100
+    assert engine.views["X"].interval_ns == MINUTE
+    assert engine.views["X"].diagnostics().bars == 100
 
 
 @pytest.mark.parametrize(

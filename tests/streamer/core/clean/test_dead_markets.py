@@ -42,10 +42,9 @@ def on_a_grid(count, price, tick, sigma, interval_ns):
 
 
 def sigmas_of(records):
-    engine, seen = Recorder(stepwise=True), []
-    engine.callbacks.on_estimates = lambda tracker, _: seen.append(tracker.estimate())
+    engine = Recorder(stepwise=True)
     engine.take(Chunk("X", records))
-    return engine, np.array([each.return_sigmas for each in seen])
+    return engine, np.array([each.return_sigmas for each in engine.estimates])
 
 
 @each_length
@@ -59,7 +58,7 @@ def test_flat_bars_without_volume_are_a_gap(bars, shape):
 def test_filled_bars_keep_the_symbol_fresh():
     bars, engine = flat(MINUTES, 150, 200, 0), Recorder(models="ewma")
     engine.consume([*as_messages("X", bars[:199]), *as_messages("X", bars[199:], 1, NOW + HOUR)])
-    assert not engine.trackers["X"].is_stale(NOW + HOUR)
+    assert not engine.views["X"].is_stale(NOW + HOUR)
 
 
 def test_filled_weekends_leave_252_periods_a_year():
@@ -72,7 +71,7 @@ def test_filled_weekends_leave_252_periods_a_year():
         filled[name][weekend] = filled["close"][weekend]
     filled["volume"][weekend] = 0
     assert numbers(recorded(filled)) == numbers(recorded(real))
-    assert recorded(filled).trackers["X"].diagnostics().periods_per_year == 252
+    assert recorded(filled).views["X"].diagnostics().periods_per_year == 252
 
 
 def test_a_volume_that_is_always_zero_says_nothing():
@@ -91,23 +90,23 @@ def test_a_frozen_run_is_a_gap_and_suspect_while_it_lasts(bars, stuck):
         frozen[name][140:190] = bars["close" if stuck == "flat" else name][139]
     engine = Recorder(**QUICK)
     engine.take(Chunk("X", frozen[:190]), NOW)
-    tracker, before = engine.trackers["X"], recorded(bars[:140], **QUICK)
-    assert tracker.suspect(NOW + DAY) == ("frozen",)
-    assert tracker.estimate().volatility == before.trackers["X"].estimate().volatility
+    view, before = engine.views["X"], recorded(bars[:140], **QUICK)
+    assert view.suspect(NOW + DAY) == ("frozen",)
+    assert view.estimate().volatility == before.views["X"].estimate().volatility
     assert_array_equal(engine.table()[-1], before.table()[-1])  # subscribers hear of it too
 
     engine.take(Chunk("X", frozen[190:]), NOW)
     assert numbers(engine) == numbers(recorded(np.delete(bars, np.s_[140:190]), **QUICK))
-    assert (tracker.suspect(NOW), engine.counters.flagged) == ((), {"frozen": 1})
+    assert (view.suspect(NOW), engine.counters.flagged) == ((), {"frozen": 1})
 
 
 def test_ticks_that_repeat_one_price_are_frozen():
     ticks = random_ticks(2000)
     ticks["price"][1500:] = ticks["price"][1499]
-    tracker = recorded(ticks).trackers["X"]
-    before = recorded(ticks[:1500]).trackers["X"].estimate().volatility["blend"]
-    assert tracker.suspect(NOW) == ("frozen",)
-    assert tracker.estimate().volatility["blend"] == pytest.approx(before, rel=0.05)
+    view = recorded(ticks).views["X"]
+    before = recorded(ticks[:1500]).views["X"].estimate().volatility["blend"]
+    assert view.suspect(NOW) == ("frozen",)
+    assert view.estimate().volatility["blend"] == pytest.approx(before, rel=0.05)
 
 
 def test_a_short_run_and_days_locked_at_the_limit_are_real():
@@ -133,7 +132,7 @@ def test_one_tick_is_no_extreme_return_and_the_value_at_risk_allows_for_it(bars)
     assert 5 < np.count_nonzero(steps) < len(bars) / 5
     assert np.nanmax(np.abs(sigmas)) < 10
     one_tick = -np.log1p(-steps.max() / bars["close"][-1])
-    tail = engine.trackers["X"].estimate().tails[0.99]
+    tail = engine.views["X"].estimate().tails[0.99]
     assert tail.expected_shortfall >= tail.value_at_risk >= 0.999 * one_tick
     assert (tail.breaches, engine.counters.flagged, engine.counters.rejected) == (0, {}, {})
 
@@ -198,12 +197,12 @@ def test_prices_through_zero_are_suspect_unless_shifted(kind):
         lowered[name] -= shift
     engine = Recorder(models="ewma,parkinson")
     engine.consume(as_messages("X", lowered, 50))
-    assert "bad_price" in engine.trackers["X"].suspect(NOW)
+    assert "bad_price" in engine.views["X"].suspect(NOW)
 
     shifted, expected = recorded(lowered, price_shift=shift), recorded(records)
     assert_allclose(shifted.table()[:, 1:], expected.table()[:, 1:], rtol=1e-4)
     assert shifted.table()[-1, 0] == lowered[names[-1]][-1]
-    assert (shifted.trackers["X"].suspect(NOW), shifted.counters.rejected) == ((), {})
+    assert (shifted.views["X"].suspect(NOW), shifted.counters.rejected) == ((), {})
 
 
 def test_a_good_price_ends_the_doubt():
@@ -211,4 +210,4 @@ def test_a_good_price_ends_the_doubt():
     bars["close"][28], bars["flags"] = -37.63, DATED
     for end, doubts in ((29, ("bad_price",)), (30, ())):
         engine.consume(as_messages("X", bars[:end]))
-        assert engine.trackers["X"].suspect(NOW) == doubts
+        assert engine.views["X"].suspect(NOW) == doubts

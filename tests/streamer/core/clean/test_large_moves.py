@@ -46,7 +46,7 @@ def ewma_of(closes):
 
 def last_ewma(records, **options):
     engine = recorded(records, models="ewma", seasonal=False, periods_per_year=1, **options)
-    return engine, engine.trackers["X"].estimate().volatility["ewma"]
+    return engine, engine.views["X"].estimate().volatility["ewma"]
 
 
 @each_length
@@ -55,7 +55,7 @@ def test_moves_within_bars_are_real(bars, factors):
     moved = with_moves(bars, 100 - len(factors), *factors)
     engine, ewma = last_ewma(moved)
     assert ewma == pytest.approx(ewma_of(moved["close"]))
-    assert np.sign(engine.trackers["X"].estimate().return_sigmas) == np.sign(factors[-1] - 1)
+    assert np.sign(engine.views["X"].estimate().return_sigmas) == np.sign(factors[-1] - 1)
     assert (engine.counters.rejected, engine.counters.flagged) == ({}, {})
 
 
@@ -92,23 +92,23 @@ def test_a_crash_in_ticks_is_real(steps):
 def test_a_round_jump_is_held_and_suspect_until_the_next_bar(bars, shape, factor):
     moved, engine = shape(rescaled(bars, factor, slice(80, None))), Recorder(models="ewma")
     engine.take(Chunk("X", moved[:81]), NOW)
-    tracker = engine.trackers["X"]
-    assert (tracker.suspect(NOW), len(engine.times())) == (("held_jump",), 80)
-    assert math.isnan(tracker.estimate().return_sigmas)
-    assert tracker.last_price == moved["close"][79]
+    view = engine.views["X"]
+    assert (view.suspect(NOW), len(engine.times())) == (("held_jump",), 80)
+    assert math.isnan(view.estimate().return_sigmas)
+    assert view.last_price == moved["close"][79]
 
     engine.take(Chunk("X", moved[81:]), NOW)
     assert engine.table()[80, 1] == engine.table()[79, 1]
-    assert "new_level" in tracker.suspect(NOW + 10 * MINUTE)
-    assert tracker.suspect(NOW + DAY) == ()
+    assert "new_level" in view.suspect(NOW + 10 * MINUTE)
+    assert view.suspect(NOW + DAY) == ()
 
 
 def test_a_split_long_ago_in_a_history_is_no_doubt_now():
     engine = Recorder(models="ewma")
     engine.take(Chunk("X", rescaled(DAYS, 0.5, slice(50, None))), NOW, is_history=True)
     assert engine.counters.flagged == {"likely_split": 1}
-    assert engine.trackers["X"].suspect(NOW) == ()
-    assert engine.trackers["X"].is_historical
+    assert engine.views["X"].suspect(NOW) == ()
+    assert engine.views["X"].is_historical
 
 
 @each_length

@@ -29,10 +29,10 @@ def test_it_keeps_its_pattern_and_normal_level_and_starts_its_days():
     as_format_1(stored["tracker"]["pipeline"])
     stored["tracker"]["rewinder"] = None
     new.restore("X", stored)
-    assert new.trackers["X"].estimate().normal_level == old.trackers["X"].estimate().normal_level
+    assert new.views["X"].estimate().normal_level == old.views["X"].estimate().normal_level
     for engine in (old, new):
         engine.take(Chunk("X", bars[250:]))
-    expected, found = (engine.trackers["X"].estimate() for engine in (old, new))
+    expected, found = (engine.views["X"].estimate() for engine in (old, new))
     assert found.volatility == expected.volatility
     assert found.daily.date_ns == expected.daily.date_ns
     assert found.daily.volatility == pytest.approx(expected.daily.volatility, rel=0.15)

@@ -41,7 +41,7 @@ def fed(*chunks, engine=None, **options):
 
 
 def estimate(engine):
-    return engine.trackers["X"].estimate()
+    return engine.views["X"].estimate()
 
 
 def test_the_forecast_is_that_of_a_whole_day_the_night_included():
@@ -154,12 +154,12 @@ def test_alert_levels_and_their_events():
     market = round_the_clock(12, "15min")
     wild = (market.times >= at("2024-04-08")) & (market.times < at("2024-04-08") + 8 * HOUR)
     bars = bars_of(market.scaled(np.where(wild, 8, 1)))
-    changes = fed(bars).trackers["X"].alert_changes
+    changes = fed(bars).views["X"].alert_changes
     assert max(change.after for change in changes) == 2
     assert [change.before for change in changes] == [0] + [change.after for change in changes[:-1]]
     assert changes[0].time_ns - at("2024-04-08") <= 10 * 15 * MINUTE
     assert changes[-1].after == 0
-    assert not fed(bars, alert_levels=(20, 30)).trackers["X"].alert_changes
+    assert not fed(bars, alert_levels=(20, 30)).views["X"].alert_changes
 
 
 LONG = bars_of(exchange(70, "1h").scaled(np.repeat([1, 6, 1], [350, 20, 120])))
@@ -170,7 +170,7 @@ LONG = bars_of(exchange(70, "1h").scaled(np.repeat([1, 6, 1], [350, 20, 120])))
 def test_batches_restarts_and_revisions_change_no_bit(cuts):
     def shown(engine):
         now = estimate(engine)
-        return now.daily, now.normal_level, engine.trackers["X"].alert_changes
+        return now.daily, now.normal_level, engine.views["X"].alert_changes
 
     engine = fed(first_fit=50)
     # The last cut but one follows a day's last bar.

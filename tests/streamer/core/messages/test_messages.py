@@ -135,8 +135,8 @@ def test_no_payload_crashes_the_core_or_touches_another_symbol(sent):
     engine.flush()
     undisturbed.consume(good)
     assert_array_equal(engine.table("bystander"), undisturbed.table("bystander"))
-    for tracker in engine.trackers.values():
-        assert (tracker.estimate() is None) == (tracker.diagnostics().bars == 0)
+    for view in engine.views.values():
+        assert (view.estimate() is None) == (view.diagnostics().bars == 0)
 
 
 @pytest.mark.parametrize("years", [(1823, 1970), (1701, 2020)])
@@ -147,7 +147,7 @@ def test_ticks_may_follow_bars_that_lie_centuries_apart(years):
     engine.consume([message(bars.encode(), "market/bars/X"), message(tick.encode())])
     engine.flush()
     assert engine.counters.bars >= 2
-    assert 0 < engine.trackers["X"].interval_ns <= 1800 * DAY
+    assert 0 < engine.views["X"].interval_ns <= 1800 * DAY
 
 
 @given(st.text(min_size=1, max_size=20))
@@ -168,9 +168,10 @@ def test_an_id_is_the_same_as_number_and_as_text():
 
 
 def test_problems_are_logged_at_a_bounded_rate_on_one_line_each(caplog):
-    engine = Recorder()
-    engine.on_problem = ProblemLog()
+    engine, log = Recorder(), ProblemLog()
     with caplog.at_level(logging.WARNING):
-        engine.consume([message({"symbol": "A\nB", "time": 1, "price": "nan"})] * 1000)
+        for _ in range(1000):
+            results = engine.consume([message({"symbol": "A\nB", "time": 1, "price": "nan"})])
+            log(*results.problems)
     assert engine.counters.rejected == {"bad_price": 1000}
     assert len(caplog.text.splitlines()) == 3

@@ -24,7 +24,7 @@ DAYS, MINUTES = weekday_bars(63), random_bars(60, interval_ns=MINUTE)
 def primed(bars, **options):
     engine = Recorder(**options)
     engine.take(Chunk("X", bars), NOW)
-    return engine, engine.trackers["X"]
+    return engine, engine.views["X"]
 
 
 def send_ticks(engine, time_ns, *prices):
@@ -33,43 +33,41 @@ def send_ticks(engine, time_ns, *prices):
 
 
 def test_a_daily_symbol_shows_todays_fall_with_the_ticks_that_confirm_it():
-    engine, tracker = primed(DAYS[:-1])
+    engine, view = primed(DAYS[:-1])
     before, close, today_ns = numbers(engine), DAYS["close"][-2], DAYS["time"][-1]
-    sigma = tracker.estimate().volatility["blend"] / math.sqrt(252)
-    assert (tracker.last_price, math.isnan(tracker.forming_return_sigmas())) == (close, True)
+    sigma = view.estimate().volatility["blend"] / math.sqrt(252)
+    assert (view.last_price, math.isnan(view.forming_return_sigmas())) == (close, True)
     send_ticks(engine, today_ns, close, 0.8 * close, 0.8 * close)
-    assert (tracker.last_price, tracker.forming_return_sigmas()) == (close, 0)
-    version = tracker.version
+    assert (view.last_price, view.forming_return_sigmas()) == (close, 0)
+    version = view.version
     send_ticks(engine, today_ns, 0.8 * close)
-    assert tracker.forming_return_sigmas() == pytest.approx(math.log(0.8) / sigma)
-    assert (tracker.last_price, numbers(engine)) == (0.8 * close, before)
-    assert tracker.version != version
+    assert view.forming_return_sigmas() == pytest.approx(math.log(0.8) / sigma)
+    assert (view.last_price, numbers(engine)) == (0.8 * close, before)
+    assert view.version != version
 
 
 @pytest.mark.parametrize("missed", [0, 120])
 @pytest.mark.parametrize("source", ["final: false", "shorter bars"])
 def test_the_forming_move_is_the_one_that_the_finished_bar_shows(source, missed):
-    engine, tracker = primed(MINUTES[:58], interval="2m" if source == "shorter bars" else None)
+    engine, view = primed(MINUTES[:58], interval="2m" if source == "shorter bars" else None)
     before, bar = numbers(engine), rescaled(MINUTES[58:59], 0.93)
     bar["time"] += missed * MINUTE
     bar["flags"] = FORMING * (source == "final: false")
     engine.consume(as_messages("X", bar))
-    forming = tracker.forming_return_sigmas()
-    assert (tracker.last_price, numbers(engine)) == (bar["close"], before)
+    forming = view.forming_return_sigmas()
+    assert (view.last_price, numbers(engine)) == (bar["close"], before)
     engine.flush()
-    assert forming == pytest.approx(tracker.estimate().return_sigmas)
-    assert math.isnan(tracker.forming_return_sigmas())
+    assert forming == pytest.approx(view.estimate().return_sigmas)
+    assert math.isnan(view.forming_return_sigmas())
 
 
 @pytest.mark.parametrize("declared", [True, False])
 def test_a_split_is_no_forming_crash(declared):
     today_ns, close = int(DAYS["time"][-1]), DAYS["close"][-2]
-    engine, tracker = primed(
-        DAYS[:-1], splits={format_time(today_ns, True): 10} if declared else {}
-    )
+    engine, view = primed(DAYS[:-1], splits={format_time(today_ns, True): 10} if declared else {})
     send_ticks(engine, today_ns, *[close / 10] * 3)
     if declared:
-        assert (tracker.forming_return_sigmas(), tracker.suspect(NOW)) == (pytest.approx(0), ())
+        assert (view.forming_return_sigmas(), view.suspect(NOW)) == (pytest.approx(0), ())
     else:
-        assert math.isnan(tracker.forming_return_sigmas())
-        assert tracker.suspect(NOW) == ("held_jump",)
+        assert math.isnan(view.forming_return_sigmas())
+        assert view.suspect(NOW) == ("held_jump",)

@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from streamer.core.estimates import RegimeChange
 from streamer.core.records import FORMING, Chunk, ClockMark
 from streamer.core.timeunits import DAY, MINUTE, SECOND
 from tests.support.core import (
@@ -82,16 +83,17 @@ def disturbed(bars, random):
 def test_versions_repeats_and_kills_end_on_the_final_bars(kind, seed, stepwise, length):
     finals, options = SERIES[kind]
     finals, random = finals[: length * len(finals) // BARS], np.random.default_rng(seed)
-    sent, engine, fits = disturbed(finals, random), Recorder(stepwise, **options), SlowFits()
+    sent, fits = disturbed(finals, random), SlowFits()
+    engine = Recorder(stepwise, fits, **options)
     for part in np.split(sent, np.sort(random.integers(1, len(sent), 30))):
-        engine.callbacks.submit = fits
         engine.consume(as_messages("X", part, random.choice([1, 7])))
         if random.random() < 0.2:
-            engine, fits = restarted(engine, **options), SlowFits()
+            fits = SlowFits()
+            engine = restarted(engine, submit=fits, **options)
         elif random.random() < 0.7:
             fits.finish(engine)
     fits.finish(engine)
-    engine.callbacks.submit = None
+    fits.are_slow = False
     engine.flush()
     assert numbers(engine) == numbers(recorded(finals, **options))
 
@@ -120,8 +122,11 @@ def test_a_revised_bar_is_counted_once_and_so_are_its_refit_and_its_events():
     engine, expected = recorded(versions, **QUICK), recorded(bars, **QUICK)
     assert engine.counters.flagged == {"revised": 3 * len(bars)}
     assert (engine.counters.bars, engine.counters.refits) == (150, expected.counters.refits)
-    assert [each.time_ns for _, each in engine.changes] == [e.time_ns for _, e in expected.changes]
-    assert engine.changes
+    regimes, expected_regimes = (
+        [each.change.time_ns for each in one.events if isinstance(each.change, RegimeChange)]
+        for one in (engine, expected)
+    )
+    assert regimes == expected_regimes != []
 
 
 def test_versions_of_the_bar_after_a_cut_share_one_fit():

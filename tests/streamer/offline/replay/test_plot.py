@@ -5,7 +5,7 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 
-from streamer.core.symbol.estimates import EstimateSeries
+from streamer.core.estimates import EstimateSeries
 from streamer.core.timeunits import DAY
 from streamer.errors import InputError
 from streamer.offline.replay import plot

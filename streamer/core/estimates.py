@@ -29,7 +29,7 @@ class AlertChange(NamedTuple):
     normal_level: float
 
 
-class Tail(Struct):
+class Tail(Struct, frozen=True):
     """The next bar's loss at one confidence level, as a positive log return. Not annualised."""
 
     value_at_risk: float
@@ -38,7 +38,7 @@ class Tail(Struct):
     trials: int
 
 
-class DailyForecast(Struct):
+class DailyForecast(Struct, frozen=True):
     """For the trading day after the last finished one."""
 
     date_ns: int  # that last finished day, as its midnight in UTC
@@ -47,7 +47,7 @@ class DailyForecast(Struct):
     tails: dict[float, Tail]  # that one day's loss, by confidence
 
 
-class Estimate(Struct):
+class Estimate(Struct, frozen=True):
     """The forecasts made on a symbol's last bar."""
 
     symbol: str

@@ -1,0 +1,77 @@
+"""What a call of the engine returns."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from streamer.core.estimates import AlertChange, Estimate, EstimateSeries, RegimeChange
+from streamer.core.problems import Problem
+from streamer.core.records import Records
+
+
+class Wanted(NamedTuple):
+    """Which results a call gathers. The choice changes no number.
+
+    Estimates and details are the slow ones, since bars then go through the models one at a time.
+    """
+
+    estimates: bool = False
+    rows: bool = False
+    details: bool = False  # of the rows
+    observations: bool = False
+    events: bool = True
+    problems: bool = True
+
+
+EVENTS_AND_PROBLEMS = Wanted()
+NOTHING = Wanted(events=False, problems=False)
+
+
+class Details(NamedTuple):
+    """All that there is to say of one bar."""
+
+    estimate: Estimate
+    regime_change: RegimeChange | None
+    workings: dict[str, float]  # what went into the estimate, such as the return
+
+
+class Rows(NamedTuple):
+    """A symbol's estimates for consecutive bars, as columns."""
+
+    symbol: str
+    interval_ns: int
+    bars_seen: int  # since its models last started, these included
+    series: EstimateSeries
+    details: Details | None  # with them, there is one bar
+
+
+class Retraction(NamedTuple):
+    """The symbol's rows after this time were of a version of a bar that has been replaced."""
+
+    symbol: str
+    after_ns: int
+
+
+class Observations(NamedTuple):
+    """A change to the end of a symbol's cleaned bars."""
+
+    symbol: str
+    taken_back: int | None  # None for all of them, as when the models start again
+    added: Records  # of CLEAN_BAR
+
+
+class Event(NamedTuple):
+    symbol: str
+    interval_ns: int
+    change: RegimeChange | AlertChange
+
+
+@dataclass(slots=True)
+class Results:
+    """Each list is in the order in which things happened. Later calls change nothing in it."""
+
+    wanted: Wanted
+    estimates: list[Estimate] = field(default_factory=list)
+    rows: list[Rows | Retraction] = field(default_factory=list)
+    observations: list[Observations] = field(default_factory=list)
+    events: list[Event] = field(default_factory=list)
+    problems: list[Problem] = field(default_factory=list)

@@ -1,0 +1,129 @@
+"""One symbol as the exporters see it."""
+
+import math
+
+from msgspec import Struct
+
+from streamer.core.bars.builder import BarBuilder
+from streamer.core.estimates import (
+    AlertChange,
+    Diagnostics,
+    Estimate,
+    EstimateSeries,
+    RegimeChange,
+)
+from streamer.core.symbol.estimate_builder import diagnostics_of
+from streamer.core.symbol.tracker import Tracker
+from streamer.core.timeunits import FOREVER, NEVER
+
+_LONG_AGO = NEVER // 2
+
+
+class _BetweenBars(Struct, gc=False):
+    version: int
+    last_price: float
+    forming_return_sigmas: float
+    doubts: list[tuple[str, int]]  # each reason, and until when by the clock
+
+
+class SymbolView:
+    """It follows the symbol, and nothing that is done with it changes the symbol."""
+
+    def __init__(self, tracker: Tracker, builder: BarBuilder) -> None:
+        self.symbol, self.settings = tracker.symbol, tracker.settings
+        self._tracker, self._builder = tracker, builder
+        self._between_bars: _BetweenBars | None = None
+
+    @property
+    def version(self) -> int:
+        """Rises whenever anything here may have changed."""
+        return self._tracker.version
+
+    @property
+    def interval_ns(self) -> int:
+        return self._tracker.pipeline.interval_ns
+
+    @property
+    def ends_ns(self) -> int | None:
+        """When the last bar ended."""
+        last_ns = self._tracker.last_bar_ns
+        return None if last_ns is None else last_ns + self.interval_ns
+
+    @property
+    def fresh_ns(self) -> int:
+        """When something new last arrived."""
+        return self._tracker.fresh_ns
+
+    @property
+    def is_historical(self) -> bool:
+        """Whether that was a file that had ended long before."""
+        return self._tracker.is_historical
+
+    @property
+    def regimes(self) -> list[RegimeChange]:
+        return self._tracker.pipeline.regimes.copy()
+
+    @property
+    def regime_counts(self) -> dict[str, int]:
+        return self._tracker.pipeline.regime_counts.copy()
+
+    @property
+    def alert_changes(self) -> list[AlertChange]:
+        return self._tracker.pipeline.alert_changes.copy()
+
+    @property
+    def last_price(self) -> float:
+        return self._now().last_price
+
+    def forming_return_sigmas(self) -> float:
+        """NaN when no bar is forming."""
+        return self._now().forming_return_sigmas
+
+    def suspect(self, now_ns: int) -> tuple[str, ...]:
+        """Why the symbol's numbers are in doubt."""
+        doubts = self._now().doubts
+        return tuple(reason for reason, until_ns in doubts if now_ns < until_ns) if doubts else ()
+
+    def estimate(self) -> Estimate | None:
+        """The same object until the next bar."""
+        return self._tracker.estimate()
+
+    def diagnostics(self) -> Diagnostics:
+        return diagnostics_of(self._tracker.pipeline)
+
+    def recent(self) -> EstimateSeries:
+        return self._tracker.pipeline.recent.series()
+
+    def lave_interval(self) -> float:
+        """The homogeneous interval of the first LAVE listed; NaN if there is none."""
+        lave = self._tracker.pipeline.lave
+        return lave.details().get("interval", math.nan) if lave else math.nan
+
+    def mean_factor(self, horizon: int) -> float:
+        """The variance of the coming bars over that of as many average ones."""
+        return self._tracker.pipeline.clock.mean_factor(horizon)
+
+    def is_stale(self, now_ns: int) -> bool:
+        return self._tracker.is_old(self._tracker.fresh_ns, now_ns)
+
+    def market_open(self, now_ns: int) -> bool:
+        return self._tracker.pipeline.clock.is_open(now_ns)
+
+    def _now(self) -> _BetweenBars:
+        if not (self._between_bars and self._between_bars.version == self._tracker.version):
+            self._between_bars = self._describe_forming_bar()
+        return self._between_bars
+
+    def _describe_forming_bar(self) -> _BetweenBars:
+        cleaner, pipeline = self._tracker.cleaner, self._tracker.pipeline
+        doubts = cleaner.doubts() | dict.fromkeys(self._builder.doubts(), FOREVER)
+        price, sigmas = pipeline.last_close, math.nan
+        if (bar := self._builder.forming_bar()) is not None:
+            ret, ticks_moved = cleaner.forming_return(bar)
+            if math.isinf(ret):
+                doubts["held_jump"] = FOREVER
+            else:
+                price = bar["close"].item()
+                sigmas = pipeline.sigmas_of(ret, ticks_moved, bar["time"].item())
+        lasting = [each for each in doubts.items() if each[1] > _LONG_AGO]
+        return _BetweenBars(self._tracker.version, price, sigmas, lasting)
