@@ -105,9 +105,8 @@ class AlertLevel(Stateful):
 
     def prime(self, yearly_variance: float) -> None:
         """Set the normal level from other history. It fades as the symbol's own bars come in."""
-        if yearly_variance > 0:
-            self.state["primed_log"] = math.log(yearly_variance)
-            _refresh(self.state)
+        self.state["primed_log"] = math.log(yearly_variance) if yearly_variance > 0 else math.nan
+        _refresh(self.state)
 
     def carry_on_from(self, other: "AlertLevel") -> None:
         """Take over the normal level and any alert of the same symbol at another interval."""
@@ -172,8 +171,8 @@ def _refresh(states: Rows) -> None:
     primed = state.primed_log - math.log(state.year_bars)
     if not math.isnan(primed):
         state.normal = math.exp(primed + state.own_share * (state.own_log - primed))
-    elif state.bars:
-        state.normal = math.exp(state.own_log)
+    else:
+        state.normal = math.exp(state.own_log) if state.bars else math.nan
 
 
 @no_alloc_kernel

@@ -8,7 +8,7 @@ from typing import TypeAlias
 from estimators.base.stateful import Snapshot
 from streamer.config.section import nanoseconds
 from streamer.config.settings import Settings
-from streamer.core.bars.intake import Intake
+from streamer.core.bars.intake import Intake, rounded_arrival
 from streamer.core.messages.decode import Decoder
 from streamer.core.migrate import upgraded
 from streamer.core.problems import Counters, Reporter
@@ -244,10 +244,14 @@ class Engine:
         received_ns: int,
         results: Results,
     ) -> None:
-        """A list joins the symbol's last one of its kind. An array is worth a call of its own."""
+        """A list joins the symbol's last one, if that is of its kind and arrived with it.
+
+        An array is worth a call of its own.
+        """
         if earlier := gathered.pop(symbol, None):
             run, earlier_ns = earlier
-            if isinstance(records, list) and is_tick(run[0]) == is_tick(records[0]):
+            is_alike = isinstance(records, list) and is_tick(run[0]) == is_tick(records[0])
+            if is_alike and rounded_arrival(earlier_ns) == rounded_arrival(received_ns):
                 run.extend(records)
                 records = run
             else:

@@ -1,4 +1,4 @@
-"""A symbol's snapshot in state format 1, brought up to format 2.
+"""A symbol's snapshot in an earlier state format, brought up to today's.
 
 Format 1 kept no earlier state, so its newest bar cannot be revised: revisions start with the next.
 Models, the clock and the signals bring their own parts up to date as they restore.
@@ -19,7 +19,7 @@ from streamer.core.bars.versions.state import NEWEST
 from streamer.core.clean.cleaner import Cleaner
 from streamer.core.clean.interval import SPACINGS, usual_interval
 from streamer.core.clean.memory import learn_size
-from streamer.core.clean.observations import NOW
+from streamer.core.clean.observations import CLEAN_BAR, NOW
 from streamer.core.problems import Reporter
 from streamer.core.records import BAR, BUILT, Records
 from streamer.core.scratch import Scratch
@@ -27,8 +27,19 @@ from streamer.core.timeunits import DAY, FOREVER, NEVER
 
 
 def upgraded(snapshot: Snapshot, settings: SymbolSettings) -> Snapshot:
-    if "is_resumable" in snapshot:
-        return snapshot
+    if "is_resumable" not in snapshot:
+        snapshot = _format_2(snapshot, settings)
+    return snapshot if "pace_start" in snapshot else _format_3(snapshot)
+
+
+def _format_3(snapshot: Snapshot) -> Snapshot:
+    return snapshot | {
+        "tracker": snapshot["tracker"] | {"previewed": np.empty(0, CLEAN_BAR), "is_rewound": False},
+        "pace_start": [NEVER, NEVER],
+    }
+
+
+def _format_2(snapshot: Snapshot, settings: SymbolSettings) -> Snapshot:
     tracker, builder = snapshot["tracker"], snapshot["builder"]
     old = tracker["cleaner"]["state"][0]
     queue = [

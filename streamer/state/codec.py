@@ -17,7 +17,7 @@ from estimators.base.stateful import Snapshot
 from estimators.kernels.types import record_type
 from streamer.errors import InputError
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 _MAGIC = b"VMON"
 _HEAD = struct.Struct("<4sI")  # magic, checksum of all that follows

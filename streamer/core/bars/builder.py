@@ -69,8 +69,19 @@ class BarBuilder:
 
     def push_bars(self, bars: Records) -> Records:
         self.ticks_used = 0
-        if self.ticks and not (self.ticks.interval_ns < DAY and (bars["flags"] & DATED).all()):
-            bars = np.concatenate((self._end_ticks(), bars))
+        if not self.ticks:
+            return self._push_bars(bars)
+        # Dated bars are for the daily track, and leave the ticks' bars open. Any other ends them.
+        days = np.append(bars["flags"] & DATED, 0).argmin() if self.ticks.interval_ns < DAY else 0
+        finished = self._push_bars(bars[:days]).copy()
+        if days == len(bars):
+            return finished
+        used, rest = self.used, np.concatenate((self._end_ticks(), bars[days:]))
+        finished = np.concatenate((finished, self._push_bars(rest)))
+        self.used += used
+        return finished
+
+    def _push_bars(self, bars: Records) -> Records:
         if self._interval_ns and not self._resampler:
             self._resampler = Resampler(self._interval_ns, self._settings)
         finished = self._pass_on(bars)

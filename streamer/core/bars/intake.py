@@ -19,21 +19,12 @@ _QUIET_AT_LEAST = 2 * SECOND
 # Versions of a forming bar come seconds apart, and tell nothing of the pace of event time.
 _FORMING_QUIET = 10 * SECOND
 _PACE_SPAN = 10 * MINUTE
+_ARRIVAL_STEP = SECOND // 10
 
 
-class Pace:
-    """How fast a symbol's event time runs against the clock."""
-
-    def __init__(self) -> None:
-        self._anchor: tuple[int, int] | None = None
-        self.clock_per_event = 0.0
-
-    def observe(self, records: Records, newest_ns: int, received_ns: int) -> None:
-        event_ns, clock_ns = self._anchor = self._anchor or (int(records["time"][0]), received_ns)
-        if newest_ns > event_ns:
-            self.clock_per_event = min((received_ns - clock_ns) / (newest_ns - event_ns), 1.0)
-        if received_ns - clock_ns > _PACE_SPAN:
-            self._anchor = (newest_ns, received_ns)
+def rounded_arrival(received_ns: int) -> int:
+    """Messages that share this may be taken together, since nothing tells their arrivals apart."""
+    return received_ns if received_ns == NEVER else received_ns + -received_ns % _ARRIVAL_STEP
 
 
 class Intake:
@@ -46,30 +37,28 @@ class Intake:
         self.is_resumable = False
         self._reporter = reporter
         self.builder = BarBuilder(tracker.settings, id_limit, reporter.tally, scratch)
-        self._pace = Pace()
+        # An event time and its arrival, from which the pace of a lagging symbol is measured.
+        self._pace_start = NEVER, NEVER
 
     def take(
         self, records: Records, received_ns: int, results: Results, is_live: bool = True
     ) -> None:
         """``is_live`` is false for a history that is read at the start."""
+        builder, tracker, arrival_ns = self.builder, self.tracker, rounded_arrival(received_ns)
+        is_pace_old = self.received_ns - self._pace_start[1] > _PACE_SPAN
+        if is_pace_old and arrival_ns != rounded_arrival(self.received_ns):
+            self._restart_pace()
         self.received_ns = received_ns
-        builder, tracker = self.builder, self.tracker
         are_ticks = records.itemsize == TICK.itemsize  # far quicker than comparing record types
         push = builder.push_ticks if are_ticks else builder.push_bars
-        self._forward(push(records), received_ns if is_live else NEVER, results)
+        self._forward(push(records), arrival_ns if is_live else NEVER, results)
         if builder.used:
             builder.is_previewed = False
-            if received_ns > tracker.fresh_ns:
-                tracker.fresh_ns = received_ns
+            if arrival_ns > tracker.fresh_ns:
+                tracker.fresh_ns = arrival_ns
             tracker.is_historical = not is_live and tracker.is_old(builder.newest_ns, received_ns)
         tracker.note_input()
-        due_ns = builder.due_ns
-        if due_ns == FOREVER or builder.is_previewed:
-            self.wake_ns = FOREVER
-            return
-        if received_ns - builder.newest_ns > _LIVE_LAG:
-            self._pace.observe(records, builder.newest_ns, received_ns)
-        self._set_wake(due_ns)
+        self._set_wake(FOREVER if builder.is_previewed else builder.due_ns)
 
     def make_resumable(self) -> None:
         self.is_resumable = True
@@ -114,11 +103,22 @@ class Intake:
     def _lag_ns(self) -> int:
         return max(self.received_ns - self.builder.newest_ns, 0)
 
+    def _restart_pace(self) -> None:
+        if self.builder.due_ns != FOREVER and self._lag_ns() > _LIVE_LAG:
+            self._pace_start = self.builder.newest_ns, self.received_ns
+
+    def _clock_per_event(self) -> float:
+        """How long a unit of event time takes to arrive; 0 until that has been seen."""
+        event_ns, clock_ns = self._pace_start
+        if clock_ns == NEVER or self.builder.newest_ns <= event_ns:
+            return 0.0
+        return min((self.received_ns - clock_ns) / (self.builder.newest_ns - event_ns), 1.0)
+
     def _set_wake(self, due_ns: int) -> None:
-        builder, lag_ns = self.builder, self._lag_ns()
+        builder = self.builder
         if due_ns == FOREVER:
             self.wake_ns = FOREVER
-        elif lag_ns <= _LIVE_LAG:
+        elif (lag_ns := self._lag_ns()) <= _LIVE_LAG:
             if self.is_resumable and builder.ticks:
                 due_ns = builder.ticks.last_due_ns()  # a preview shows every open bar
             self.wake_ns = due_ns + lag_ns
@@ -126,7 +126,7 @@ class Intake:
             # Long enough, at the symbol's own pace, for every open bar to have ended.
             span_ns = due_ns + builder.interval_ns - builder.newest_ns
             least_ns = _FORMING_QUIET if builder.versions.is_waiting else _QUIET_AT_LEAST
-            quiet_ns = max(int(span_ns * self._pace.clock_per_event), least_ns)
+            quiet_ns = max(int(span_ns * self._clock_per_event()), least_ns)
             self.wake_ns = self.received_ns + quiet_ns
 
     def snapshot(self) -> Snapshot:
@@ -136,6 +136,7 @@ class Intake:
             "received_ns": self.received_ns,
             "is_resumable": self.is_resumable,
             "is_previewed": self.builder.is_previewed,
+            "pace_start": list(self._pace_start),
         }
 
     def restore(self, snapshot: Snapshot, results: Results) -> None:
@@ -146,6 +147,7 @@ class Intake:
             builder.versions.seal()
         self.received_ns, self.is_resumable = snapshot["received_ns"], snapshot["is_resumable"]
         builder.is_previewed = snapshot["is_previewed"]
+        self._pace_start = tuple(snapshot["pace_start"])
         self._forward(builder.adopt_interval(), NEVER, results)
         if not builder.is_previewed:
             self._set_wake(builder.due_ns)

@@ -1,5 +1,8 @@
 """An intraday symbol's daily forecast."""
 
+import numpy as np
+from numpy.typing import NDArray
+
 from estimators.base.packing import Packed
 from estimators.base.stateful import Field, Snapshot
 from estimators.kernels.types import joined
@@ -8,8 +11,8 @@ from streamer.core.clean.splits import declared_splits
 from streamer.core.daily.builder import DayBuilder
 from streamer.core.daily.days import NO_DAYS, from_bars, with_day
 from streamer.core.daily.models import DailyModels, Setup, borrowed_models
-from streamer.core.records import Records
-from streamer.core.timeunits import DAY
+from streamer.core.records import Records, Times
+from streamer.core.timeunits import DAY, FOREVER
 
 
 class DailyTrack:
@@ -36,10 +39,10 @@ class DailyTrack:
         """As of ``DailyModels``, with the last day's date. The same object until that changes."""
         return self._finished["outlook"] if self._finished else None
 
-    def is_history(self, time_ns: int) -> bool:
-        """Whether a date lies before all the days of intraday bars."""
+    def is_history(self, times: Times) -> NDArray[np.bool_]:
+        """Whether each date lies before all the days of intraday bars."""
         own = self.days["day"][self.days["own"]]
-        return not len(own) or bool(time_ns // DAY < own[0])
+        return times // DAY < (own.item(0) if len(own) else FOREVER)
 
     def take_bars(self, bars: Records) -> int:
         """Take in daily bars of any dates; return how many were new."""

@@ -141,9 +141,14 @@ class Pipeline:
         """Give an intraday symbol daily bars, of any dates. Return how many were new."""
         if not self.daily:
             return 0
-        used, outlook = self.daily.take_bars(bars), self.daily.outlook
-        if used and outlook and self.daily.is_history(bars["time"].min()):
-            self.alert.prime(outlook["normal_variance"])
+        used = 0
+        # Only days before the intraday ones set the normal level, whatever they are sent with.
+        is_history = self.daily.is_history(bars["time"])
+        for run in np.split(bars, np.flatnonzero(np.diff(is_history)) + 1):
+            new, outlook = self.daily.take_bars(run), self.daily.outlook
+            if new and outlook and self.daily.is_history(run["time"])[0]:
+                self.alert.prime(outlook["normal_variance"])
+            used += new
         return used
 
     def run(self, work: Workspace, has_returns: bool) -> Sequence[RegimeChange | AlertChange]:

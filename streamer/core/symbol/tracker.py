@@ -143,7 +143,11 @@ class Tracker:
                 self._amend(outcome, results)
             done += read
             if self._is_rewound and read:
-                self._settle_rewind(results)
+                if not self._refits.running:
+                    self._refits.start(self._submit)
+                # Daily bars come in runs, and a level that each changed would flap.
+                if outcome != DAILY_BAR:
+                    self._settle_rewind(results)
         return done
 
     def _batch_size(self, most: int, results: Results) -> int:
@@ -239,11 +243,8 @@ class Tracker:
             self._add_estimates(series, None, results)
 
     def _settle_rewind(self, results: Results) -> None:
-        """The bar that caused it has been dealt with."""
+        """The level may have changed with no bar to say so."""
         self._is_rewound = False
-        if not self._refits.running:
-            self._refits.start(self._submit)
-        # The level may have changed with no bar to say so.
         if self.pipeline.alert_level != self._announcer.alert_level and (now := self.estimate()):
             change = AlertChange(now.time_ns, 0, now.alert_level, now.level, now.normal_level)
             self._announce([change], results)
@@ -263,6 +264,8 @@ class Tracker:
             "is_historical": self.is_historical,
             "last_bar_ns": self.last_bar_ns,
             "is_revised": self._is_revised,
+            "is_rewound": self._is_rewound,
+            "previewed": np.frombuffer(self._previewed, CLEAN_BAR),
             "refits_counted_at": self._refits.counted_at,
             "pipeline": self.pipeline.snapshot(),
             "cleaner": self.cleaner.snapshot(),
@@ -275,6 +278,7 @@ class Tracker:
         """Call on a new tracker. Return whether its newest bar can still be replaced."""
         self.fresh_ns, self.last_bar_ns = snapshot["fresh_ns"], snapshot["last_bar_ns"]
         self.is_historical, self._is_revised = snapshot["is_historical"], snapshot["is_revised"]
+        self._is_rewound, self._previewed = snapshot["is_rewound"], snapshot["previewed"].tobytes()
         self._refits.counted_at = snapshot["refits_counted_at"]
         self.cleaner.restore(snapshot["cleaner"])
         self._announcer.restore(snapshot["announcer"])

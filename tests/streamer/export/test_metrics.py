@@ -9,7 +9,7 @@ import pytest
 
 from streamer.core.engine import Engine
 from streamer.core.records import Chunk, Message
-from streamer.core.timeunits import DAY, HOUR, MINUTE
+from streamer.core.timeunits import DAY, HOUR, MINUTE, SECOND
 from streamer.export.metrics import Metrics
 from streamer.runtime.feed_health import FeedHealth
 from tests.support.exporting import (
@@ -75,11 +75,11 @@ def test_promtool_finds_nothing_whatever_the_symbols(complete):
 
 
 def test_values_are_the_cores_to_the_last_bit(complete):
-    tracker = complete.tracker("SPX")
-    estimate, diagnostics = tracker.estimate(), tracker.diagnostics()
+    view = complete.view("SPX")
+    estimate, diagnostics = view.estimate(), view.diagnostics()
     scraped = Parsed(scrape(complete))
     assert scraped.volatility() == {("SPX", k): v for k, v in estimate.volatility.items()}
-    tail, change = estimate.tails[0.99], tracker.regimes[-1]
+    tail, change = estimate.tails[0.99], view.regimes[-1]
     for name, labels, value in [
         ("last_bar_timestamp_seconds", {}, 18_399 * 86400),
         ("bars_total", {}, 400),
@@ -203,7 +203,7 @@ def test_a_symbol_in_two_partitions_is_shown_once_from_the_fresher(fresher):
     service = service_with({}, models="ewma")
     service.engines[1] = Engine(service.settings)
     bars, now_ns = daily_bars(40), time.time_ns()
-    service.engines[1 - fresher].take(Chunk("A", bars[:30]), now_ns - 1)
+    service.engines[1 - fresher].take(Chunk("A", bars[:30]), now_ns - SECOND)
     service.engines[fresher].take(Chunk("A", bars[30:]), now_ns)
     assert Parsed(scrape(service)).total("volmon_close_price") == bars["close"][-1]
 
