@@ -1,22 +1,17 @@
 """How kernels are compiled."""
 
-import inspect
-import sys
-import zlib
 from collections.abc import Callable
 from functools import cache, partial
 from typing import Any, TypeVar, cast
 
 import numba
-import numpy as np
 from numba.core import event
-from numba.extending import is_jitted
 
+from estimators.kernels.fingerprint import fingerprint
 from estimators.kernels.interpreted import interpreted
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_PACKAGES = ("estimators.", "streamer.")
 IS_TESTED_NUMBA = numba.__version__.startswith("0.68.")
 if IS_TESTED_NUMBA:
     from estimators.kernels import numba_private
@@ -50,7 +45,7 @@ def _compiled(function: Function, allocates: bool) -> Function:
     if numba.config.DISABLE_JIT:
         return cast(Function, interpreted(function))
     # numba names cache files by this, and on its own notices changes to the kernel's file only.
-    function.__qualname__ += "_" + _fingerprint(function.__module__)
+    function.__qualname__ += "_" + fingerprint(function.__module__)
     jit = partial(numba.njit, nogil=function in _releasing_gil, error_model="numpy")
     if IS_TESTED_NUMBA:
         dispatcher = jit(**numba_private.options(allocates))(function)
@@ -61,26 +56,6 @@ def _compiled(function: Function, allocates: bool) -> Function:
         except RuntimeError:  # no cache folder can be written
             dispatcher = jit()(function)
     return cast(Function, dispatcher)
-
-
-@cache
-def _fingerprint(module_name: str) -> str:
-    """A digest of a module, and of the kernels and constants that it takes from others."""
-    module = sys.modules[module_name]
-    digest = zlib.crc32(inspect.getsource(module).encode())
-    for name, value in vars(module).items():
-        if is_jitted(value) and value.__module__ != module_name:
-            part = _fingerprint(value.__module__)
-        elif inspect.ismodule(value) and value.__name__.startswith(_PACKAGES):
-            part = _fingerprint(value.__name__)
-        elif isinstance(value, np.ndarray):
-            part = value.tobytes().hex()
-        elif isinstance(value, int | float | tuple) and name.isupper():
-            part = repr(value)
-        else:
-            continue
-        digest = zlib.crc32(part.encode(), digest)
-    return f"{digest:08x}"
 
 
 @cache

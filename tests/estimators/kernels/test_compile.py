@@ -15,24 +15,50 @@ def outer():
     return inner()
 """
 CALLEE = """
+import factors
 from estimators.kernels.compile import kernel
+
+OFFSET = 0
 
 @kernel
 def inner():
-    return {}
+    '''Some words.'''
+    return {} * factors.FACTOR + _added()
+
+@kernel
+def _added():
+    return OFFSET + 0
 """
 
 
-def test_a_cached_kernel_follows_a_change_to_one_that_it_calls(tmp_path):
-    (tmp_path / "caller.py").write_text(CALLER)
-    script = "from caller import outer; print(outer(), len(outer.stats.cache_hits))"
-    printed = []
-    for value in (1, 1, 22):
-        (tmp_path / "callee.py").write_text(CALLEE.format(value))
+@pytest.mark.parametrize(
+    ("old", "new", "printed"),
+    [
+        ("return 1 *", "return 22 *", "22 compiled"),
+        ("OFFSET = 0", "OFFSET = 10", "11 compiled"),
+        ("OFFSET + 0", "OFFSET + 10", "11 compiled"),
+        ("FACTOR = 1", "FACTOR = 33", "33 compiled"),
+        ("OFFSET = 0", "# A comment.\nOFFSET = 0  # and another", "1 cached"),
+        ("Some words.", "Other words,\n    and more.", "1 cached"),
+        ("OFFSET = 0", "OFFSET = 0\ndef no_kernel(): pass", "1 cached"),
+    ],
+)
+def test_a_kernel_is_compiled_again_only_if_what_it_calls_has_changed(tmp_path, old, new, printed):
+    sources = {"caller": CALLER, "callee": CALLEE.format(1), "factors": "FACTOR = 1"}
+    script = (
+        "from caller import outer as f; print(f(), f.stats.cache_hits and 'cached' or 'compiled')"
+    )
+    outputs = []
+    for replacement in (old, new):
+        for name, source in sources.items():
+            path, text = tmp_path / f"{name}.py", source.replace(old, replacement)
+            if not path.exists() or path.read_text() != text:
+                path.write_text(text)
         environment = os.environ | {"PYTHONPATH": str(tmp_path)}
-        output = subprocess.check_output([sys.executable, "-c", script], env=environment, text=True)
-        printed.append(output.split())
-    assert printed == [["1", "0"], ["1", "1"], ["22", "0"]]
+        outputs += subprocess.check_output(
+            [sys.executable, "-c", script], env=environment
+        ).splitlines()
+    assert outputs == [b"1 compiled", printed.encode()]
 
 
 BOUND = """
@@ -59,6 +85,7 @@ def folder():
         path.chmod(0o755)
         (path / "caller.py").write_text(CALLER)
         (path / "callee.py").write_text(CALLEE.format(7))
+        (path / "factors.py").write_text("FACTOR = 1")
         yield path
 
 
