@@ -92,8 +92,8 @@ def observe_days(days: Records, first: int, times: Times, rows: Rows) -> None:
 def with_day(days: Records, new: Records, splits: Records) -> Records | None:
     """``days`` with one more, or None if it adds nothing.
 
-    Only the newest day can be replaced, and only if it came from a daily bar, which may have been
-    an early version.
+    Only the newest day can change. One that came from a daily bar may have been an early version.
+    One whose intraday bars began late takes its open and range from a daily bar.
     """
     date, own, dates = new["day"].item(), new["own"].item(), days["day"]
     is_next = not len(days) or date > dates.item(-1)
@@ -101,8 +101,10 @@ def with_day(days: Records, new: Records, splits: Records) -> Records | None:
     if at < len(days) and dates[at] == date:
         known = days[at]
         same = abs(known["close"] - new["close"].item()) < 1e-9 and not own
-        if at < len(days) - 1 or known["own"] or same:
+        if at < len(days) - 1 or (same and not known["own"]):
             return None
+        if known["own"]:
+            return None if own or is_seen_whole(known) else _with_range(days, new[0])
         end += 1
     elif at < len(days) and (own or (at == 0 and len(days) == KEPT_DAYS)):
         return None
@@ -114,13 +116,23 @@ def with_day(days: Records, new: Records, splits: Records) -> Records | None:
     return longer[-KEPT_DAYS:]
 
 
-def _widen(day: np.void, earlier_version: np.void) -> None:
+def is_seen_whole(day: np.void) -> bool:
+    return not math.isnan(day["realised"])
+
+
+def _with_range(days: Records, daily_bar: np.void) -> Records | None:
+    widened = days.copy()
+    _widen(widened[-1], daily_bar)
+    return None if widened[-1:].tobytes() == days[-1:].tobytes() else widened
+
+
+def _widen(day: np.void, daily_bar: np.void) -> None:
     """The intraday bars began late in the day."""
-    shift = earlier_version["close"] - day["close"]
+    shift = daily_bar["close"] - day["close"]
     if abs(shift) < _OTHER_UNITS:
-        day["open"] = earlier_version["open"] + shift
-        day["high"] = np.fmax(day["high"], earlier_version["high"] + shift)
-        day["low"] = np.fmin(day["low"], earlier_version["low"] + shift)
+        day["open"] = daily_bar["open"] + shift
+        day["high"] = np.fmax(day["high"], daily_bar["high"] + shift)
+        day["low"] = np.fmin(day["low"], daily_bar["low"] + shift)
 
 
 def _link(before: np.void, day: np.void, splits: Records) -> None:

@@ -9,7 +9,7 @@ from estimators.kernels.types import joined
 from streamer.config.symbols import SymbolSettings
 from streamer.core.clean.splits import declared_splits
 from streamer.core.daily.builder import DayBuilder
-from streamer.core.daily.days import NO_DAYS, from_bars, with_day
+from streamer.core.daily.days import NO_DAYS, from_bars, is_seen_whole, with_day
 from streamer.core.daily.models import DailyModels, Setup, borrowed_models
 from streamer.core.records import Records, Times
 from streamer.core.timeunits import DAY, FOREVER
@@ -84,7 +84,7 @@ class DailyTrack:
         with borrowed_models(self._setup) as models:
             models.load(stored, self._phase)
             for at in range(len(days) - len(later) if stored else 0, len(days)):
-                if at == len(days) - 1 and later and not days["own"].item(at):
+                if at == len(days) - 1 and later and not is_seen_whole(days[at]):
                     earlier = models.packed()
                 models.take(days, at)
             self.keep(kept, models, earlier)

@@ -4,6 +4,7 @@ import asyncio
 
 from streamer.bus.address import BusAddress
 from streamer.bus.publish import open_publisher
+from streamer.bus.tasks import end
 from streamer.config.settings import Settings
 from streamer.core.messages.encode import encode_chunk
 from streamer.core.records import DATED, FORMING, Chunk, Records, blank_bars
@@ -14,6 +15,7 @@ from streamer.feeds.history.source import Unavailable
 from streamer.feeds.relay import Relay
 
 CONFIRM_SECONDS = 20.0
+_STEPS = 40
 _COLUMNS = ("time", "open", "high", "low", "close", "volume")
 
 
@@ -37,24 +39,34 @@ class CandlePublisher:
         messages = [
             each for one in series for each in encode_chunk(Chunk(symbol, _bars(one)), topics)
         ]
-        cause = "no confirmation came"
-        # NATS denies by silence. It is not an outage if it comes twice, after confirmed ticks.
-        for _ in range(2):
-            await self._relay.ask_positions([symbol])
-            try:
-                async with (
-                    asyncio.timeout(CONFIRM_SECONDS),
-                    open_publisher(self._address, self._settings, wait=True) as publisher,
-                ):
-                    for topic, payload in messages:
-                        await publisher.send(topic, payload)
-                return
-            except TimeoutError:
-                pass
-            except (ServiceError, InputError) as error:
-                cause = str(error)
-        self.refusal = f"the bus does not take {topics.bars_topic}: {cause}"
+        await self._relay.ask_positions([symbol])
+        # Only the publisher sends again, since only it knows what has not arrived.
+        sending = asyncio.create_task(self._send(messages))
+        try:
+            # NATS denies by silence. It is no outage if ticks are confirmed meanwhile.
+            if not await _ends_in_time(sending):
+                await self._relay.ask_positions([symbol])
+                if not await _ends_in_time(sending):
+                    raise ServiceError("no confirmation came")
+            sending.result()
+        except (ServiceError, InputError) as error:
+            self.refusal = f"the bus does not take {topics.bars_topic}: {error}"
+        finally:
+            await end(sending)
         self.check()
+
+    async def _send(self, messages: list[tuple[str, bytes]]) -> None:
+        async with open_publisher(self._address, self._settings, wait=True) as publisher:
+            for topic, payload in messages:
+                await publisher.send(topic, payload)
+
+
+async def _ends_in_time(task: asyncio.Task[None]) -> bool:
+    """Waits in steps, so that a stall of this process is not held against the bus."""
+    for _ in range(_STEPS):
+        if (await asyncio.wait([task], timeout=CONFIRM_SECONDS / _STEPS))[0]:
+            return True
+    return False
 
 
 def _bars(series: Series) -> Records:

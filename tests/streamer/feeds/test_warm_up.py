@@ -11,12 +11,13 @@ import msgspec
 import pytest
 from aiohttp import web
 
+from streamer.bus.publish import Publisher
 from streamer.config.settings import Settings
 from streamer.core.engine import Engine
 from streamer.core.records import Message
 from streamer.core.timeunits import DAY, HOUR, MINUTE, SECOND, format_time
 from streamer.feeds import positions
-from streamer.feeds.history import candles, rest
+from streamer.feeds.history import candles, publishing, rest
 from streamer.feeds.positions import answer_for
 from tests.support.programs.mosquitto import Mosquitto
 from tests.support.programs.processes import wait_for
@@ -270,6 +271,23 @@ def test_a_broker_that_allows_the_feed_only_ticks_still_gets_them(
     assert "the bus does not take" in caplog.text
 
 
+def test_candles_are_sent_once_however_long_the_machine_stalls(broker, shallow, monkeypatch):
+    send, stalls = Publisher.send, [0.4, 0.4, 0.4]
+
+    async def send_and_stall(self, topic, payload):
+        await send(self, topic, payload)
+        if "/bars/" in topic and stalls:
+            time.sleep(stalls.pop())
+
+    monkeypatch.setattr(Publisher, "send", send_and_stall)
+    monkeypatch.setattr(publishing, "CONFIRM_SECONDS", 0.3)
+    with Binance(**SHORT) as venue, Feeding(broker, venue.table()) as feeding:
+        feeding.wait_live()
+        venue.trade()
+        days, _ = assert_continuous(feeding, venue)
+    assert len(days) == len(set(days)) >= 9
+
+
 def test_a_batch_that_the_broker_refuses_is_counted(tmp_path):
     with (
         Mosquitto(tmp_path, "max_packet_size 1000") as strict,
@@ -296,15 +314,21 @@ def test_candles_are_sent_no_faster_than_the_monitor_takes_them(broker, shallow)
 
 
 @pytest.mark.parametrize(
-    ("kind", "settings", "history_days"),
+    ("kind", "settings", "history_days", "hour"),
     [
-        (Binance, {}, 0),
-        (Kraken, {}, 0),
-        (Binance, {"interval": "1m"}, 300),
-        (Coinbase, {"interval": "10s"}, 0),
+        (Binance, {}, 0, 6),
+        (Kraken, {}, 0, 6),  # its twelve hours of minutes begin within yesterday
+        (Kraken, {}, 0, 18),
+        (Binance, {"interval": "1m"}, 300, 18),
+        (Coinbase, {"interval": "10s"}, 0, 6),
     ],
 )
-def test_the_core_takes_all_that_is_sent_and_knows_a_storm(broker, kind, settings, history_days):
+def test_the_core_takes_all_that_is_sent_and_knows_a_storm(
+    broker, monkeypatch, kind, settings, history_days, hour
+):
+    clock = time.time_ns
+    shift = hour * HOUR - clock() % DAY
+    monkeypatch.setattr(time, "time_ns", lambda: clock() + shift)
     engine = Engine(Settings(models="ewma", **settings))
     with kind(days=400) as venue:
         deals, name = venue.record.deals, venue.symbol

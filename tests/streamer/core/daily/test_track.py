@@ -137,6 +137,22 @@ def test_a_daily_bar_counts_once_and_only_for_a_day_that_is_not_known():
     assert later.daily.volatility > 1.5 * known.volatility
 
 
+def test_a_daily_bar_completes_a_day_whose_intraday_bars_began_late():
+    minutes = bars_of(round_the_clock(2))
+    day = minutes["time"] // DAY - minutes["time"][0] // DAY
+    late = minutes[(day == 0).sum() // 2 : (day == 0).sum() + 50]
+    whole = blank_bars(1)
+    whole[["time", "flags"]] = (minutes["time"][0] // DAY * DAY, DATED)
+    whole[["open", "high", "low", "close"]] = (100, 125, 80, minutes["close"][day == 0][-1])
+    engine = fed(history(), late, models=("range",))
+    partial = estimate(engine).daily
+    completed = estimate(fed(whole, engine=engine)).daily
+    assert (completed.date_ns, engine.counters.rejected) == (partial.date_ns, {})
+    assert completed.volatility > partial.volatility
+    assert estimate(fed(whole, engine=engine)).daily == completed
+    assert engine.counters.rejected == {"duplicate": 1}
+
+
 def test_only_the_last_version_of_a_daily_bar_counts():
     minutes, early, final = bars_of(exchange(3)), *(history(1, "2024-04-04", p) for p in (80, 101))
     revised = estimate(fed(history(), minutes, early, final))
