@@ -3,7 +3,7 @@ BIN := .venv/bin
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: demo compile test lint bench clean
+.PHONY: demo compile quick test lint bench clean
 
 demo: .venv/.installed
 	$(BIN)/volmon demo $(ARGS)
@@ -11,6 +11,9 @@ demo: .venv/.installed
 compile: .venv/.installed-dev
 	$(BIN)/python -m compileall -q estimators streamer
 	$(BIN)/volmon compile
+
+quick: compile
+	$(BIN)/python -m pytest -n 2 --dist worksteal -m "not slow" $(ARGS)
 
 test: compile
 	$(BIN)/python -m pytest -n 3 --dist loadfile $(ARGS)

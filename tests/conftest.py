@@ -1,4 +1,6 @@
 import os
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -18,6 +20,24 @@ def pytest_sessionfinish(session):
     reporter = session.config.pluginmanager.get_plugin("terminalreporter")
     if session.config.getoption("--fail-on-skip") and reporter and reporter.stats.get("skipped"):
         session.exitstatus = pytest.ExitCode.TESTS_FAILED
+
+
+@pytest.fixture(autouse=True)
+def _only_slow_tests_start_programs(request, monkeypatch):
+    if request.node.get_closest_marker("slow"):
+        return
+    start = subprocess.Popen.__init__
+
+    def guarded(*args, **kwargs):
+        caller = sys._getframe(1)
+        while caller.f_globals["__name__"].startswith(("subprocess", "asyncio")):
+            caller = caller.f_back
+        # Libraries may start what they like, as matplotlib does to list fonts.
+        if caller.f_globals["__name__"].startswith("tests."):
+            pytest.fail("a test that starts a program needs @pytest.mark.slow")
+        start(*args, **kwargs)
+
+    monkeypatch.setattr(subprocess.Popen, "__init__", guarded)
 
 
 @pytest.fixture(scope="session")

@@ -62,11 +62,13 @@ def folder(tmp_path):
     return tmp_path
 
 
+@pytest.mark.slow
 @each_block("sh run")
 def test_shell_examples_run(block, folder):
     assert shell(block, folder)
 
 
+@pytest.mark.slow
 @each_block("console run")
 def test_sessions_print_what_they_show(block, folder):
     assert_session(block, folder)
@@ -109,6 +111,7 @@ def test_every_command_shown_has_its_options():
         assert {word for word in words if word.startswith("--")} <= known
 
 
+@pytest.mark.slow
 def test_the_first_monitor_session_works(folder):
     ((_, service),), ((_, client),) = blocks("sh service"), blocks("console client")
     port = free_port()

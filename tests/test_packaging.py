@@ -4,6 +4,8 @@ import sys
 import zipfile
 from pathlib import Path
 
+import pytest
+
 import estimators
 import streamer
 
@@ -11,6 +13,7 @@ ROOT = Path(__file__).parent.parent
 PACKAGES = ("estimators", "streamer")
 
 
+@pytest.mark.slow
 def test_the_wheel_holds_every_file_of_both_packages(tmp_path):
     source = tmp_path / "source"
     for package in PACKAGES:
@@ -31,6 +34,7 @@ def test_every_public_name_loads():
         assert [getattr(package, name).__name__ for name in package.__all__] == package.__all__
 
 
+@pytest.mark.slow
 def test_the_command_line_starts_without_the_heavy_libraries():
     script = "import sys, streamer.cli.main as cli; cli.build_app(); print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()

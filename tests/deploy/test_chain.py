@@ -25,6 +25,8 @@ from tests.support.programs.monitor import ForkedMonitor
 from tests.support.programs.mosquitto import publish
 from tests.support.programs.processes import free_port, wait_for
 
+pytestmark = pytest.mark.slow
+
 CALM_BARS, LATER_BARS = 600, 30
 DASHBOARDS = sorted((DEPLOY / "grafana/dashboards").glob("*.json"))
 

@@ -33,6 +33,7 @@ def run(name, *arguments, **options):
     return result.returncode, result.stdout + result.stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "command",
     [
@@ -101,6 +102,7 @@ def test_the_build_context_is_what_the_dockerfile_copies():
     assert {line[1:] for line in patterns if line.startswith("!")} == set(" ".join(copied).split())
 
 
+@pytest.mark.slow
 def test_compose_is_valid_only_once_a_password_is_chosen():
     for password, valid in [("chosen", True), ("", False)]:
         environment = os.environ | {"GRAFANA_PASSWORD": password}
@@ -108,6 +110,7 @@ def test_compose_is_valid_only_once_a_password_is_chosen():
         assert (code == 0) == valid, output
 
 
+@pytest.mark.slow
 def test_what_the_dockerfile_copies_exists_and_its_warm_up_runs():
     text = (DEPLOY / "Dockerfile").read_text()
     for sources in re.findall(r"^COPY (?!--)(.*) \S+$", text, re.MULTILINE):
@@ -116,6 +119,7 @@ def test_what_the_dockerfile_copies_exists_and_its_warm_up_runs():
     subprocess.run([Path(sys.executable).with_name(program), *arguments], check=True)
 
 
+@pytest.mark.slow
 def test_systemd_accepts_the_unit(tmp_path):
     unit = tmp_path / "volmon.service"
     shipped = (DEPLOY / "systemd/volmon.service").read_text()

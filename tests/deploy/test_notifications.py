@@ -76,6 +76,7 @@ def notified(tmp_path_factory):
     }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("case", "name"),
     [("crash", "MarketShock"), ("storm", "MarketVolatilityVeryHigh"), ("quiet", "MarketQuiet")],

@@ -7,12 +7,15 @@ import subprocess
 from collections import defaultdict
 
 import numpy as np
+import pytest
 
 from streamer.core.records import Chunk
 from streamer.core.timeunits import DAY, HOUR, MINUTE
 from streamer.export.metrics import Metrics
 from tests.support.exporting import DEPLOY, service_with, simulated_bars
 from tests.support.programs.processes import program
+
+pytestmark = pytest.mark.slow
 
 RULES = DEPLOY / "prometheus/alerts.yml"
 NEEDED = ("volmon_volatility_ratio", *set(re.findall(r"volmon_\w+", RULES.read_text())))

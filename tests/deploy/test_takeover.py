@@ -20,6 +20,8 @@ from tests.support.programs.monitor import ForkedMonitor
 from tests.support.programs.nats import NatsServer, publish
 from tests.support.programs.processes import wait_for
 
+pytestmark = pytest.mark.slow
+
 RELEASED_RULES = Path(__file__).with_name("alerts-0.1.0.yml")
 SYMBOLS = [f"S{number}" for number in range(8)]
 CALM_BARS, STORMY_BARS = 600, 30

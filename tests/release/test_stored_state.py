@@ -40,6 +40,7 @@ def test_an_online_model_carries_on(release, spec):
         assert forecasts[:end] == pytest.approx(stored["forecasts"][:end], rel=TOLERANCE)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("release", ONLINE)
 @pytest.mark.parametrize("store", stored_state.STORES)
 def test_a_monitor_carries_on(release, store, tmp_path):

@@ -8,6 +8,7 @@ from tests.release.surface import PARTS
 from tests.release.values import SAMPLES
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("part", PARTS, ids=lambda part: part.__name__)
 def test_all_that_a_release_had_is_still_there(part, tmp_path):
     today = json.loads(json.dumps(part(tmp_path)))

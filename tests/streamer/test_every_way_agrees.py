@@ -77,6 +77,7 @@ def compared(market):
     return json.loads(run("compare", market.path, "--json"))["symbols"][0]
 
 
+@pytest.mark.slow
 @each_model
 def test_every_table_has_the_same_column(tables, plain, model):
     assert plain[model].tail(100).notna().all()
@@ -84,6 +85,7 @@ def test_every_table_has_the_same_column(tables, plain, model):
         assert_array_equal(table[model], plain[model], way)
 
 
+@pytest.mark.slow
 @each_model
 def test_the_monitor_shows_the_replays_numbers(live, plain, model):
     payloads, answer, metrics = live

@@ -11,6 +11,8 @@ from tests.support.programs.monitor import ForkedMonitor, assert_reaches, replay
 from tests.support.programs.mosquitto import Mosquitto
 from tests.support.simulated.markets import daily_bars
 
+pytestmark = pytest.mark.slow
+
 
 @contextlib.contextmanager
 def monitor_on(bus, folder):

@@ -154,6 +154,7 @@ def test_a_result_does_not_follow_later_changes_to_its_input():
     assert result.data.returns.any()
 
 
+@pytest.mark.slow
 def test_fitting_an_array_loads_neither_pandas_nor_matplotlib():
     script = (
         "import sys, estimators; repr(estimators.fit('ewma', [0.01, -0.01] * 10));"

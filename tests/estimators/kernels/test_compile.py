@@ -6,6 +6,8 @@ from pathlib import Path
 
 import pytest
 
+pytestmark = pytest.mark.slow
+
 CALLER = """
 from callee import inner
 from estimators.kernels.compile import kernel

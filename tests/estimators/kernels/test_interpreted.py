@@ -23,6 +23,7 @@ def test_fields_are_attributes_that_write_through():
     assert records["size"].tolist() == [3, 3]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "records",
     [

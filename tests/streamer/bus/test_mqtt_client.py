@@ -17,6 +17,8 @@ from tests.support.programs.mosquitto import Mosquitto, mqtt_client, publish, su
 from tests.support.programs.processes import wait_for
 from tests.support.programs.proxy import Proxy
 
+pytestmark = pytest.mark.slow
+
 # Around each size at which a packet's length takes one more byte.
 SIZES = [0, *range(115, 130), *range(16_370, 16_386), 2_100_000]
 MESSAGES = [("é/x", bytes([size % 251]) * size) for size in SIZES]

@@ -20,6 +20,7 @@ def test_a_failing_job_stops_the_block_with_its_own_error():
     asyncio.run(run())
 
 
+@pytest.mark.slow
 def test_a_cancellation_from_outside_gets_through_even_if_a_job_swallows_one():
     async def stubborn():
         with contextlib.suppress(asyncio.CancelledError):

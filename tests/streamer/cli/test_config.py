@@ -46,6 +46,7 @@ def test_an_error_names_the_key(tmp_path, text, cause):
         check(tmp_path, text, FINNHUB_API_KEY=None)
 
 
+@pytest.mark.slow
 def test_a_bad_file_is_one_line_and_exit_code_2(tmp_path):
     path = tmp_path / "volmon.toml"
     path.write_text("window = ")

@@ -47,6 +47,7 @@ def test_a_short_intraday_file_has_a_guessed_year(tmp_path, hours, config, is_gu
     assert ("the year is a guess for 'X'" in text) == is_guess
 
 
+@pytest.mark.slow
 def test_an_ascii_locale_takes_and_prints_any_symbol(tmp_path):
     path = tmp_path / "prices.csv"
     path.write_bytes("date,symbol,close\n2024-03-11,Газпром,1\n2024-03-11,B,2\n".encode())

@@ -18,6 +18,7 @@ def test_the_market_has_the_volatility_that_it_claims():
     assert np.mean(ratios) == pytest.approx(1, abs=0.04)
 
 
+@pytest.mark.slow
 def test_the_demo_shows_moving_estimates_even_when_its_ports_are_busy(tmp_path):
     with socket.create_server(("127.0.0.1", 0)) as busy:
         address = f"127.0.0.1:{busy.getsockname()[1]}"

@@ -65,6 +65,7 @@ def test_the_manual_lists_every_metric():
     assert set(re.findall(r"`(volmon_\w+)", manual)) == metric_names()
 
 
+@pytest.mark.slow
 def test_promtool_finds_nothing_whatever_the_symbols(complete):
     odd = service_with(dict.fromkeys(ODD_SYMBOLS, daily_bars(30)), models="ewma")
     for service in (complete, odd, service_with({})):

@@ -46,6 +46,7 @@ def test_interleaved_symbols_make_valid_openmetrics(written):
     assert labels == {("A", "garch(1,1)"), ('say "hi"\n', "garch(1,1)")}
 
 
+@pytest.mark.slow
 def test_promtool_loads_it_with_true_timestamps(written, tmp_path):
     blocks, tsdb = tmp_path / "blocks", [program("promtool"), "tsdb"]
     subprocess.run([*tsdb, "create-blocks-from", "openmetrics", written, blocks], check=True)

@@ -13,6 +13,8 @@ from streamer.runtime.feed_health import FeedHealth
 from tests.support.exporting import Server, daily_bars, primed, recent_bars, send, service_with
 from tests.support.programs.processes import program
 
+pytestmark = pytest.mark.slow
+
 TAG = '<img src=x onerror="document.title=1">#%'
 STORMY = daily_bars(301, stormy=31)
 OFFLINE = [

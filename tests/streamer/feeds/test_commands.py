@@ -9,6 +9,8 @@ from tests.support.exchanges import Coinbase, Exchange, Finnhub, Kraken, sending
 from tests.support.programs.monitor import ForkedMonitor
 from tests.support.programs.processes import VOLMON, free_port, running, volmon
 
+pytestmark = pytest.mark.slow
+
 
 def test_configured_feeds_and_the_feed_command_reach_the_metrics(tmp_path):
     port, hour = free_port(), range(3600)

@@ -13,6 +13,8 @@ from tests.support.programs.processes import wait_for
 from tests.support.venues import Coinbase, Kraken
 from tests.support.venues.feeding import Feeding
 
+pytestmark = pytest.mark.slow
+
 SHORT = {"days": 0, "busy_days": 0.01}
 PAIRS = [(Coinbase, "BTC-USD", "BTC-USDT"), (Kraken, "BTC/USD", "BTC/USDT")]
 

@@ -12,6 +12,8 @@ from tests.support.venues import WITH_PAST_TRADES, Alpaca, Binance, Coinbase, Fi
 from tests.support.venues.feeding import Feeding
 from tests.support.venues.record import MINUTE_MS, now_ms
 
+pytestmark = pytest.mark.slow
+
 SHORT = {"days": 0, "busy_days": 0.1}
 
 

@@ -14,6 +14,8 @@ from tests.support.venues import WITH_PAST_TRADES, Binance, Coinbase
 from tests.support.venues.record import MINUTE_MS
 from tests.support.venues.trials import SHORT_BARS, cut_at_random, is_warm
 
+pytestmark = pytest.mark.slow
+
 FREE_PORTS = "nats = { mqtt_port = 0, port = 0 }\n"
 
 

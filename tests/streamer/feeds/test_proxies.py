@@ -19,6 +19,7 @@ def by_name(venue):
     return venue.table(warm_up=False, **named)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scheme", ["http", "socks5h"])
 def test_the_stream_and_rest_go_through_the_proxy(broker, monkeypatch, caplog, scheme):
     with LoopbackProxy("me", PASSWORD) as proxy, Binance(**SHORT) as venue:
@@ -33,6 +34,7 @@ def test_the_stream_and_rest_go_through_the_proxy(broker, monkeypatch, caplog, s
     assert "den" not in caplog.text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scheme", ["http", "socks5h"])
 def test_a_refused_login_names_the_proxy_and_not_its_password(broker, monkeypatch, caplog, scheme):
     with LoopbackProxy("me", "another") as proxy, Binance(**SHORT) as venue:
@@ -43,6 +45,7 @@ def test_a_refused_login_names_the_proxy_and_not_its_password(broker, monkeypatc
     assert "den" not in caplog.text + feeding.health.problem
 
 
+@pytest.mark.slow
 def test_loopback_never_goes_through_a_proxy(broker, monkeypatch):
     with LoopbackProxy("me", "word") as proxy, Finnhub(**SHORT) as venue:
         for variable in ("HTTP_PROXY", "HTTPS_PROXY", "ALL_PROXY"):

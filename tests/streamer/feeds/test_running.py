@@ -26,6 +26,8 @@ from tests.support.exchanges import (
 )
 from tests.support.programs.mosquitto import Mosquitto, subscribed
 
+pytestmark = pytest.mark.slow
+
 every_venue = pytest.mark.parametrize("protocol", PROTOCOLS, ids=lambda each: each.name)
 
 

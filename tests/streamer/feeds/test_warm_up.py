@@ -25,6 +25,8 @@ from tests.support.venues import VENUES, Alpaca, Binance, Coinbase, Finnhub, Kra
 from tests.support.venues.feeding import Feeding
 from tests.support.venues.record import DAY_MS, MINUTE_MS, Ohlc, now_ms
 
+pytestmark = pytest.mark.slow
+
 SHORT = {"days": 20, "busy_days": 1}
 
 

@@ -3,6 +3,7 @@ import json
 import subprocess
 import sys
 
+import pytest
 from typer.testing import CliRunner
 
 from streamer.cli.main import build_app
@@ -45,6 +46,7 @@ def test_the_table_shows_how_a_date_was_read(tmp_path):
         assert expected in text
 
 
+@pytest.mark.slow
 def test_packed_standard_input_is_read_without_pandas():
     script = (
         "import sys; from streamer.cli.main import build_app;"

@@ -12,6 +12,8 @@ from tests.support.programs.nats import EmbeddedMonitor
 from tests.support.programs.processes import forked_volmon, wait_for
 from tests.support.simulated.markets import daily_bars, ticks
 
+pytestmark = pytest.mark.slow
+
 MODELS = ("--models", "ewma")
 
 

@@ -11,6 +11,8 @@ from streamer.offline.state.command import describe_folder
 from tests.release.values import SAMPLES
 from tests.support.programs.processes import volmon
 
+pytestmark = pytest.mark.slow
+
 STREAMS = "nats/jetstream/$G/streams"
 
 

@@ -8,6 +8,8 @@ from streamer.runtime import compile_ahead, compile_helper
 from tests.support.programs.nats import has_ended
 from tests.support.programs.processes import wait_for
 
+pytestmark = pytest.mark.slow
+
 FIRST_RUN = """
 import sys
 from estimators import online

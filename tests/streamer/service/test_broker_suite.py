@@ -8,6 +8,8 @@ from tests.support.brokers import scenarios
 from tests.support.brokers.promises import is_kept
 from tests.support.brokers.rig import KINDS, market
 
+pytestmark = pytest.mark.slow
+
 QUICK = [
     *(("mosquitto-strict", name) for name in ("cut", "kill", "restart", "retained", "refusals")),
     ("mosquitto-default", "retained"),

@@ -10,6 +10,8 @@ from tests.support.programs.mosquitto import Mosquitto, publish, subscribed
 from tests.support.programs.processes import free_port
 from tests.support.simulated.markets import daily_bars
 
+pytestmark = pytest.mark.slow
+
 LOGIN = ("reader", "s3cret/word")
 IN_URL = "reader:s3cret%2Fword"
 

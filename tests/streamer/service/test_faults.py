@@ -16,6 +16,8 @@ from tests.support.programs.proxy import Proxy
 from tests.support.programs.trials import EAGER_SNAPSHOTS, kill_repeatedly
 from tests.support.simulated.markets import daily_bars, interleaved, ticks
 
+pytestmark = pytest.mark.slow
+
 BARS, TICKS = 600, 4000
 
 

@@ -10,6 +10,8 @@ from tests.support.programs.monitor import ForkedMonitor, assert_reaches, replay
 from tests.support.programs.mosquitto import publish, subscribed
 from tests.support.simulated.markets import daily_bars, interleaved, ticks
 
+pytestmark = pytest.mark.slow
+
 POISON = [
     b"not json",
     b"\xff\xfe",

@@ -12,6 +12,8 @@ from tests.support.programs.mosquitto import Mosquitto, publish
 from tests.support.programs.processes import free_port, volmon, wait_for
 from tests.support.simulated.markets import daily_bars
 
+pytestmark = pytest.mark.slow
+
 FREE_PORTS = "nats.port = 0\nnats.mqtt_port = 0"
 
 

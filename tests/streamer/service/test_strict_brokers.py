@@ -20,6 +20,8 @@ from tests.support.programs.nats import publish as publish_as_volmon
 from tests.support.programs.processes import volmon
 from tests.support.simulated.markets import daily_bars, interleaved
 
+pytestmark = pytest.mark.slow
+
 FEED, VIEWER = ("feed", "secret"), ("viewer", "secret")
 PATIENCE = 60
 LONG = "\N{MONEY BAG}" * 128  # 512 bytes

@@ -18,6 +18,8 @@ from tests.support.programs.embedded import on_broker
 from tests.support.programs.nats import Flow, publish, read_log
 from tests.support.programs.processes import free_port
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def busy_port():

@@ -14,6 +14,8 @@ from tests.support.programs.mosquitto import mqtt_client, publish
 from tests.support.programs.nats import stream_info
 from tests.support.programs.processes import free_port, wait_for
 
+pytestmark = pytest.mark.slow
+
 FLOOD = 200_000  # twice what the server would queue
 CONNECT = b"\x10\x0c\x00\x04MQTT\x04\x02\x00\x00\x00\x00"
 CONNACK = b"\x20\x02\x00\x00"

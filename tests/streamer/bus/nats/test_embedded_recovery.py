@@ -5,6 +5,8 @@ import os
 import random
 import signal
 
+import pytest
+
 from tests.support.programs.monitor import assert_reaches
 from tests.support.programs.mosquitto import subscribed
 from tests.support.programs.nats import (
@@ -17,6 +19,8 @@ from tests.support.programs.nats import (
 )
 from tests.support.programs.processes import wait_for, wait_for_port
 from tests.support.simulated.markets import daily_bars
+
+pytestmark = pytest.mark.slow
 
 OFTEN = "[storage]\nsnapshot_every = 0.2"
 

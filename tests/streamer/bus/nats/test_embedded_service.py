@@ -11,6 +11,8 @@ from tests.support.programs.nats import EmbeddedMonitor, with_client
 from tests.support.programs.processes import volmon, wait_for
 from tests.support.simulated.markets import daily_bars
 
+pytestmark = pytest.mark.slow
+
 POISON = [b"{", b"\xff\xfe", b"", b'{"time": "2001-01-01", "close": -1}', b"x" * (2 << 20)]
 
 

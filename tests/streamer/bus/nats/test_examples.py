@@ -3,6 +3,7 @@
 import os
 import subprocess
 
+import pytest
 import yaml
 
 from streamer.bus.embedded.server import find_binary
@@ -21,6 +22,7 @@ def compose_services(password):
     return yaml.safe_load(text.replace("$$", "$"))["services"]
 
 
+@pytest.mark.slow
 def test_the_servers_and_workers_agree_on_any_password(tmp_path):
     password = """$1 "a" 'b' \\n\\ #;é\\"""
     services = compose_services(password)

@@ -1,7 +1,11 @@
+import pytest
+
 from streamer.bus.nats.leases import Leases
 from streamer.bus.nats.saving.store import open_store
 from streamer.bus.nats.streams import Role, ensure_log
 from tests.support.programs.nats import DEFAULTS, with_client
+
+pytestmark = pytest.mark.slow
 
 
 async def workers(client, count):

@@ -10,6 +10,8 @@ from tests.support.programs.nats import Flow, NatsServer, publish, read_log
 from tests.support.programs.processes import free_port, wait_for
 from tests.support.programs.proxy import Proxy
 
+pytestmark = pytest.mark.slow
+
 NUMBERED = [(f"market/ticks/S{number % 3}", str(number)) for number in range(900)]
 
 

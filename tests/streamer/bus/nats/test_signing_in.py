@@ -10,6 +10,8 @@ from streamer.config.settings import Settings
 from streamer.errors import InputError, ServiceError
 from tests.support.programs.nats import NatsServer, publish
 
+pytestmark = pytest.mark.slow
+
 ONE = [("market/ticks/A", "{}")]
 
 

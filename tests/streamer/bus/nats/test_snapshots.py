@@ -18,6 +18,8 @@ from streamer.core.timeunits import DAY
 from streamer.errors import InputError, ServiceError
 from tests.support.programs.nats import with_client
 
+pytestmark = pytest.mark.slow
+
 SETTINGS = Settings(models=("ewma",))
 SYMBOLS = [f"S{number}" for number in range(60)]
 

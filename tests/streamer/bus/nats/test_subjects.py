@@ -11,6 +11,8 @@ from streamer.core.messages.topics import topic_for
 from streamer.core.records import ClockMark
 from tests.support.programs.nats import publish, read_log, with_client
 
+pytestmark = pytest.mark.slow
+
 AWKWARD = ["BRK.B", "BTC/USD", "^SPX", "S&P 500", "a/b/c/d", "A//B", "./", "*", ">", "%2A", "円"]
 
 

@@ -6,11 +6,15 @@ import time
 from functools import partial
 from http.client import HTTPConnection
 
+import pytest
+
 from tests.support.programs.monitor import ForkedMonitor, assert_reaches, replayed
 from tests.support.programs.nats import Flow, cluster_servers, publish, stream_info, with_client
 from tests.support.programs.processes import forked_volmon, wait_for
 from tests.support.programs.proxy import Proxy
 from tests.support.simulated.markets import daily_bars, ticks
+
+pytestmark = pytest.mark.slow
 
 OFTEN = "[storage]\nsnapshot_every = 0.5\n"
 QUICK = OFTEN + "[nats]\nlease = 3\n"

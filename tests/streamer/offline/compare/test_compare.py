@@ -142,6 +142,7 @@ def test_the_report_never_overwrites_an_input(spx):
         compare(spx, "--report", spx)
 
 
+@pytest.mark.slow
 def test_flat_prices_exit_2_with_one_line(prices, tmp_path):
     (prices * 0 + 7).to_csv(tmp_path / "FLAT.csv")
     result = volmon("compare", tmp_path / "FLAT.csv", "--models", "ewma")

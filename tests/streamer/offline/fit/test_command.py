@@ -46,6 +46,7 @@ def column(path, name, values):
     return path
 
 
+@pytest.mark.slow
 def test_the_json_is_the_python_result(prices):
     done = volmon("fit", prices, "--model", "gjr", "--dist", "t", "--mean", "constant", "--json")
     whole, expected = json.loads(done.stdout), fit("gjr", RETURNS, dist="t", mean="constant")
@@ -57,6 +58,7 @@ def test_the_json_is_the_python_result(prices):
     assert whole["forecast"] == pytest.approx(expected.forecast(22), rel=1e-6)
 
 
+@pytest.mark.slow
 def test_a_mistake_is_one_line_and_exit_code_2(prices):
     done = volmon("fit", prices, "--end", "1999-01-12")
     assert (done.returncode, done.stdout) == (2, "")

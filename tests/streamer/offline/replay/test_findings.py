@@ -73,6 +73,7 @@ def test_the_summary_lists_the_alert_episodes():
     assert episode.endswith("very high")
 
 
+@pytest.mark.slow
 def test_fit_cleans_as_a_replay_does(tmp_path):
     """A mistyped year used to make every later row a duplicate, in fit alone."""
     frame = pd.DataFrame({name: BARS[name] for name in PRICES}, pd.to_datetime(BARS["time"]))

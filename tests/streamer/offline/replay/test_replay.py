@@ -24,6 +24,7 @@ def spx(prices, tmp_path):
     return tmp_path / "SPX.csv"
 
 
+@pytest.mark.slow
 def test_the_output_follows_the_contract(spx, prices, tmp_path):
     output, plot = tmp_path / "out.csv", tmp_path / "out.png"
     result = volmon(
@@ -38,6 +39,7 @@ def test_the_output_follows_the_contract(spx, prices, tmp_path):
     assert plot.read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.slow
 def test_parquet_holds_the_same_as_python_returns(spx, tmp_path):
     volmon("replay", spx, "--details", "--output", tmp_path / "out.parquet", check=True)
     frame = streamer.replay(spx, details=True)
@@ -61,6 +63,7 @@ def test_start_and_end_are_inclusive(spx):
     assert frame["time"].dt.day.tolist() == [1, 2, 3, 4, 5]
 
 
+@pytest.mark.slow
 def test_ticks_from_standard_input_to_standard_output():
     text = pd.DataFrame(random_ticks(200)).to_csv(index=False)
     result = volmon("replay", "-", "--symbol", "=[bold]A,B", "--output", "-", input=text)
@@ -78,6 +81,7 @@ def test_a_symbol_with_models_of_its_own_adds_columns(prices):
     assert frame["egarch"].notna().any()
 
 
+@pytest.mark.slow
 def test_a_log_that_cannot_be_written_stops_nothing(tmp_path):
     (tmp_path / "X.csv").write_text("date,close\n2020-01-02,5\n2020-01-03,-1\n2020-01-06,5\n")
     with open("/dev/full", "w") as full:
@@ -86,6 +90,7 @@ def test_a_log_that_cannot_be_written_stops_nothing(tmp_path):
     assert "2 bars" in result.stdout
 
 
+@pytest.mark.slow
 def test_json_logs(tmp_path, monkeypatch):
     (tmp_path / "X.csv").write_text("date,close\n2020-01-02,5\n2020-01-03,-1\n2020-01-06,5\n")
     monkeypatch.setenv("VOLMON_LOG_FORMAT", "json")
@@ -93,6 +98,7 @@ def test_json_logs(tmp_path, monkeypatch):
     assert "bad_price" in [json.loads(line).get("reason") for line in lines]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [

@@ -11,6 +11,7 @@ from tests.support.programs.mosquitto import Mosquitto, subscribed
 from tests.support.programs.processes import volmon, wait_for
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("speed", [[], ["--speed", "600"]])
 def test_files_are_published_merged_by_time(tmp_path, speed):
     for name, minutes in {"A": range(0, 20, 2), "B": range(1, 20, 2)}.items():
