@@ -6,7 +6,12 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.harness import print_table
-from benchmarks.quality.long_series import long_files, replayed
+from benchmarks.quality.long_series import (
+    long_files,
+    realised_variances,
+    replayed,
+    with_market_time,
+)
 from benchmarks.quality.panel import panel_files
 from estimators.kernels.types import Floats
 from streamer.config.settings import Settings
@@ -35,10 +40,21 @@ def weekly(events: pd.Series) -> float:
     return float(events.sum() / ((events.index[-1] - events.index[0]) / pd.Timedelta(weeks=1)))
 
 
+def foresight(frame: pd.DataFrame) -> pd.Series:
+    """For each day that ends raised: whether the next five had 1.5 times the usual volatility."""
+    bars = with_market_time(frame.assign(time=frame.index.tz_localize("UTC")))
+    five_days = pd.Series(realised_variances(bars)).rolling(5).mean()
+    volatile = five_days.shift(-5) > 1.5**2 * five_days.median()
+    raised = bars.groupby("day")["alert_level"].last() > 0
+    return volatile[:-5][raised[:-5]]
+
+
 def intraday_series() -> None:
-    rates, crises = {}, []
+    rates, crises, followed = {}, [], []
     for name, path in long_files():
-        alert = replayed(path, SETTINGS)["alert_level"]
+        frame = replayed(path, SETTINGS)
+        alert = frame["alert_level"]
+        followed.append(foresight(frame))
         both = rises(alert, 1), rises(alert, 2)
         later = (each.iloc[len(each) // 2 :] for each in both)
         rates[name] = [*map(weekly, both), *map(weekly, later), (alert > 0).mean()]
@@ -53,6 +69,12 @@ def intraday_series() -> None:
         ["series", "to high", "to very high", "second half: high", "very high", "time raised"],
         [*table.map("{:.2f}".format).itertuples(), ["target", "0.3", "0.1", "0.3", "0.1", ""]],
     )
+    print(f"Time raised: a mean of {table.iloc[:-1, -1].mean():.1%}. Target: at most 9%.")
+    shares = pd.concat(followed).mean(), np.mean([each.mean() for each in followed])
+    print(
+        "Raised days followed by five volatile ones: {:.0%}, or {:.0%} as a mean of".format(*shares)
+    )
+    print("the series. Target: at least 58%.\n")
     print("Target: each is reached, with at most 5 rises.\n")
     print_table(["series", "crisis", "highest level", "rises"], crises)
 

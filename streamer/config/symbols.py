@@ -56,6 +56,8 @@ class SymbolSettings(Section):
     daily: bool = True
     alert_levels: Annotated[tuple[Multiple, Multiple], CommaSeparated] = (2.5, 4.0)
     alert_events: bool = False
+    shock_sigmas: Multiple = 5.0
+    shock_move: Annotated[FiniteFloat, Field(gt=0)] | None = None
 
     @field_validator("alert_levels")
     @classmethod
@@ -63,6 +65,13 @@ class SymbolSettings(Section):
         if levels[0] >= levels[1]:
             raise ValueError("give the lower multiple first, such as [2.5, 4]")
         return levels
+
+    @field_validator("shock_move")
+    @classmethod
+    def _a_fraction(cls, move: float | None) -> float | None:
+        if move is not None and move >= 1:
+            raise ValueError("give a fraction, such as 0.1 for 10%")
+        return move
 
     @field_validator("models")
     @classmethod

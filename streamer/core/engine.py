@@ -9,6 +9,7 @@ from estimators.base.stateful import Snapshot
 from streamer.config.section import nanoseconds
 from streamer.config.settings import Settings
 from streamer.core.bars.intake import Intake, rounded_arrival
+from streamer.core.estimates import Shock
 from streamer.core.messages.decode import Decoder
 from streamer.core.migrate import upgraded
 from streamer.core.problems import Counters, Reporter
@@ -31,12 +32,13 @@ from streamer.core.scratch import Scratch
 from streamer.core.spellings import Spellings
 from streamer.core.symbol.refits import Submit
 from streamer.core.symbol.tracker import Tracker
-from streamer.core.timeunits import DAY, FOREVER, HOUR, NEVER
+from streamer.core.timeunits import DAY, FOREVER, HOUR, NEVER, SECOND
 from streamer.core.view import SymbolView
 
 # Past this many bars waiting for one symbol's refits, waiting for the fit beats piling up more.
 _MOST_WAITING = 20_000
 _EVICT_AFTER_BARS = 3
+_LOOK_EVERY = SECOND  # for shocks in unfinished bars
 
 # By symbol: its records, and when the last of them arrived.
 _Gathered: TypeAlias = dict[str, tuple[list[Record], int]]
@@ -65,6 +67,8 @@ class Engine:
         # By symbol: how many of its bars wait, and what was wanted of them.
         self._waiting_of: dict[str, tuple[int, Wanted]] = {}
         self._changed: set[str] = set()
+        self._forming: set[str] = set()  # those whose unfinished bar may be an unannounced shock
+        self._looked_ns = NEVER
         self._evict_after_ns = nanoseconds(settings.limits.evict_after)
         self._last_mark_ns = self._awake_since_ns = NEVER
 
@@ -152,7 +156,12 @@ class Engine:
     def mark_due(self, now_ns: int) -> bool:
         """Whether a clock mark has work to do."""
         sweep_ns = self._last_mark_ns + min(HOUR, self._evict_after_ns)
-        return bool(self._intakes) and now_ns >= min(sweep_ns, *self._wakes.values(), FOREVER)
+        if self._intakes and now_ns >= min(sweep_ns, *self._wakes.values(), FOREVER):
+            return True
+        if 0 <= now_ns - self._looked_ns < _LOOK_EVERY:
+            return False
+        self._looked_ns = now_ns
+        return bool(self._forming_shocks())
 
     def take_changed(self) -> set[str]:
         """The symbols that changed or were evicted since the last call."""
@@ -177,6 +186,7 @@ class Engine:
     def forget(self, symbol: str) -> None:
         for table in (self._intakes, self._views, self._wakes):
             table.pop(symbol, None)
+        self._forming.discard(symbol)
         self.waiting -= self._waiting_of.pop(symbol, (0,))[0]
         self._spellings.remove(symbol)
 
@@ -292,6 +302,7 @@ class Engine:
             self._count_waiting(intake.tracker, results)
         if intake.wake_ns != FOREVER:
             self._wakes[symbol] = intake.wake_ns
+            self._forming.add(symbol)
         elif self._wakes:
             self._wakes.pop(symbol, None)
         self._changed.add(symbol)
@@ -303,7 +314,17 @@ class Engine:
         if tracker.waiting:
             self._waiting_of[tracker.symbol] = tracker.waiting, results.wanted
 
+    def _forming_shocks(self) -> dict[str, Shock]:
+        found = {symbol: self._intakes[symbol].forming_shock() for symbol in self._forming}
+        self._forming = {symbol for symbol, shock in found.items() if shock}
+        return {symbol: shock for symbol in sorted(self._forming) if (shock := found[symbol])}
+
     def _mark(self, now_ns: int, results: Results) -> None:
+        # Only here, since between marks the grouping of ticks would decide what is announced.
+        for symbol, shock in self._forming_shocks().items():
+            intake = self._intakes[symbol]
+            intake.tracker.announce_forming(shock, rounded_arrival(intake.received_ns), results)
+            self._changed.add(symbol)
         for symbol in [symbol for symbol, wake_ns in self._wakes.items() if wake_ns <= now_ns]:
             self._intakes[symbol].mark(now_ns, results)
             self._settle(symbol, self._intakes[symbol], results)

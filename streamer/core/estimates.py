@@ -1,7 +1,8 @@
 """What the core shows of a symbol. Volatilities are annualised ratios; NaN means not known yet."""
 
+import math
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from msgspec import Struct
@@ -27,6 +28,23 @@ class AlertChange(NamedTuple):
     after: int  # 0 normal, 1 high, 2 very high
     level: float  # annualised, on that bar
     normal_level: float
+
+
+class Shock(NamedTuple):
+    """One of a symbol's worst days, up or down, as it stood on one bar."""
+
+    time_ns: int  # that bar
+    day_ns: int  # the trading day, as its midnight in UTC
+    since_ns: int  # the bar from whose close the move is measured; NEVER on a symbol's first day
+    move: float  # a simple return
+    price: float
+    normal_deviation: float  # of a day's log return
+    forecast_deviation: float  # likewise, as forecast for this day
+    is_first: bool  # whether no earlier bar of the day is a shock
+    is_forming: bool  # whether the bar was unfinished
+
+
+Change: TypeAlias = RegimeChange | AlertChange | Shock
 
 
 class Tail(Struct, frozen=True):
@@ -66,6 +84,8 @@ class Estimate(Struct, frozen=True):
     daily: DailyForecast | None = None
     missing_bars: int = 0  # all that gaps in trading hours have spanned
     revised: bool = False  # whether an earlier estimate was made on another version of this bar
+    day_move: float = math.nan  # the simple return since the last trading day's close
+    shock: bool = False
 
 
 @dataclass(slots=True)

@@ -33,10 +33,20 @@ def upgraded(snapshot: Snapshot, settings: SymbolSettings) -> Snapshot:
 
 
 def _format_3(snapshot: Snapshot) -> Snapshot:
-    return snapshot | {
-        "tracker": snapshot["tracker"] | {"previewed": np.empty(0, CLEAN_BAR), "is_rewound": False},
-        "pace_start": [NEVER, NEVER],
+    tracker = snapshot["tracker"] | {"previewed": np.empty(0, CLEAN_BAR), "is_rewound": False}
+    last_alert = (tracker["pipeline"].get("alert_changes") or [None])[-1]
+    tracker["announcer"] = tracker["announcer"] | {
+        "alert": last_alert,
+        "alerts": 0,
+        "shock": None,
+        "shocks": 0,
     }
+    if rewinder := tracker["rewinder"]:
+        bars = {name: _converted(rewinder[name], CLEAN_BAR) for name in ("since", "set_aside")}
+        for each in bars.values():
+            each["tick"] = 0.0
+        tracker["rewinder"] = rewinder | bars
+    return snapshot | {"tracker": tracker, "pace_start": [NEVER, NEVER]}
 
 
 def _format_2(snapshot: Snapshot, settings: SymbolSettings) -> Snapshot:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from streamer.core.estimates import AlertChange, Estimate, EstimateSeries, RegimeChange
+from streamer.core.estimates import Change, Estimate, EstimateSeries, RegimeChange
 from streamer.core.problems import Problem
 from streamer.core.records import Records
 
@@ -62,7 +62,9 @@ class Observations(NamedTuple):
 class Event(NamedTuple):
     symbol: str
     interval_ns: int
-    change: RegimeChange | AlertChange
+    change: Change
+    id: str
+    arrival_ns: int  # of the input that caused it; NEVER for a file's
 
 
 @dataclass(slots=True)

@@ -11,10 +11,12 @@ from streamer.core.estimates import (
     Estimate,
     EstimateSeries,
     RegimeChange,
+    Shock,
 )
+from streamer.core.results import Event
 from streamer.core.symbol.estimate_builder import diagnostics_of
 from streamer.core.symbol.tracker import Tracker
-from streamer.core.timeunits import FOREVER, NEVER
+from streamer.core.timeunits import DAY, FOREVER, NEVER
 
 _LONG_AGO = NEVER // 2
 
@@ -23,6 +25,9 @@ class _BetweenBars(Struct, gc=False):
     version: int
     last_price: float
     forming_return_sigmas: float
+    day_move: float
+    is_shock: bool
+    day_ns: int
     doubts: list[tuple[str, int]]  # each reason, and until when by the clock
 
 
@@ -79,6 +84,42 @@ class SymbolView:
         """NaN when no bar is forming."""
         return self._now().forming_return_sigmas
 
+    @property
+    def day_move(self) -> float:
+        """The simple return since the last trading day's close, an unfinished bar included."""
+        return self._now().day_move
+
+    @property
+    def is_shock(self) -> bool:
+        return self._now().is_shock
+
+    @property
+    def shock_move(self) -> float:
+        """The move that was last announced of a shock that stands; else NaN."""
+        if not self.is_shock:
+            return math.nan
+        event = self.shock_event()
+        return event.change.move if event and isinstance(event.change, Shock) else self.day_move
+
+    @property
+    def normal_deviation(self) -> float:
+        """Of a day's log return."""
+        return self._tracker.pipeline.day_move.normal_deviation()
+
+    def shock_event(self) -> Event | None:
+        """The last announcement of a shock that stands."""
+        event, now = self._tracker.last_events()[1], self._now()
+        shock = event and event.change
+        return (
+            event
+            if now.is_shock and isinstance(shock, Shock) and shock.day_ns == now.day_ns
+            else None
+        )
+
+    def alert_event(self) -> Event | None:
+        """The announcement of the present alert level, unless that has always been 0."""
+        return self._tracker.last_events()[0]
+
     def suspect(self, now_ns: int) -> tuple[str, ...]:
         """Why the symbol's numbers are in doubt."""
         doubts = self._now().doubts
@@ -93,6 +134,11 @@ class SymbolView:
 
     def recent(self) -> EstimateSeries:
         return self._tracker.pipeline.recent.series()
+
+    def rarity(self) -> tuple[float, float]:
+        """The share of its past with a level this far over normal, and that past's days."""
+        pipeline = self._tracker.pipeline
+        return pipeline.normal.rarity(pipeline.headline_variance)
 
     def lave_interval(self) -> float:
         """The homogeneous interval of the first LAVE listed; NaN if there is none."""
@@ -117,13 +163,21 @@ class SymbolView:
     def _describe_forming_bar(self) -> _BetweenBars:
         cleaner, pipeline = self._tracker.cleaner, self._tracker.pipeline
         doubts = cleaner.doubts() | dict.fromkeys(self._builder.doubts(), FOREVER)
-        price, sigmas = pipeline.last_close, math.nan
+        price, sigmas, day = pipeline.last_close, math.nan, pipeline.day_move.day
+        last_ns = self._tracker.last_bar_ns
+        move, is_shock = (math.nan, False) if last_ns is None else pipeline.day_move_at(last_ns)
         if (bar := self._builder.forming_bar()) is not None:
-            ret, ticks_moved = cleaner.forming_return(bar)
+            ret, ticks_moved, _ = cleaner.forming_return(bar)
             if math.isinf(ret):
                 doubts["held_jump"] = FOREVER
             else:
                 price = bar["close"].item()
                 sigmas = pipeline.sigmas_of(ret, ticks_moved, bar["time"].item())
+            if (so_far := self._tracker.forming_day(bar)) is not None:
+                move, day = math.expm1(so_far["move"]), int(so_far["day"])
+                is_shock = bool(so_far["is_shock"] or not so_far["is_first"])
+            is_shock |= self._tracker.has_unfinished_shock()
         lasting = [each for each in doubts.items() if each[1] > _LONG_AGO]
-        return _BetweenBars(self._tracker.version, price, sigmas, lasting)
+        return _BetweenBars(
+            self._tracker.version, price, sigmas, move, is_shock, day * DAY, lasting
+        )

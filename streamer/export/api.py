@@ -15,7 +15,7 @@ from streamer.core.timeunits import SECOND, format_time, is_daily
 from streamer.core.view import SymbolView
 from streamer.export.payloads import alert_fields, estimate_fields, regime_fields, strict_json
 from streamer.export.sliced_scan import SlicedScan
-from streamer.export.status import Status, forming_sigmas, status_of
+from streamer.export.status import Status, forming_sigmas, severity, status_of
 from streamer.runtime.feed_health import FeedHealth
 from streamer.runtime.service_state import ServiceState
 
@@ -29,6 +29,7 @@ _OF_THE_BAR = (
 _SORT_KEYS = (
     *("symbol", "state", *_OF_THE_BAR),
     *("last_price", "forming_return_sigmas", "move_sigmas", "suspect"),
+    *("day_move", "shock", "shock_move", "normal_day_move", "severity"),
 )
 _DEFAULT_ROWS = 100
 
@@ -89,6 +90,8 @@ class Api:
                 "symbols": [_aged(row, now_ns) for row in ordered[offset : offset + limit]],
                 "suspect": sum(bool(row["suspect"]) for row in rows),
                 "alerting": sum(bool(row["alert_level"]) for row in rows),
+                "shocks": sum(bool(row["shock"]) for row in rows),
+                "in_trouble": sum(bool(row["shock"] or row["alert_level"]) for row in rows),
             }
         )
 
@@ -146,6 +149,11 @@ def _row(view: SymbolView, status: Status, _before: Row | None = None) -> Row:
         "move_sigmas": max(moves, key=abs, default=None),
         "suspect": status.suspect,
         "historical": status.historical,
+        "day_move": _known(view.day_move),
+        "shock": None if status.historical else int(view.is_shock),
+        "shock_move": None if status.historical else _known(view.shock_move),
+        "normal_day_move": _known(view.normal_deviation),
+        "severity": severity(view, status),
     }
 
 
@@ -158,6 +166,8 @@ def _aged(row: Row, now_ns: int) -> Row:
 def _detail(view: SymbolView, now_ns: int) -> Row:
     estimate = view.estimate()
     detail = _aged(_row(view, status_of(view, now_ns)), now_ns)
+    share, days = view.rarity()
+    detail |= {"summary": "", "rarity": {"share": _known(share), "days": round(days)}}
     if estimate is None:
         nothing = dict.fromkeys(("estimate", "diagnostics", "recent"))
         return detail | nothing | {"regimes": [], "alert_changes": []}

@@ -1,7 +1,7 @@
 """The metrics of the symbols: their names, their meanings and where their values come from."""
 
 from collections.abc import Callable, Mapping
-from math import nan
+from math import isnan, nan
 from operator import attrgetter
 from typing import Any, NamedTuple
 
@@ -63,6 +63,10 @@ def _factors(details: Mapping[str, Mapping[str, float]]) -> dict[tuple[str, str]
     }
 
 
+def _is_current(now: Present) -> bool:
+    return not (now.status.historical or isnan(now.view.last_price))
+
+
 VOLATILITY = Family(
     "volmon_volatility_ratio",
     "Annualised volatility forecast for the next bar.",
@@ -94,6 +98,26 @@ FORMING = (
         "volmon_forming_return_sigmas",
         "The return since the last finished bar, over the deviation forecast for the whole bar.",
         lambda now: forming_sigmas(now.view, now.status),
+    ),
+    Family(
+        "volmon_day_move_ratio",
+        "The simple return since the last trading day's close, an unfinished bar included.",
+        lambda now: nan if now.status.historical else now.view.day_move,
+    ),
+    Family(
+        "volmon_shock",
+        "1 from a shock until the next trading day has a price.",
+        lambda now: int(now.view.is_shock) if _is_current(now) else nan,
+    ),
+    Family(
+        "volmon_shock_move_ratio",
+        "While a shock stands, the day's move when it was last announced.",
+        lambda now: nan if now.status.historical else now.view.shock_move,
+    ),
+    Family(
+        "volmon_normal_day_move_ratio",
+        "While a shock stands, the standard deviation of a normal day's return.",
+        lambda now: now.view.normal_deviation if _is_current(now) and now.view.is_shock else nan,
     ),
 )
 

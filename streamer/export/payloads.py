@@ -4,7 +4,7 @@ from typing import Any
 
 from msgspec.json import Encoder
 
-from streamer.core.estimates import AlertChange, DailyForecast, Estimate, RegimeChange, Tail
+from streamer.core.estimates import AlertChange, DailyForecast, Estimate, RegimeChange, Shock, Tail
 from streamer.core.results import Event
 from streamer.core.timeunits import SECOND, format_time, is_daily
 
@@ -33,6 +33,8 @@ def estimate_fields(estimate: Estimate) -> dict[str, Any]:
         "daily": _daily(estimate.daily) if estimate.daily else None,
         "alert_level": estimate.alert_level,
         "revised": estimate.revised,
+        "day_move": estimate.day_move,
+        "shock": int(estimate.shock),
     }
 
 
@@ -80,6 +82,19 @@ def regime_fields(symbol: str, change: RegimeChange, daily: bool) -> dict[str, A
     }
 
 
+def shock_fields(symbol: str, shock: Shock, daily: bool) -> dict[str, Any]:
+    return {
+        "event": "shock",
+        "symbol": symbol,
+        "time": format_time(shock.time_ns, daily),
+        "date": format_time(shock.day_ns, daily=True),
+        "direction": "up" if shock.move > 0 else "down",
+        "day_move": shock.move,
+        "price": shock.price,
+        "multiple": abs(shock.move) / shock.normal_deviation,
+    }
+
+
 def change_ratio(change: RegimeChange) -> float:
     return change.after / change.before if change.before > 0 else float("nan")
 
@@ -88,9 +103,17 @@ def estimate_payload(estimate: Estimate) -> bytes:
     return strict_json(estimate_fields(estimate))
 
 
-def event_payload(event: Event) -> bytes:
-    symbol, interval_ns, change = event
-    daily = is_daily(change.time_ns, interval_ns)
+def event_fields(event: Event) -> dict[str, Any]:
+    symbol, change = event.symbol, event.change
+    daily = is_daily(change.time_ns, event.interval_ns)
     if isinstance(change, AlertChange):
-        return strict_json(alert_fields(symbol, change, daily))
-    return strict_json(regime_fields(symbol, change, daily))
+        fields = alert_fields(symbol, change, daily)
+    elif isinstance(change, Shock):
+        fields = shock_fields(symbol, change, daily)
+    else:
+        fields = regime_fields(symbol, change, daily)
+    return fields | {"id": event.id}
+
+
+def event_payload(event: Event) -> bytes:
+    return strict_json(event_fields(event))

@@ -39,6 +39,22 @@ def forming_sigmas(view: SymbolView, status: Status) -> float:
     return nan if status.stale or status.historical else view.forming_return_sigmas()
 
 
+def severity(view: SymbolView, status: Status) -> float:
+    """Orders symbols, worst first: shocks, alert levels, doubts, silence, then the day's move."""
+    if status.historical:
+        return -1.0
+    estimate, move = view.estimate(), view.shock_move if view.is_shock else view.day_move
+    size = abs(move) / view.normal_deviation
+    if view.is_shock:
+        rank = 5
+    elif estimate and estimate.alert_level:
+        rank = 2 + estimate.alert_level
+        size = estimate.level / estimate.normal_level
+    else:
+        rank = 2 if status.suspect else int(status.stale and status.market_open)
+    return rank + (size / (size + 10) if size > 0 else 0.0)
+
+
 def _missed_open(view: SymbolView, ends_ns: int, now_ns: int) -> bool:
     """Its bars ran up to a close, and this is the first session since."""
     closed_ns = ends_ns + _LAST_TRADE_NS

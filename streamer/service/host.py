@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 from streamer.bus.outbox import Outbox
 from streamer.core.engine import Engine
-from streamer.core.estimates import AlertChange
+from streamer.core.estimates import RegimeChange
 from streamer.core.messages.topics import topic_for
 from streamer.core.records import Chunk, Entry, Message
 from streamer.core.results import NOTHING, Results, Wanted
@@ -108,7 +108,7 @@ class EngineHost:
             self.outbox.put(topic, estimate_payload(estimate))
         self._estimates += len(results.estimates)
         for event in results.events:
-            is_alert = isinstance(event.change, AlertChange)
+            is_alert = not isinstance(event.change, RegimeChange)
             if not is_alert or settings.for_symbol(event.symbol).alert_events:
                 self.outbox.put(topic_for(topics.events_topic, event.symbol), event_payload(event))
         for problem in results.problems:

@@ -7,6 +7,7 @@ gap. Their open bars are applied as a preview, which the finished bars replace.
 
 from estimators.base.stateful import Snapshot
 from streamer.core.bars.builder import BarBuilder
+from streamer.core.estimates import Shock
 from streamer.core.problems import Reporter
 from streamer.core.records import TICK, Position, Records
 from streamer.core.results import Results
@@ -75,6 +76,11 @@ class Intake:
             self._forward(builder.preview(), now_ns, results)
             builder.is_previewed, self.wake_ns = True, FOREVER
         self.tracker.note_input()
+
+    def forming_shock(self) -> Shock | None:
+        """One that an unfinished bar shows, and that has yet to be announced."""
+        bar = self.builder.forming_bar()
+        return None if bar is None else self.tracker.unannounced_shock(bar)
 
     def finish(self, results: Results) -> None:
         self._forward(self.builder.close_until(FOREVER), NEVER, results)

@@ -15,7 +15,7 @@ from streamer.core import problems
 from streamer.core.clean import jumps, verdicts
 from streamer.core.clean.doubts import doubts_until, raise_doubts
 from streamer.core.clean.interval import SPACINGS
-from streamer.core.clean.memory import MEMORY, start_afresh, tick_size
+from streamer.core.clean.memory import MEMORY, likely_tick, start_afresh, tick_size
 from streamer.core.clean.observations import NOW, SETTLED, fill, learn
 from streamer.core.clean.splits import declared_splits
 from streamer.core.clean.undo import (
@@ -106,8 +106,11 @@ class Cleaner(Stateful):
     def shown_ns(self) -> int:
         return int(self.statuses["shown"].item(NOW))
 
-    def forming_return(self, bars: Records) -> tuple[float, float]:
-        """An unfinished bar's log return, infinite if it would be held, and its move in ticks."""
+    def forming_return(self, bars: Records) -> tuple[float, float, float]:
+        """An unfinished bar's log return, its move in ticks, and the tick size.
+
+        The return is infinite if the bar would be held.
+        """
         return _forming_return(self.memories, self._splits, self._shift, bars)
 
     def doubts(self) -> dict[str, int]:
@@ -265,13 +268,12 @@ def _latest(statuses: Records, memories: Records, shift: float) -> tuple[bool, f
 @no_alloc_kernel
 def _forming_return(
     memories: Records, splits: Records, shift: float, bars: Records
-) -> tuple[float, float]:
+) -> tuple[float, float, float]:
     memory, bar = memories[NOW], bars[0]
     if memory["time"] == NEVER:
-        return np.nan, np.nan
+        return np.nan, np.nan, np.nan
     previous = verdicts.previous_close(memory, bar, splits, shift)
     if jumps.opens_in_other_units(memory, bar, previous, shift):
-        return np.inf, np.inf
-    step, tick = abs(bar["close"] - memory["close"]), tick_size(memory)
-    ticks_moved = max(step / tick, 1.0) if tick < np.inf else np.inf
-    return math.log((bar["close"] + shift) / previous), ticks_moved
+        return np.inf, np.inf, np.nan
+    step, tick = abs(bar["close"] - memory["close"]), likely_tick(memory, bar["close"])
+    return math.log((bar["close"] + shift) / previous), max(step / tick, 1.0), tick

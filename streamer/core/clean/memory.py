@@ -40,7 +40,8 @@ _SIZE_BARS = 30.0
 _RATE_RETENTION = 1 - 1 / 2000
 _RUN_RETENTION = 1 - 1 / 5000
 _CAP = 4.0  # times the mean range
-_STEPS_A_BLOCK = 50
+_STEPS_A_BLOCK, _FEW_STEPS = 50, 5
+_FINE_TICK = 1e-3  # of the price
 _ROUNDING = 1e-9
 
 
@@ -57,6 +58,19 @@ def start_afresh(memory: Any) -> None:
 def tick_size(memory: Any) -> float:
     """The smallest recent step in price; infinite before any. Tiny where prices have no grid."""
     return float(min(memory["least_step"], memory["earlier_least_step"]))
+
+
+@no_alloc_kernel
+def likely_tick(memory: Any, close: float) -> float:
+    """The first few steps may all be jumps, as when a peg ends. Then the price's digits tell."""
+    tick = tick_size(memory)
+    is_learned = memory["steps"] >= _FEW_STEPS or memory["earlier_least_step"] < np.inf
+    if is_learned or tick < _FINE_TICK * abs(close):
+        return tick
+    unit = 0.01
+    while unit > _ROUNDING * abs(close) and abs((close / unit + 0.5) % 1 - 0.5) > 1e-6:
+        unit /= 10
+    return min(tick, unit)
 
 
 @no_alloc_kernel

@@ -9,7 +9,7 @@ from estimators.base.observation import OBSERVATION, observe
 from estimators.kernels.compile import no_alloc_kernel
 from estimators.kernels.types import record_type
 from streamer.core.clean import jumps, unchanged
-from streamer.core.clean.memory import learn_size, learn_step, remember, tick_size
+from streamer.core.clean.memory import learn_size, learn_step, likely_tick, remember, tick_size
 from streamer.core.clean.splits import count_subtracted
 from streamer.core.clean.verdicts import covered_until
 from streamer.core.records import Records
@@ -22,11 +22,14 @@ CLEAN_BAR = record_type(
         ("close", "f8"),
         ("ticks_moved", "f8"),  # the change of the close over the tick size; at least 1
         ("row", OBSERVATION),
+        ("tick", "f8"),  # the tick size
+        ("was_fixed", "i8"),  # it ends so long a frozen run that the price was fixed, not stalled
     ]
 )
 NOW, SETTLED = range(2)  # places among the memories
 
 _ABOUT_ONE_TICK = 1.5
+_FIXED_DAYS = 60
 
 
 @no_alloc_kernel
@@ -51,6 +54,7 @@ def learn(status: Any, memories: Records, bar: Any, out: Any) -> None:
     is_unchanged = has_return and unchanged.is_unchanged(memory, bar)
     is_large = abs(ret) >= jumps.LARGE_MOVE and not jumps.is_few_ticks(memory, bar)
     step = abs(bar["close"] - memory["close"])
+    out["was_fixed"] = status["frozen"] and status["run"] >= _FIXED_DAYS * DAY / bar["interval"]
     if not is_unchanged:
         # A stall ends with a jump. A run that ends with one tick was the market's own.
         if not status["frozen"] or step < _ABOUT_ONE_TICK * tick_size(memory) < np.inf:
@@ -70,8 +74,8 @@ def learn(status: Any, memories: Records, bar: Any, out: Any) -> None:
         learn_size(memory, out["row"], is_unchanged)
         learn_step(memory, step)
         learn_step(memory, bar["high"] - bar["low"])
-    tick = tick_size(memory)
-    out["ticks_moved"] = max(step / tick, 1.0) if tick < np.inf else np.inf
+    out["tick"] = likely_tick(memory, bar["close"])
+    out["ticks_moved"] = max(step / out["tick"], 1.0)
     memory["subtracted"] = count_subtracted(memory, bar)
     is_later = bar["time"] > memory["time"]
     memory["through"] = max(memory["through"] if is_later else NEVER, covered_until(bar))

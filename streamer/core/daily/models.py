@@ -114,6 +114,7 @@ class DailyModels:
                 [at_risk * sigma, shortfall * sigma, breaches, trials]
                 for at_risk, shortfall, breaches, trials in self.risk.tails()
             ],
+            "next_variance": next_day,
             "normal_variance": self.mix.normal_variance() * year,
         }
 

@@ -46,16 +46,20 @@ class DailyTrack:
 
     def take_bars(self, bars: Records) -> int:
         """Take in daily bars of any dates; return how many were new."""
-        return self.take(from_bars(bars, self._settings.price_shift))
+        return self._take(from_bars(bars, self._settings.price_shift))[0]
 
-    def take(self, new: Records) -> int:
+    def take(self, new: Records) -> list[tuple[int, float]]:
+        """Take in days of intraday bars. Return those used, each with its next day's variance."""
+        return list(self._take(new)[1].items())
+
+    def _take(self, new: Records) -> tuple[int, dict[int, float]]:
         """An older day changes the past, and the models start again from the record."""
         finished = self._finished or {}
         days = past = self.days
         # The models as they were after ``past``, and before its last day.
         stored, earlier = finished.get("models"), finished.get("earlier_models")
         later: list[Records] = []
-        used = 0
+        used: list[int] = []
         for at in range(len(new)):
             changed = with_day(days, new[at : at + 1], self._splits)
             if changed is None:
@@ -69,25 +73,30 @@ class DailyTrack:
                 past, later, stored = past[:-1], [changed[-1:].copy()], earlier
             else:
                 past, later, stored, earlier = changed, [], None, None
-            days, used = changed, used + 1
-        if used:
-            self._run(days, stored, past, later)
-        return used
+            days = changed
+            used.append(new["day"].item(at))
+        forecasts = self._run(days, stored, past, later) if used else {}
+        return len(used), {day: forecasts[day] for day in used if day in forecasts}
 
     def _run(
         self, kept: Records, stored: Packed | None, past: Records, later: list[Records]
-    ) -> None:
-        """The models before the last day are kept too, if another version of it may come."""
+    ) -> dict[int, float]:
+        """Return the variance forecast after each day that was run.
+
+        The models before the last day are kept too, if another version of it may come.
+        """
         # The kept days reach back far enough for the newest one.
         days = kept if stored and len(later) == 1 else joined(past, *later)
-        earlier = None
+        earlier, forecasts = None, {}
         with borrowed_models(self._setup) as models:
             models.load(stored, self._phase)
             for at in range(len(days) - len(later) if stored else 0, len(days)):
                 if at == len(days) - 1 and later and not is_seen_whole(days[at]):
                     earlier = models.packed()
                 models.take(days, at)
+                forecasts[days["day"].item(at)] = models.mix.next_day()
             self.keep(kept, models, earlier)
+        return forecasts
 
     def new_models(self) -> DailyModels:
         return DailyModels(self._setup)

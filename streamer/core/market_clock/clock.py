@@ -119,6 +119,19 @@ class MarketClock(Stateful):
         self.bind_mean_factors(np.array([horizon]), out := np.empty(1))()
         return out.item()
 
+    def trading_day(self, time_ns: int) -> int:
+        """Of a bar that is still to come, in days since 1970."""
+        if 0 < self.interval_ns < DAY:
+            return intraday.trading_day(self.state, self._sessions, time_ns)
+        return time_ns // DAY
+
+    @property
+    def last_ns(self) -> int:
+        """The start of the last bar."""
+        if self.interval_ns >= DAY:
+            return int(self.state["last"][0])
+        return int(self.state["end"][0]) - self.interval_ns if self.interval_ns else self.first_ns
+
     def days_a_year(self) -> float:
         """For a clock of daily or longer bars."""
         return daily.days_a_year(self.state) if self.interval_ns == DAY else 252.0
@@ -156,11 +169,7 @@ class MarketClock(Stateful):
         return snapshot | {"has_nights": False, "state": state}
 
     def _start(self, interval_ns: int, time_ns: int) -> None:
-        last_ns = self.first_ns
-        if self.interval_ns >= DAY:
-            last_ns = int(self.state["last"][0])
-        elif self.interval_ns:
-            last_ns = int(self.state["end"][0]) - self.interval_ns
+        last_ns = self.last_ns
         self.interval_ns, self._stretch_end = interval_ns, NEVER
         if interval_ns >= DAY:
             past = self._session_days[: self._session_days.searchsorted(time_ns // DAY + 100)]

@@ -71,6 +71,7 @@ def run(
         factor[t], place = 1.0, places[t]
         place["minutes"], place["year_bars"] = clock.interval / MINUTE, periods[t]
         place["overstated"], place["closure"] = 1.0, NO_CLOSURE
+        place["day"], place["day_bars"] = times[t] // DAY, 1.0
 
 
 @no_alloc_kernel

@@ -161,6 +161,19 @@ def _place(clock: _Clock, sessions: Times, time: int, next_local: int, place: An
 
 
 @no_alloc_kernel
+def trading_day(state: Records, sessions: Times, time: int) -> int:
+    """Of a bar that is still to come."""
+    clock, closes = state[0], sessions[0]
+    if len(closes) and closes[0] - DAY <= time < closes[-1]:
+        session = clock.session
+        while closes[session] <= time:
+            session += 1
+        return int(sessions[1, session])
+    minute = (time + clock.offset + clock.shift) // MINUTE
+    return int(max(clock.day, day_of(clock.day_ends, minute)))
+
+
+@no_alloc_kernel
 def mean_factors(state: Records, horizons: Counts, out: Floats) -> None:
     clock = state[0]
     total, local, bars = 0.0, clock.local_end, 0

@@ -128,6 +128,7 @@ class EstimateBuilder:
             if at_risk < tick_loss:
                 at_risk, shortfall = tick_loss, max(shortfall, tick_loss)
             tails[self._confidence[k]] = Tail(at_risk, shortfall, breaches, trials)
+        day_move, shock = pipeline.day_move_at(time_ns)
         return Estimate(
             symbol=self._symbol,
             time_ns=time_ns,
@@ -137,7 +138,7 @@ class EstimateBuilder:
             volatility={spec: values[at] for spec, at in index.volatility},
             return_forecast={spec: values[at] for spec, at in index.return_forecast},
             level=values[_LEVEL],
-            normal_level=math.sqrt(pipeline.alert.normal_variance() * values[_PERIODS]),
+            normal_level=math.sqrt(pipeline.normal.variance() * values[_PERIODS]),
             forecasts={bars: values[at] for bars, at in index.forecasts},
             return_sigmas=risk.return_sigmas() if has_return else math.nan,
             tails=tails,
@@ -145,6 +146,8 @@ class EstimateBuilder:
             daily=self._daily(time_ns, values, tails),
             missing_bars=pipeline.clock.missing_bars,
             revised=revised,
+            day_move=day_move,
+            shock=shock,
         )
 
     def _daily(

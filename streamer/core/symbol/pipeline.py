@@ -4,19 +4,21 @@ import math
 import zlib
 from collections.abc import Sequence
 from functools import lru_cache
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 
 from estimators.base.model import Combination
 from estimators.base.observation import VARIANCE_FLOOR, from_returns
-from estimators.base.packing import Packed, Packer
+from estimators.base.packing import Difference, Packed, Packer
 from estimators.base.ring import Ring
 from estimators.base.spec import parse_spec
 from estimators.base.stateful import Field, Snapshot
 from estimators.models.lave import Lave
 from estimators.registry import model_class
 from estimators.signals.alert_level import ALERT_LEVEL, AlertLevel
+from estimators.signals.normal_level import NormalLevel
 from estimators.signals.regime import RegimeDetector
 from estimators.signals.running_qlike import Scorecard
 from estimators.signals.tail_risk import SIGMAS_A_TICK, TailRisk
@@ -24,10 +26,11 @@ from estimators.streaming.ensemble import Ensemble, Schedule
 from streamer.config.symbols import SymbolSettings
 from streamer.core.daily import DailyTrack
 from streamer.core.daily.days import from_window, opens_with_gaps
-from streamer.core.estimates import AlertChange, EstimateSeries, RegimeChange
+from streamer.core.estimates import AlertChange, Change, EstimateSeries, RegimeChange
 from streamer.core.market_clock import INTRADAY_REFIT_EVERY, INTRADAY_WINDOW, MarketClock
 from streamer.core.records import Records
 from streamer.core.scratch import Scratch
+from streamer.core.symbol.day_move import DAY_FORECAST, NO_FORECASTS, DayMove
 from streamer.core.symbol.recent import CLOSE, FACTOR, FORECASTS, PERIODS, Recent
 from streamer.core.symbol.workspace import BarArrays, Workspace
 from streamer.core.timeunits import DAY
@@ -70,7 +73,9 @@ class Pipeline:
         self.regimes: list[RegimeChange] = []
         self.regime_counts = {"up": 0, "down": 0}
         self.detector = RegimeDetector()
-        self.alert = AlertLevel(settings.alert_levels)
+        self.normal = NormalLevel()
+        self.alert = AlertLevel(settings.alert_levels, self.normal)
+        self.day_move = DayMove(settings)
         self.daily: DailyTrack | None = None  # on intraday bars only
         self.alert_changes: list[AlertChange] = []
         self._single: Workspace | None = None
@@ -78,6 +83,10 @@ class Pipeline:
     @property
     def last_close(self) -> float:
         return float(self.recent.last.item(CLOSE))
+
+    @property
+    def headline_variance(self) -> float:
+        return float(self.recent.last.item(FORECASTS + self.model_rows[self.headline]))
 
     @property
     def alert_level(self) -> int:
@@ -122,19 +131,21 @@ class Pipeline:
         self.alert_changes = old.alert_changes
         if self.daily and old.daily:
             self.daily.carry_on_from(old.daily)
+        close = old.last_close + self._settings.price_shift
+        self.day_move.carry_on_from(old.day_move, close if old.interval_ns == DAY else None)
         if old.interval_ns != DAY:
             return
-        rows, last = old.ensemble.window_rows(), old.recent.last
+        rows = old.ensemble.window_rows()
         self.clock.has_nights = old.clock.days_a_year() < 365 and opens_with_gaps(rows)
         if self.daily:
-            close = old.last_close + self._settings.price_shift
             days = from_window(rows, old.recent.last_ns, close)
-            headline = last.item(FORECASTS + old.model_rows[old.headline])
             models = self.daily.new_models()
             models.clock.restore(old.clock.snapshot())
             models.ensemble.restore(old.ensemble.snapshot())
             models.risk.restore(old.risk.snapshot())
-            models.mix.start_from(headline, old.alert.normal_variance(), old.ensemble.returns)
+            models.mix.start_from(
+                old.headline_variance, old.normal.variance(), old.ensemble.returns
+            )
             self.daily.keep(days, models)
 
     def take_daily(self, bars: Records) -> int:
@@ -147,42 +158,59 @@ class Pipeline:
         for run in np.split(bars, np.flatnonzero(np.diff(is_history)) + 1):
             new, outlook = self.daily.take_bars(run), self.daily.outlook
             if new and outlook and self.daily.is_history(run["time"])[0]:
-                self.alert.prime(outlook["normal_variance"])
+                self.normal.prime(outlook["normal_variance"], len(self.daily.days))
             used += new
+        if used and outlook and not (last := self.daily.days[-1])["own"]:
+            close = math.exp(last["close"])
+            self.day_move.note_daily_bar(last["day"], close, last["ret"], outlook["next_variance"])
         return used
 
-    def run(self, work: Workspace, has_returns: bool) -> Sequence[RegimeChange | AlertChange]:
+    def run(self, work: Workspace, has_returns: bool) -> Sequence[Change]:
         """Fill the arrays' ``series`` from their ``clean``."""
         arrays = work.arrays
-        arrays.load()
+        any_fixed = arrays.load()
         work.keep_time(self.interval_ns)
-        changes: Sequence[RegimeChange | AlertChange] = ()
+        if any_fixed:  # the clock took the run for a gap, and the move for that of a long time
+            was_fixed = arrays.clean["was_fixed"] != 0
+            arrays.rows[was_fixed] = arrays.clean["row"][was_fixed]
+        changes: list[Change] = []
         if has_returns:
             self.ensemble.take(work.models)
             work.score()
             work.weigh_risk()
             if found := work.find_changes():
-                changes = self._date_changes(arrays, found)
+                changes += self._date_changes(arrays, found)
         else:
             arrays.forecasts[:, 0] = self.recent.last[FORECASTS:]
+        work.follow_day()
         if work.judge_alert():
-            changes = sorted((*changes, *self._date_alerts(arrays)), key=lambda each: each.time_ns)
+            changes += self._date_alerts(arrays)
+        forecasts = NO_FORECASTS
         if self.daily and (finished := work.build_days()):
-            self.daily.take(arrays.days[:finished])
+            forecasts = np.array(self.daily.take(arrays.days[:finished]), DAY_FORECAST)
+        if work.judge_shocks(forecasts):
+            changes += map(self.day_move.shock_of, arrays.moves[arrays.moves["is_shock"] != 0])
         work.publish()
-        return changes
+        return sorted(changes, key=lambda each: each.time_ns) if changes else changes
+
+    def day_move_at(self, time_ns: int) -> tuple[float, bool]:
+        """The day's move and whether a shock stands, at the last bar or a frozen one after it."""
+        day_move = self.day_move
+        if time_ns != day_move.last_ns and self.clock.trading_day(time_ns) != day_move.day:
+            return 0.0, False
+        return day_move.latest()
 
     def repeated_at(self, time_ns: int) -> EstimateSeries:
         """The last bar's estimates, for a later time that has no return."""
         last = self.recent.last
-        variances = last[FORECASTS + self.model_rows[self.headline]], self.alert.normal_variance()
+        variances = self.headline_variance, self.normal.variance()
         levels = np.append(np.sqrt(last[PERIODS] * np.array(variances)), self.alert.level)
         return self.recent.last_as_series(time_ns)._replace(levels=levels[:, np.newaxis])
 
     def sigmas_of(self, ret: float, ticks_moved: float, time_ns: int) -> float:
         """A return up to the bar that holds ``time_ns``, over the deviation forecast for it."""
         last, interval_ns = self.recent.last, self.interval_ns
-        variance = last.item(FORECASTS + self.model_rows[self.headline])
+        variance = self.headline_variance
         if not variance > VARIANCE_FLOOR:
             return math.nan
         last_ns = self.recent.last_ns
@@ -234,15 +262,18 @@ class Pipeline:
         """The long arrays, which a checkpoint leaves out. A bar adds at most one item to each."""
         return [self.ensemble.ring(), self.recent.ring()]
 
-    def packer(self) -> Packer:
-        """Of all the state but the rings. It serves while the interval stays the same."""
+    def packer(self, alerting: list[Field] | None = None) -> Packer:
+        """Of all the state but the rings. It serves while the interval stays the same.
+
+        Format 2 had other fields for ``alerting``.
+        """
         fields: list[Field] = [(self, name) for name in _EVENTS]
         fields.append((self.recent, "last"))
-        parts = self.ensemble, self.scorecard, self.risk, self.detector, self.alert
+        for part in (self.ensemble, self.scorecard, self.risk, self.detector):
+            fields += part.fields()
+        fields += alerting or [*self.normal.fields(), *self.alert.fields(), *self.day_move.fields()]
         # The clock comes last, since its size can change.
-        for part in (*parts, self.daily, self.clock):
-            fields += part.fields() if part else ()
-        return Packer(fields)
+        return Packer([*fields, *(self.daily.fields() if self.daily else ()), *self.clock.fields()])
 
     def rewind(self, packer: Packer, checkpoint: Packed) -> None:
         """In place, so that every step stays valid."""
@@ -278,7 +309,9 @@ class Pipeline:
             "risk": self.risk.snapshot(),
             "detector": self.detector.snapshot(),
             "recent": self.recent.snapshot(),
+            "normal": self.normal.snapshot(),
             "alert": self.alert.snapshot(),
+            "day_move": self.day_move.snapshot(),
             "daily": self.daily and self.daily.snapshot(),
             **self._events(),
         }
@@ -305,11 +338,17 @@ class Pipeline:
         for model_row, model in enumerate(self.ensemble.models.values()):
             if model_row not in kept_rows:
                 self.recent.last[FORECASTS + model_row] = model.forecast(1)
-        if "alert" in snapshot:
-            self.alert.restore(snapshot["alert"])
+        if "day_move" in snapshot:
+            for part in ("normal", "alert", "day_move"):
+                getattr(self, part).restore(snapshot[part])
+        elif "alert" in snapshot:
+            self._start_from_format_2(snapshot["alert"]["state"])
         else:  # format 1 kept the normal level with the risk
-            bars, mean_log = snapshot["risk"]["state"][3:].tolist()
-            self.alert.start_from(bars, mean_log, self.recent.last.item(PERIODS))
+            bars, own_log = snapshot["risk"]["state"][3:].tolist()
+            year_bars = self.recent.last.item(PERIODS)
+            self.normal.start_from({"bars": bars, "own_log": own_log, "year_bars": year_bars})
+            self.alert.state["bars"] = bars
+            self._start_day_move()
         if self._settings.periods_per_year:
             self.recent.last[PERIODS] = self._settings.periods_per_year
         stored = [snapshot.get(key) for key in ("specs", "made_with", "window")]
@@ -319,6 +358,40 @@ class Pipeline:
             self._made_with(),
             self._schedule().window,
         ]
+
+    def upgraded_checkpoint(self, snapshot: Snapshot, checkpoint: Difference) -> Difference:
+        """One of format 2, in today's layout. Call once that snapshot is restored."""
+        old = SimpleNamespace(state=snapshot["alert"]["state"].copy())
+        packer, old_packer = self.packer(), self.packer([(old, "state")])
+        present = packer.pack()
+        self.rewind(old_packer, old_packer.patched(checkpoint))
+        self._start_from_format_2(old.state)
+        earlier = packer.pack()
+        self.rewind(packer, present)
+        return packer.difference(earlier)
+
+    def _start_from_format_2(self, alert: Records) -> None:
+        self.alert.start_from(alert)
+        self._start_day_move()
+
+    def _start_day_move(self) -> None:
+        """Formats 1 and 2 did not keep it, but an intraday symbol's open day tells."""
+        if not self.interval_ns:
+            return
+        last_ns, year_bars = self.clock.last_ns, self.normal.state["year_bars"].item()
+        move, day_bars = math.nan, 1.0
+        forecast = self.headline_variance
+        if self.interval_ns < DAY:
+            day_bars, outlook = (
+                self.clock.state["day_bars"].item(),
+                self.daily and self.daily.outlook,
+            )
+            move = self.daily.builder.state["close"].item() if self.daily else 0.0
+            forecast = (
+                outlook["volatilities"][0] ** 2 * day_bars / year_bars if outlook else math.nan
+            )
+        normal = self.normal.variance() * day_bars
+        self.day_move.start_from(self.clock.trading_day(last_ns), last_ns, move, forecast, normal)
 
 
 def _positions(names: Sequence[str], stored: list[str]) -> dict[int, int]:

@@ -1,5 +1,6 @@
 """One symbol's bars through cleaning and the models, pausing where a refit is not done."""
 
+import math
 from collections import deque
 from collections.abc import Iterable
 from itertools import count
@@ -12,7 +13,7 @@ from streamer.config.symbols import SymbolSettings
 from streamer.core.clean.cleaner import DAILY_BAR, FREEZE, LEVEL, RETURNS, UNDO, Cleaner
 from streamer.core.clean.interval import SPACINGS
 from streamer.core.clean.observations import CLEAN_BAR
-from streamer.core.estimates import AlertChange, Estimate, EstimateSeries, RegimeChange
+from streamer.core.estimates import AlertChange, Change, Estimate, EstimateSeries, Shock
 from streamer.core.problems import Reporter
 from streamer.core.records import DAILY_TRACK, Records
 from streamer.core.results import Details, Event, Observations, Results, Retraction, Rows
@@ -49,15 +50,17 @@ class Tracker:
         self.waiting = 0  # bars held up by a refit
         self.cleaner = Cleaner(settings, reporter.tally, scratch)
         self._reporter, self._submit = reporter, submit
-        self._announcer = Announcer()
+        self._announcer = Announcer(symbol)
         self._queue: deque[tuple[Records, int]] = deque()
         self._estimate: Estimate | None = None
         self._is_revised = self._is_rewound = False
+        self._arrival_ns = NEVER  # of the bars being applied
         self._previewed = b""  # the observations of an undone preview, which need no second word
         self._use(Pipeline(symbol, settings, scratch))
 
     def _use(self, pipeline: Pipeline) -> None:
         self.pipeline = pipeline
+        self._watch_shock()
         self._refits = Refits(self.symbol, pipeline.ensemble)
         self._rewinder = Rewinder(pipeline, self._refits, self._reporter)
         self._estimate_builder: EstimateBuilder | None = None
@@ -84,6 +87,37 @@ class Tracker:
     def note_input(self) -> None:
         """The forming bar, or a doubt, may have changed."""
         self.version = next(_versions)
+
+    def forming_day(self, bar: Records) -> np.void | None:
+        """The DAY_SO_FAR of an unfinished bar, unless its price is in doubt or cannot be judged."""
+        ret, _, tick = self.cleaner.forming_return(bar)
+        if self.waiting or not math.isfinite(ret):
+            return None
+        day = self.pipeline.clock.trading_day(bar["time"].item())
+        return self.pipeline.day_move.unfinished(bar, day, ret, tick)
+
+    def unannounced_shock(self, bar: Records) -> Shock | None:
+        """Of an unfinished bar."""
+        so_far = self.forming_day(bar)
+        if so_far is None or not so_far["is_shock"]:
+            return None
+        shock = self.pipeline.day_move.shock_of(so_far, is_forming=True)
+        return shock if self._announcer.is_new(shock) else None
+
+    def has_unfinished_shock(self) -> bool:
+        """Whether one was announced on a bar that has not ended."""
+        shock, last_ns = self._announcer.shock, self.last_bar_ns
+        return bool(shock and last_ns and shock.time_ns >= last_ns + self.pipeline.interval_ns)
+
+    def announce_forming(self, shock: Shock, arrival_ns: int, results: Results) -> None:
+        self._arrival_ns = arrival_ns
+        self._announce([shock], results)
+        self.note_input()
+
+    def last_events(self) -> tuple[Event | None, Event | None]:
+        """The last change of alert level and the last shock that were announced."""
+        alert, shock = self._announcer.alert, self._announcer.shock
+        return alert and self._event(alert, NEVER), shock and self._event(shock, NEVER)
 
     def push(self, bars: Records, arrival_ns: int, results: Results) -> None:
         """``arrival_ns`` is NEVER for bars that are no news, such as a file's."""
@@ -114,7 +148,7 @@ class Tracker:
         self._reporter.drain(self.symbol)
 
     def _apply(self, bars: Records, arrival_ns: int, results: Results, block: bool) -> int:
-        done, total = 0, len(bars)
+        done, total, self._arrival_ns = 0, len(bars), arrival_ns
         work: Workspace | None = None  # from one refit to the next, runs are equally long
         while done < total:
             if (running := self._refits.running) and not running.done():
@@ -219,10 +253,19 @@ class Tracker:
             place = self.symbol, pipeline.interval_ns, pipeline.recent.bars
             results.rows.append(Rows(*place, series.copied(), details))
 
-    def _announce(self, changes: Iterable[RegimeChange | AlertChange], results: Results) -> None:
-        new = self._announcer.announce(changes)
-        if results.wanted.events:
-            results.events += (Event(self.symbol, self.pipeline.interval_ns, each) for each in new)
+    def _announce(self, changes: Iterable[Change], results: Results) -> None:
+        for change in changes:
+            if (new := self._announcer.announce(change)) and results.wanted.events:
+                results.events.append(self._event(new, self._arrival_ns))
+        self._watch_shock()
+
+    def _event(self, change: Change, arrival_ns: int) -> Event:
+        interval_ns, event_id = self.pipeline.interval_ns, self._announcer.id_of(change)
+        return Event(self.symbol, interval_ns, change, event_id, arrival_ns)
+
+    def _watch_shock(self) -> None:
+        if shock := self._announcer.shock:
+            self.pipeline.day_move.announced_ns[0] = shock.time_ns
 
     def _amend(self, outcome: int, results: Results) -> None:
         amendment = self.cleaner.amendment()
@@ -282,10 +325,15 @@ class Tracker:
         self._refits.counted_at = snapshot["refits_counted_at"]
         self.cleaner.restore(snapshot["cleaner"])
         self._announcer.restore(snapshot["announcer"])
+        self._watch_shock()
         # A checkpoint made under other settings is of no use.
         can_rewind = self.pipeline.restore(snapshot["pipeline"]) and bool(snapshot["rewinder"])
         if can_rewind:
-            self._rewinder.restore(snapshot["rewinder"])
+            stored, rewinder = snapshot["pipeline"], snapshot["rewinder"]
+            if rewinder["checkpoint"] and "day_move" not in stored:
+                checkpoint = self.pipeline.upgraded_checkpoint(stored, rewinder["checkpoint"])
+                rewinder = rewinder | {"checkpoint": checkpoint}
+            self._rewinder.restore(rewinder)
         else:
             self.cleaner.seal()
         self._queue.extend((bars.copy(), arrival_ns) for bars, arrival_ns in snapshot["queue"])

@@ -20,6 +20,7 @@ from streamer.core.daily.days import TRADING_DAY
 from streamer.core.estimates import EstimateSeries
 from streamer.core.market_clock import MarketClock
 from streamer.core.records import Records, Times
+from streamer.core.symbol.day_move import DAY_SO_FAR, DayMove
 from streamer.core.symbol.recent import Recent
 
 
@@ -34,6 +35,7 @@ class Parts(Protocol):
     risk: TailRisk
     detector: RegimeDetector
     alert: AlertLevel
+    day_move: DayMove
     daily: DailyTrack | None
     recent: Recent
 
@@ -54,6 +56,8 @@ class BarArrays:
         self.places = np.empty(bars, PLACE)
         self.forecasts = np.empty((models, bars))
         self.lines, self.variances = list(self.forecasts), self.forecasts[:n_variance_models]
+        self.moves = np.empty(bars, DAY_SO_FAR)
+        self.sudden_moves, self.normal_days = np.empty((2, bars))
         self.changes = np.empty((bars, 4))
         self.days = np.empty(bars + 1, TRADING_DAY)
         values, levels = np.empty((listed, bars)), np.empty((3, bars))
@@ -76,9 +80,13 @@ class Workspace:
         self.models = pipeline.ensemble.bind(rows, arrays.forecasts, arrays.lines)
         self.score = pipeline.scorecard.bind(rows, arrays.variances)
         self.weigh_risk = pipeline.risk.bind(rows, headline, places, ticks_moved)
+        day_move, moves, sudden = pipeline.day_move, arrays.moves, arrays.sudden_moves
+        self.follow_day = day_move.bind_moves(arrays.clean, places, moves, sudden)
+        levels = arrays.series.levels, arrays.normal_days
         self.judge_alert = pipeline.alert.bind(
-            rows, headline, places, ticks_moved, arrays.periods, arrays.series.levels
+            rows, headline, places, ticks_moved, sudden, arrays.periods, *levels
         )
+        self.judge_shocks = day_move.bind_shocks(moves, places, headline, arrays.normal_days)
         if daily := pipeline.daily:
             self.build_days = daily.builder.bind(arrays.clean, places, headline, arrays.days)
         self.find_changes = pipeline.detector.bind(rows, arrays.changes)
@@ -86,7 +94,11 @@ class Workspace:
 
 
 @no_alloc_kernel
-def _load(clean: Records, times: Times, closes: Floats, ticks_moved: Floats, rows: Rows) -> None:
+def _load(clean: Records, times: Times, closes: Floats, ticks_moved: Floats, rows: Rows) -> bool:
+    """Return whether any bar ends a fixed price."""
+    any_fixed = False
     for t in range(len(clean)):
         times[t], closes[t], rows[t] = clean[t]["time"], clean[t]["close"], clean[t]["row"]
         ticks_moved[t] = clean[t]["ticks_moved"]
+        any_fixed |= clean[t]["was_fixed"] != 0
+    return any_fixed

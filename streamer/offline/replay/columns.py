@@ -35,6 +35,7 @@ def _detail_names(settings: Settings) -> list[str]:
         *("normal_level", "alert_level", "daily_volatility"),
         *(f"daily_forecast_{days}" for days in DAILY_HORIZONS),
         *(f"daily_{tail_columns(confidence)[0]}" for confidence in confidences),
+        *("day_move", "shock"),
     ]
 
 

@@ -125,6 +125,8 @@ def _by_column(of_bar: Details) -> dict[str, float]:
     details = workings | {
         "return_sigmas": estimate.return_sigmas,
         "regime_change": change.after / change.before if change else math.nan,
+        "day_move": estimate.day_move,
+        "shock": estimate.shock * 1.0,
     }
     details |= {f"forecast_{bars}": value for bars, value in estimate.forecasts.items()}
     for confidence, tail in estimate.tails.items():

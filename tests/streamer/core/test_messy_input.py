@@ -25,6 +25,7 @@ from tests.support.simulated.messy import messy_entries
 SETTINGS = {
     "plain": {"models": "ewma"},
     "merged": {"models": "ewma", "interval": "5m"},
+    "many shocks": {"models": "ewma", "shock_move": 0.004},
     "fitted": {"models": "garch", "first_fit": 50, "window": 60, "refit_every": 20},
 }
 
@@ -50,6 +51,7 @@ def outcome(entries, cuts=(), restarts=(), stepwise=True, slow_fits=False, **opt
         "marks due": [*map(engine.mark_due, moments)],
         "numbers": view and view.estimate() and numbers(engine),
         "forming": view and repr((view.last_price, view.forming_return_sigmas())),
+        "shock": view and repr((view.day_move, view.is_shock, view.shock_event())),
         "status": view and (view.fresh_ns, *map(view.suspect, moments), engine.position("X")),
     }
 

@@ -29,7 +29,7 @@ ODD_SYMBOLS = ['say "hi"', "back\\slash", "two\nlines", "<b>&", "100%s", "null",
 
 def complete_service():
     """A service with something to show in every family."""
-    service = service_with({"SPX": daily_bars(400, stormy=30)}, models=MODELS)
+    service = service_with({"SPX": daily_bars(400, stormy=30)}, models=MODELS, shock_move=1e-6)
     service.last_snapshot_ns = service.last_loss_ns = time.time_ns()
     service.feeds.append(FeedHealth("coinbase", up=True, last_trade_ns=time.time_ns()))
     return service
@@ -133,6 +133,10 @@ def test_a_stale_symbol_loses_its_estimates_and_keeps_its_counters(complete):
         "volmon_stale",
         "volmon_market_open",
         "volmon_alert_level",
+        "volmon_day_move_ratio",
+        "volmon_shock",
+        "volmon_shock_move_ratio",
+        "volmon_normal_day_move_ratio",
         "volmon_missing_bars_total",
         "volmon_last_bar_timestamp_seconds",
         "volmon_regime_changes_total",

@@ -4,7 +4,7 @@ import math
 import pytest
 from msgspec.structs import replace
 
-from streamer.core.estimates import AlertChange, DailyForecast, RegimeChange, Tail
+from streamer.core.estimates import AlertChange, DailyForecast, RegimeChange, Shock, Tail
 from streamer.core.results import Event
 from streamer.core.timeunits import DAY, HOUR, MINUTE
 from streamer.export.payloads import estimate_payload, event_payload
@@ -44,6 +44,8 @@ def test_an_estimate_keeps_every_digit_and_any_symbol():
         "return_forecast": estimate.return_forecast,
         "alert_level": 0,
         "revised": False,
+        "day_move": estimate.day_move,
+        "shock": 0,
     }
 
 
@@ -60,7 +62,8 @@ def test_the_daily_forecast():
 
 
 def test_a_change_of_alert_level():
-    assert strict(event_payload(Event("A", DAY, AlertChange(DAY, 0, 2, 0.9, 0.2)))) == {
+    assert strict(event_payload(Event("A", DAY, AlertChange(DAY, 0, 2, 0.9, 0.2), "a1", 0))) == {
+        "id": "a1",
         "event": "alert_level",
         "symbol": "A",
         "time": "1970-01-02",
@@ -68,6 +71,21 @@ def test_a_change_of_alert_level():
         "previous": 0,
         "level": 0.9,
         "normal_level": 0.2,
+    }
+
+
+def test_a_shock():
+    shock = Shock(DAY + HOUR, DAY, 0, -0.125, 87.5, 0.0125, 0.02, True, False)
+    assert strict(event_payload(Event("A", MINUTE, shock, "a1", 0))) == {
+        "id": "a1",
+        "event": "shock",
+        "symbol": "A",
+        "time": "1970-01-02T01:00:00Z",
+        "date": "1970-01-02",
+        "direction": "down",
+        "day_move": -0.125,
+        "price": 87.5,
+        "multiple": 10,
     }
 
 
@@ -86,7 +104,8 @@ def test_an_intraday_bar_at_midnight_keeps_its_time():
 
 def test_a_change_of_regime():
     change = RegimeChange(DAY + 3 * HOUR, DAY + HOUR, before=0.25, after=0.75)
-    assert strict(event_payload(Event("A", 60 * 10**9, change))) == {
+    assert strict(event_payload(Event("A", 60 * 10**9, change, "a1", 0))) == {
+        "id": "a1",
         "event": "regime_change",
         "symbol": "A",
         "time": "1970-01-02T03:00:00Z",
@@ -96,4 +115,4 @@ def test_a_change_of_regime():
         "after": 0.75,
         "ratio": 3,
     }
-    assert strict(event_payload(Event("A", DAY, change._replace(before=0))))["ratio"] is None
+    assert strict(event_payload(Event("A", DAY, change._replace(before=0), "a1", 0)))["ratio"] is None

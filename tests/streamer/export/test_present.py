@@ -60,7 +60,10 @@ def test_a_crash_shows_with_the_ticks_that_confirm_it_and_leaves_the_bars_figure
     assert after["last_price"] == row["last_price"] == price
     assert after["forming_return_sigmas"] == row["forming_return_sigmas"] == row["move_sigmas"]
     assert row["move_sigmas"] == pytest.approx(np.log(0.9) / 1e-3, rel=0.4)
-    assert {name for name in before if before[name] != after[name]} == {"last_price"}
+    assert {name for name in before if before[name] != after[name]} == {
+        "last_price",
+        "day_move_ratio",
+    }
     later = of("A", scrape(service, time.time_ns() + HOUR))
     assert not {"last_price", "forming_return_sigmas"} & later.keys()
 

@@ -11,12 +11,13 @@ from tests.support.simulated.sessions import exchange
 
 
 def as_format_1(pipeline):
-    clock, risk, alert = pipeline["clock"], pipeline["risk"], pipeline.pop("alert")["state"][0]
+    clock, risk, alert = pipeline["clock"], pipeline["risk"], pipeline.pop("normal")["state"][0]
     names = list(clock["state"].dtype.names)
     clock["state"] = repack_fields(clock["state"][names[: names.index("week")]])
     risk["state"] = np.array([*risk["state"][[0, 1, 3]], alert["bars"], alert["own_log"]])
     risk["counts"] = risk["counts"][0]
     del clock["has_nights"], pipeline["daily"], pipeline["alert_changes"]
+    del pipeline["alert"], pipeline["day_move"]
 
 
 def test_it_keeps_its_pattern_and_normal_level_and_starts_its_days():
