@@ -1,44 +1,58 @@
-// Each model's volatility above the close. Bars are evenly spaced, so nights leave no holes.
+// The price above the volatility. Bars are evenly spaced, so nights leave no holes.
 
 import { shape } from "./dom.js";
-import { multiple, price, roundPercent } from "./format.js";
+import { moment, multiple, percent, price, roundPercent } from "./format.js";
 
 const MARGIN = { top: 22, right: 14, bottom: 24, left: 58 };
-const CLOSE_SHARE = 0.2;
-const PANEL_GAP = 26;
+const CLEARANCE = 30; // between the newest bar and the edge
+const PRICE_SHARE = 0.42;
+const PANEL_GAP = 32;
 
-/** `lines` are {values, className}, drawn in order. `pointer` is a bar's index, or null. */
-export function drawChart(svg, { times, closes, lines, normal, regimes, pointer }) {
+/**
+ * `lines` are {values, className}, drawn in order; the last one's value is spelled out.
+ * `forming` is the price of an unfinished bar, and `pointer` a bar's index. Each may be null.
+ */
+export function drawChart(svg, { times, closes, forming, lines, normal, regimes, pointer }) {
   const { width, height } = svg.getBoundingClientRect();
+  if (!width) return;
   const right = width - MARGIN.right;
   const bottom = height - MARGIN.bottom;
-  const split = bottom - (bottom - MARGIN.top) * CLOSE_SHARE;
-  const x = scale(0, Math.max(times.length - 1, 1), MARGIN.left, right);
-  const shown = [normal, ...lines.flatMap((line) => line.values)];
-  const volatility = axis(shown, split - PANEL_GAP, MARGIN.top, 5);
-  const close = axis(closes, bottom, split, 2);
-  const upright = (index, className) =>
-    shape("line", { class: className, x1: x(index), x2: x(index), y1: MARGIN.top, y2: bottom });
+  const split = MARGIN.top + (bottom - MARGIN.top) * PRICE_SHARE;
+  const top = split + PANEL_GAP;
+  const x = scale(0, Math.max(times.length - 1, 1), MARGIN.left, right - CLEARANCE);
+  const close = axis([...closes, forming], split, MARGIN.top, 4);
+  const volatility = axis([normal, ...lines.flatMap((line) => line.values)], bottom, top, 4);
+  const index = pointer ?? times.length - 1;
+  const front = lines.at(-1)?.values[index] ?? null;
+  const dot = (value, { y }) =>
+    value === null ? [] : [shape("circle", { class: "dot", cx: x(index), cy: y(value), r: 3.5 })];
+  const caption = (y, text) => shape("text", { class: "caption", x: 16, y: y - 9 }, text);
+  const pointed = (text) => (pointer === null ? "" : `: ${text}`);
 
   svg.replaceChildren(
-    ...gridLines(volatility, right, roundPercent),
     ...gridLines(close, right, price),
-    shape("text", { x: MARGIN.left + 2, y: split - 3 }, "close"),
+    ...gridLines(volatility, right, roundPercent),
     ...timeLabels(times, x, height - 6, width),
-    ...regimes.flatMap((change) => regimeMark(change, times, x, bottom)),
-    ...(normal === null ? [] : normalLine(volatility.y(normal), right)),
+    ...regimes.flatMap((change) => regimeMark(change, times, x, top, bottom)),
     shape("path", { class: "close", d: path(closes, x, close.y) }),
+    ...(forming === null ? [] : formingMark(x(times.length - 1), closes.at(-1), forming, close.y)),
     ...lines.map(({ values, className }) =>
       shape("path", { class: `model ${className}`, d: path(values, x, volatility.y) }),
     ),
-    ...(pointer === null ? [] : [upright(pointer, "pointer")]),
+    ...(normal === null ? [] : normalLine(volatility.y(normal), right)),
+    ...(pointer === null ? [] : [upright(x(pointer), MARGIN.top, bottom, "pointer")]),
+    ...dot(closes[index], close),
+    ...dot(front, volatility),
+    caption(MARGIN.top, `Price${pointed(`${price(closes[index])}, ${moment(times[index])}`)}`),
+    caption(top, `Volatility, annualised${pointed(percent(front))}`),
   );
 }
 
 /** The index of the bar at a horizontal position in the window. */
 export function barAt(svg, clientX, bars) {
   const { left, right } = svg.getBoundingClientRect();
-  const index = scale(left + MARGIN.left, right - MARGIN.right, 0, bars - 1)(clientX);
+  const newest = right - MARGIN.right - CLEARANCE;
+  const index = scale(left + MARGIN.left, newest, 0, bars - 1)(clientX);
   return Math.min(Math.max(Math.round(index), 0), bars - 1);
 }
 
@@ -73,6 +87,17 @@ function path(values, x, y) {
 const across = (y, right, className) =>
   shape("line", { class: className, x1: MARGIN.left, x2: right, y1: y, y2: y });
 
+const upright = (x, top, bottom, className) =>
+  shape("line", { class: className, x1: x, x2: x, y1: top, y2: bottom });
+
+function formingMark(x1, close, forming, y) {
+  const x2 = x1 + CLEARANCE / 2;
+  return [
+    shape("line", { class: "forming", x1, x2, y1: y(close), y2: y(forming) }),
+    shape("circle", { class: "forming", cx: x2, cy: y(forming), r: 3.5 }),
+  ];
+}
+
 const gridLines = ({ y, ticks }, right, format) =>
   ticks.flatMap((tick) => [
     across(y(tick), right, "grid"),
@@ -81,7 +106,7 @@ const gridLines = ({ y, ticks }, right, format) =>
 
 const normalLine = (y, right) => [
   across(y, right, "normal"),
-  shape("text", { x: right, y: y - 5, "text-anchor": "end" }, "normal"),
+  shape("text", { x: right + MARGIN.right - 2, y: y - 5, "text-anchor": "end" }, "normal"),
 ];
 
 function timeLabels(times, x, y, width) {
@@ -100,17 +125,18 @@ function timeLabels(times, x, y, width) {
 }
 
 /** A band from the estimated start of the new regime to the bar on which it was detected. */
-function regimeMark({ time, start, direction, ratio }, times, x, bottom) {
+function regimeMark({ time, start, direction, ratio }, times, x, top, bottom) {
   const detected = times.indexOf(time);
   if (detected < 0) return [];
   const [left, right] = [x(Math.max(times.indexOf(start), 0)), x(detected)];
-  const top = MARGIN.top;
-  const label = `${direction === "up" ? "▲" : "▼"} ${multiple(ratio)}`;
+  const label = `regime ${direction === "up" ? "▲" : "▼"} ${multiple(ratio)}`;
+  const isEarly = detected < times.length / 2;
+  const place = isEarly ? { x: right + 4 } : { x: right - 4, "text-anchor": "end" };
   return shape(
     "g",
     { class: `regime ${direction}` },
     shape("rect", { x: left, y: top, width: right - left, height: bottom - top }),
-    shape("line", { x1: right, x2: right, y1: top, y2: bottom }),
-    shape("text", { x: right, y: top - 7, "text-anchor": "end" }, label),
+    upright(right, top, bottom, "detected"),
+    shape("text", { ...place, y: top + 12 }, label),
   );
 }

@@ -1,8 +1,9 @@
-// The chosen symbol: its figures, its chart and its models.
+// The chosen symbol: what it is doing in words, then its figures, its chart and its models.
 
 import { barAt, drawChart } from "./chart.js";
 import { announce, byId, element, keepChildren, setBadge, setText } from "./dom.js";
 import * as format from "./format.js";
+import { showEvents } from "./overview.js";
 
 const COLOURS = 8;
 const DAY_SECONDS = 86400;
@@ -22,6 +23,10 @@ let pointerX = null;
 
 chart.onpointermove = (event) => pointAt(event.clientX);
 chart.onpointerleave = () => pointAt(null);
+byId("compare").ontoggle = ({ target }) => {
+  showHistory();
+  target.scrollIntoView({ block: "nearest" });
+};
 new ResizeObserver(showHistory).observe(chart);
 
 function pointAt(clientX) {
@@ -30,7 +35,7 @@ function pointAt(clientX) {
 }
 
 /** `detail` is null if the service does not follow the symbol. */
-export function showDetail(symbol, detail) {
+export function showDetail(symbol, detail, events) {
   current = detail?.estimate ? detail : null;
   byId("detail").hidden = symbol === null;
   byId("detail").className = `card ${detail?.state ?? ""} ${current ? "" : "bare"}`;
@@ -40,9 +45,15 @@ export function showDetail(symbol, detail) {
   announce(byId("notice"), detail ? notice : "volmon does not follow this symbol.");
   announce(byId("doubt"), format.doubts(detail?.suspect ?? []));
   showAlert(detail);
+  announce(byId("summary"), detail?.summary);
+  announce(byId("rarity"), current && rarity(current));
+  showAdvice(detail);
+  byId("own").hidden = !events.length;
+  showEvents(byId("own-events"), events, ({ text }) => [null, text]);
   setText(byId("last-bar"), current ? lastBar(current.estimate) : "");
   setText(byId("age"), current ? `, ended ${format.age(current.age_seconds)} ago` : "");
   if (!current) return;
+  byId("pattern").hidden = isDaily(current.estimate);
   showFigures(current);
   showOutlook(current);
   showHistory();
@@ -51,7 +62,35 @@ export function showDetail(symbol, detail) {
 function showAlert(detail) {
   const [kind, text] = format.alertLevel(detail?.alert_level);
   const change = detail?.alert_changes.at(-1);
-  setBadge(byId("alert"), kind, text && change ? `${text} since ${format.moment(change.time)}` : text);
+  const since = change ? ` since ${format.moment(change.time)}` : "";
+  setBadge(byId("alert"), kind, text && `volatility ${text}${since}`);
+  setBadge(byId("shock"), ...format.shock(detail ?? {}));
+}
+
+function rarity({ relative_level: relative, rarity: { share, days }, historical }) {
+  if (relative === null || historical) return null;
+  const now = `Volatility is ${format.times(relative)} times normal.`;
+  const past = `its ${format.counted(days, "trading day")} on record`;
+  if (share === null) return `${now} There is too little history to say how rare that is.`;
+  if (share === 0) return `${now} It has never been this high in ${past}.`;
+  const few = `only ${format.count(Math.round(share * days) || 1)}`;
+  const often = share < 0.02 ? few : format.share(share);
+  return `${now} It has been about this high, or higher, on ${often} of ${past}.`;
+}
+
+/** Links to the runbook's section on each thing that is wrong. */
+function showAdvice(detail) {
+  const sections = [
+    [detail?.shock, "dailyshock", "a shock"],
+    [detail?.alert_level === 1, "volatilityhigh", "high volatility"],
+    [detail?.alert_level === 2, "volatilityveryhigh", "very high volatility"],
+    [detail?.suspect.length, "symbolsuspect", "suspect prices"],
+    [detail?.state === "stale" && !detail.historical, "symbolstale", "missing prices"],
+  ].filter(([applies]) => applies);
+  keepChildren(byId("advice"), sections, () => element("a"), (link, [, anchor, words]) => {
+    link.href = `runbook#${anchor}`;
+    setText(link, `What to do about ${words}`);
+  });
 }
 
 function lastBar({ time, interval_seconds: seconds }) {
@@ -66,16 +105,21 @@ function showPairs(parent, [outer, ...inner], pairs) {
 }
 
 function showFigures(detail) {
-  const forming = detail.forming_return_sigmas;
-  showPairs(byId("figures"), ["div", "dt", "dd"], [
-    ["Volatility, next day", format.percent(detail.daily_volatility)],
-    ["Level now", format.percent(detail.level)],
-    ["Normal level", format.percent(detail.normal_level)],
-    ["Last return", format.sigmas(detail.return_sigmas)],
-    ["Forming bar", format.sigmas(forming)],
-    ["Last price", format.price(detail.last_price ?? detail.close)],
-  ]);
+  const { daily_volatility: daily, forming_return_sigmas: forming, level } = detail;
+  const normal = `annualised; normal ${format.percent(detail.normal_level)}`;
+  const figures = [
+    ["Day's move", format.move(detail.day_move), format.moveNote(detail)],
+    ["Last price", format.price(detail.last_price ?? detail.close), ""],
+    ["Volatility now", format.percent(level), normal],
+    // On daily bars, this is the figure before it.
+    !isDaily(detail.estimate) && ["Daily volatility", format.percent(daily), "annualised forecast"],
+    ["Last bar", format.sigmas(detail.return_sigmas), "against its forecast"],
+    forming !== null && ["Forming bar", format.sigmas(forming), "so far"],
+  ];
+  showPairs(byId("figures"), ["div", "dt", "dd", "dd"], figures.filter(Boolean));
 }
+
+const isDaily = (estimate) => estimate.interval_seconds === DAY_SECONDS;
 
 /** Rows for the volatility by horizon, and for the next step's losses. */
 function outlook({ forecasts, risk }, unit) {
@@ -91,7 +135,7 @@ function outlook({ forecasts, risk }, unit) {
 }
 
 function showOutlook({ estimate, diagnostics }) {
-  const daily = estimate.interval_seconds === DAY_SECONDS;
+  const daily = isDaily(estimate);
   const days = estimate.daily && !daily ? outlook(estimate.daily, "day") : [];
   const bars = outlook(estimate, daily ? "day" : "bar");
   const { up = 0, down = 0 } = diagnostics.regime_changes;
@@ -117,10 +161,13 @@ function showHistory() {
   }));
   // The headline is first in the table, and last to be drawn, so that it lies on top.
   models.sort((a, b) => (b.name === estimate.headline) - (a.name === estimate.headline));
+  const isShown = ({ name }) =>
+    byId("compare").open ? !hiddenModels.has(name) : name === estimate.headline;
   drawChart(chart, {
     times: recent.time,
     closes: recent.close,
-    lines: models.filter(({ name }) => !hiddenModels.has(name)).reverse(),
+    forming: current.last_price === current.close ? null : current.last_price,
+    lines: models.filter(isShown).reverse(),
     normal: estimate.normal_level,
     regimes,
     pointer,

@@ -36,3 +36,7 @@ export function keepChildren(parent, items, create, update) {
   while (parent.children.length < items.length) parent.append(create());
   items.forEach((item, index) => update(parent.children[index], item));
 }
+
+export function linkTo(link, symbol) {
+  link.href = `#${encodeURIComponent(symbol)}`;
+}

@@ -12,17 +12,25 @@ export const percent = digits({
 });
 export const roundPercent = digits({ style: "percent", maximumSignificantDigits: 4 });
 export const share = digits({ style: "percent" });
-export const multiple = known((value) => `${value.toFixed(2)}×`);
-const signed = digits({
-  signDisplay: "exceptZero",
-  minimumFractionDigits: 1,
-  maximumFractionDigits: 1,
+export const times = known((value) => {
+  if (value > 1000) return "over 1,000"; // as when a pegged price first moves
+  return value.toFixed(value < 9.95 ? 1 : 0);
 });
-export const sigmas = known((value) => `${signed(value).replace("-", "−")}σ`);
+export const multiple = known((value) => `${times(value)}×`);
+
+function signed(decimals, options = {}) {
+  const places = { minimumFractionDigits: decimals, maximumFractionDigits: decimals };
+  const format = digits({ signDisplay: "exceptZero", ...places, ...options });
+  return (value) => format(value).replace("-", "−");
+}
+const [deviations, largeMove] = [signed(1), signed(1, { style: "percent" })];
+const smallMove = signed(2, { style: "percent" });
+export const sigmas = known((value) => `${deviations(value)}σ`);
+export const move = known((value) => (Math.abs(value) < 0.01 ? smallMove : largeMove)(value));
 export const excess = known((value) => (value === 0 ? "best" : `+${value.toFixed(3)}`));
 export const counted = (number, noun) => `${count(number)} ${noun}${number === 1 ? "" : "s"}`;
 
-export const moment = (time) => time.replace("T", " ").replace("Z", " UTC");
+export const moment = (time) => time.replace("T", " ").replace(/(:00|\.\d+)?Z/, " UTC");
 
 export function duration(seconds) {
   const units = [[86400, "d"], [3600, "h"], [60, "min"]];
@@ -51,6 +59,15 @@ export function state(item) {
 
 export const alertLevel = (level) =>
   [["none", ""], ["high", "high"], ["very-high", "very high"]][level ?? 0];
+
+export const shock = (item) =>
+  item.shock ? ["shock", `${item.shock_move < 0 ? "▼" : "▲"} shock`] : ["none", ""];
+
+/** How large the day's move is, or how large it was if the price has come back from a shock. */
+export function moveNote({ day_move: now, shock_move: then, normal_day_move: normal }) {
+  if (then !== null && now / then < 0.8) return `shock at ${move(then)}`;
+  return now !== null && normal > 0 ? `${multiple(Math.abs(now) / normal)} normal` : "";
+}
 
 const DOUBTS = {
   held_jump: "The price jumped like a change of unit or a split, and is held until the next one.",

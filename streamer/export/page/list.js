@@ -1,13 +1,16 @@
 // The table of symbols. The server searches, sorts and pages, so their number hardly matters.
 
-import { announce, byId, element, keepChildren, setBadge, setText } from "./dom.js";
+import { announce, byId, element, keepChildren, linkTo, setBadge, setText } from "./dom.js";
 import * as format from "./format.js";
 
-const { STATES, count } = format;
+const { count } = format;
 const PAGE_ROWS = 50;
 const TEXT_COLUMNS = ["symbol", "state"];
+const WORST_FIRST = { search: "", sort: "-severity", offset: 0 };
 
-export const query = { search: "", sort: "symbol", offset: 0, limit: PAGE_ROWS };
+export const query = { ...WORST_FIRST, limit: PAGE_ROWS };
+export const isWorstFirst = () =>
+  Object.entries(WORST_FIRST).every(([name, value]) => query[name] === value);
 
 export function watchControls(onChange) {
   const change = (changes) => {
@@ -18,7 +21,10 @@ export function watchControls(onChange) {
   byId("search").addEventListener("input", ({ target }) => change({ search: target.value.trim() }));
   byId("previous").onclick = () => change({ offset: Math.max(0, query.offset - PAGE_ROWS) });
   byId("next").onclick = () => change({ offset: query.offset + PAGE_ROWS });
-  byId("alerting").onclick = () => change({ sort: "-alert_level" });
+  byId("worst").onclick = () => {
+    byId("search").value = "";
+    change(WORST_FIRST);
+  };
   byId("suspect").onclick = () => change({ sort: "-suspect" });
   for (const heading of byId("symbols").tHead.rows[0].cells) {
     const key = heading.dataset.key;
@@ -27,7 +33,7 @@ export function watchControls(onChange) {
   }
 }
 
-export function showList({ states, matching, symbols, alerting, suspect }, chosen, status) {
+export function showList({ states, matching, symbols, suspect }, chosen, status) {
   for (const heading of byId("symbols").tHead.rows[0].cells) {
     const key = heading.dataset.key;
     heading.ariaSort = { [key]: "ascending", [`-${key}`]: "descending" }[query.sort] ?? null;
@@ -36,16 +42,14 @@ export function showList({ states, matching, symbols, alerting, suspect }, chose
     fillRow(row, item, item.symbol === chosen),
   );
 
-  const present = Object.entries(states).filter(([, number]) => number > 0);
-  const tally = present.map(([state, number]) => `${count(number)} ${STATES[state]}`);
-  setText(byId("states"), tally.join(" · "));
-  announce(byId("alerting"), alerting ? `${count(alerting)} alerting` : null);
+  byId("worst").hidden = isWorstFirst();
   announce(byId("suspect"), suspect ? `${count(suspect)} suspect` : null);
-  announce(byId("empty"), matching ? null : whyEmpty(present.length > 0, status));
+  announce(byId("empty"), matching ? null : whyEmpty(Object.values(states).some(Boolean), status));
 
   const end = query.offset + symbols.length;
   const range = `${count(query.offset + 1)}–${count(end)} of ${count(matching)}`;
   setText(byId("range"), symbols.length ? range : "");
+  byId("pages").hidden = query.offset === 0 && end >= matching;
   byId("previous").disabled = query.offset === 0;
   byId("next").disabled = end >= matching;
 }
@@ -57,31 +61,35 @@ function whyEmpty(anySymbols, status) {
 }
 
 function newRow() {
-  const link = element("a");
-  const contents = [[link], [], [], [element("span")], [], [], [element("span")]];
+  const contents = [["a", "span"], ["span", "span"], ["span", "small"], [], [], [], [], ["span"]];
   const headings = byId("symbols").tHead.rows[0].cells;
-  const cells = contents.map((inner, column) =>
-    element("td", { class: headings[column].className }, ...inner),
+  const cells = contents.map((tags, column) =>
+    element("td", { class: headings[column].className }, ...tags.map((tag) => element(tag))),
   );
   const row = element("tr", {}, ...cells);
-  row.onclick = () => (location.hash = link.hash);
+  row.onclick = () => (location.hash = row.querySelector("a").hash);
   return row;
 }
 
 function fillRow(row, item, isChosen) {
-  const [name, volatility, relative, alert, move, age, state] = row.cells;
+  const [name, alert, move, relative, volatility, bar, age, state] = row.cells;
   row.className = item.state;
   row.ariaCurrent = isChosen ? "true" : null;
-  name.firstChild.href = `#${encodeURIComponent(item.symbol)}`;
+  linkTo(name.firstChild, item.symbol);
   name.title = item.symbol;
   setText(name.firstChild, item.symbol);
-  setText(volatility, format.percent(item.daily_volatility));
+  setBadge(alert.firstChild, ...format.shock(item));
+  setBadge(alert.lastChild, ...format.alertLevel(item.alert_level));
+  setText(move.firstChild, format.move(item.day_move));
+  setText(move.lastChild, format.moveNote(item));
+  move.firstChild.className = item.shock ? "hot" : "";
   setText(relative, format.multiple(item.relative_level));
   relative.className = format.heat(item.alert_level, 1, 2);
-  setBadge(alert.firstChild, ...format.alertLevel(item.alert_level));
-  setText(move, format.sigmas(item.move_sigmas));
-  move.className = format.heat(item.move_sigmas, 4, 10);
+  setText(volatility, format.percent(item.daily_volatility));
+  setText(bar, format.sigmas(item.move_sigmas));
+  bar.className = `optional ${item.state === "live" ? format.heat(item.move_sigmas, 4, 10) : ""}`;
   setText(age, format.age(item.age_seconds));
-  setBadge(state.firstChild, ...format.state(item));
+  // A narrow screen has no column for the state, and shows it under the name.
+  for (const badge of [state.firstChild, name.lastChild]) setBadge(badge, ...format.state(item));
   state.title = format.doubts(item.suspect);
 }

@@ -3,25 +3,29 @@
 import { showDetail } from "./detail.js";
 import { announce, byId, element, keepChildren, setBadge, setText } from "./dom.js";
 import { count, counted, moment } from "./format.js";
-import { query, showList, watchControls } from "./list.js";
+import { isWorstFirst, query, showList, watchControls } from "./list.js";
+import { showLatest, showNoAnswer, showVerdict } from "./overview.js";
 
 const POLL_MS = 500;
 const LONGEST_POLL_MS = 10_000;
 const TIMEOUT_MS = 10_000;
 const BEHIND_SECONDS = 30;
+const LATEST_EVENTS = 30;
+const SYMBOL_EVENTS = 5;
 // A slow answer means a busy service: rest so much longer that the page adds little to its load.
 const REST_FACTOR = 10;
 
 let timer;
 let latestRequest = 0;
-let firstSymbol = null;
+let defaultSymbol = null;
+let troubled = 0;
 
 async function get(route, parameters = {}) {
   // Built from the origin, because fetch refuses an address that holds a user and password.
   const url = new URL(`api/${route}`, location.origin + location.pathname);
   url.search = new URLSearchParams(parameters);
   const response = await fetch(url, { signal: AbortSignal.timeout(TIMEOUT_MS) });
-  if (response.status === 404 && route === "symbol") return null;
+  if (response.status === 404 && ["symbol", "events"].includes(route)) return null;
   if (!response.ok) throw new Error(`${route}: HTTP ${response.status}`);
   return response.json();
 }
@@ -29,57 +33,89 @@ async function get(route, parameters = {}) {
 function chosenSymbol() {
   const fragment = location.hash.slice(1);
   try {
-    return decodeURIComponent(fragment) || firstSymbol;
+    return decodeURIComponent(fragment) || defaultSymbol;
   } catch {
     return fragment;
   }
 }
 
+/** Until one is chosen, the worst symbol shows. Among calm ones that would change too often. */
+function followWorst({ symbols: [first], in_trouble: anyTrouble }) {
+  if (first && (defaultSymbol === null || (anyTrouble && isWorstFirst()))) {
+    defaultSymbol = first.symbol;
+  }
+}
+
+const getEvents = async (parameters) => (await get("events", parameters))?.events ?? null;
+
 async function load() {
-  const [status, list] = await Promise.all([get("status"), get("symbols", query)]);
-  firstSymbol ??= list.symbols[0]?.symbol ?? null;
+  const [status, list, events] = await Promise.all([
+    get("status"),
+    get("symbols", query),
+    getEvents({ limit: LATEST_EVENTS }),
+  ]);
+  followWorst(list);
   const symbol = chosenSymbol();
-  const detail = symbol === null ? null : await get("symbol", { name: symbol });
-  return { status, list, symbol, detail };
+  const [detail, ownEvents] = await Promise.all(
+    symbol === null
+      ? [null, null]
+      : [get("symbol", { name: symbol }), getEvents({ symbol, limit: SYMBOL_EVENTS })],
+  );
+  return { status, list, events, symbol, detail, ownEvents };
 }
 
 async function refresh() {
   clearTimeout(timer);
-  if (document.hidden) return;
   const request = ++latestRequest;
   const started = performance.now();
   const loaded = await load().catch(() => null);
   if (request !== latestRequest) return;
   const rest = loaded ? (performance.now() - started) * REST_FACTOR : 0;
-  timer = setTimeout(refresh, Math.min(Math.max(rest, POLL_MS), LONGEST_POLL_MS));
+  // A hidden tab goes on slowly, since its title is still read.
+  const least = document.hidden ? LONGEST_POLL_MS : POLL_MS;
+  timer = setTimeout(refresh, Math.min(Math.max(rest, least), LONGEST_POLL_MS));
 
   document.body.classList.toggle("disconnected", !loaded);
+  document.body.classList.toggle("chosen", location.hash !== "");
   if (!loaded) {
     setBadge(byId("connection"), "down", "disconnected");
     announce(byId("problem"), "volmon does not answer, so these numbers are old. Trying again…");
+    showNoAnswer(troubled);
     return;
   }
-  showStatus(loaded.status);
-  showList(loaded.list, loaded.symbol, loaded.status);
-  showDetail(loaded.symbol, loaded.detail);
+  const { status, list, events, symbol, detail, ownEvents } = loaded;
+  troubled = list.in_trouble;
+  showStatus(status);
+  showVerdict(list, isCurrent(status));
+  showList(list, symbol, status);
+  showLatest(events);
+  showDetail(symbol, detail, ownEvents ?? []);
 }
 
-function showStatus({ problem, ticks, bars, rejected, lag_seconds: lag, version, feeds }) {
-  const troubles = feeds.flatMap(feedTroubles).join(" ");
+const isCurrent = ({ problem, lag_seconds: lag, feeds }) =>
+  !problem && !(lag > BEHIND_SECONDS) && feeds.every((feed) => feed.up);
+
+function showStatus({ problem, ticks, bars, rejected, lag_seconds: lag, version, feeds, notify }) {
+  const troubles = feeds.flatMap(feedTroubles);
   if (problem) {
     setBadge(byId("connection"), "stale", "not receiving");
-    announce(byId("problem"), `No data is coming in: ${problem}.`);
+    troubles.unshift(`No data is coming in: ${problem}.`);
   } else if (lag > BEHIND_SECONDS) {
     setBadge(byId("connection"), "stale", "behind");
-    announce(byId("problem"), `volmon is ${count(Math.round(lag))} s behind its input. ${troubles}`);
+    troubles.unshift(`volmon is ${count(Math.round(lag))} s behind its input.`);
   } else {
     setBadge(byId("connection"), "live", "connected");
-    announce(byId("problem"), troubles);
   }
+  announce(byId("problem"), troubles.join(" "));
+  const failing = (notify ?? []).filter((receiver) => receiver.failing);
+  announce(byId("undelivered"), failing.map(receiverTrouble).join(" "));
   keepChildren(byId("feeds"), feeds, () => element("span"), showFeed);
   const totals = [counted(ticks, "tick"), counted(bars, "bar"), `${count(rejected)} rejected`];
   setText(byId("totals"), [...totals, `v${version}`].join(" · "));
 }
+
+const receiverTrouble = ({ receiver, waiting }) =>
+  `Notifications are not reaching ${receiver}: ${count(waiting)} waiting.`;
 
 function feedTroubles(feed) {
   const lost = feed.missed_trades + feed.dropped_trades;
@@ -104,6 +140,6 @@ function showFeed(badge, feed) {
 }
 
 watchControls(refresh);
-addEventListener("hashchange", refresh);
+addEventListener("hashchange", () => refresh().then(() => scrollTo(0, 0)));
 document.addEventListener("visibilitychange", refresh);
 refresh();

@@ -4,11 +4,12 @@ import re
 import time
 from functools import partial
 
+import numpy as np
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from streamer.core.records import Chunk
-from streamer.core.timeunits import DAY, SECOND
+from streamer.core.timeunits import DAY, SECOND, format_time
 from streamer.runtime.feed_health import FeedHealth
 from tests.support.exporting import Server, daily_bars, primed, recent_bars, send, service_with
 from tests.support.programs.processes import program
@@ -17,6 +18,7 @@ pytestmark = pytest.mark.slow
 
 TAG = '<img src=x onerror="document.title=1">#%'
 STORMY = daily_bars(301, stormy=31)
+PHONE = {"viewport": {"width": 390, "height": 844}}
 OFFLINE = [
     "--disable-gpu",
     "--disable-quic",
@@ -67,21 +69,171 @@ def names(page):
     return page.locator("#symbols tbody a")
 
 
-def test_the_table_sorts_and_searches(visit, server):
+def moved(bars, move):
+    """These daily bars, and one more that ends with this return."""
+    bars = np.concatenate([bars, bars[-1:]])
+    before, after = bars["close"][-1], bars["close"][-1] * (1 + move)
+    prices = before, max(before, after), min(before, after), after
+    bars[["open", "high", "low", "close"]][-1] = prices
+    bars["time"][-1] += DAY
+    return bars
+
+
+def market(count):
+    symbols = (f"S{number:02}" for number in range(count))
+    return Server(service_with(dict.fromkeys(symbols, daily_bars(300)), models="ewma"))
+
+
+def crash(server, symbol, move=-0.122):
+    chunk = Chunk(symbol, moved(daily_bars(300), move)[-1:])
+    server.call(server.service.engines[0].take, chunk, time.time_ns())
+
+
+def amend(page, route, **fields):
+    """Lays these fields over the server's own answers."""
+
+    def answer(request):
+        request.fulfill(json=request.fetch().json() | fields)
+
+    page.route(re.compile(rf"/api/{route}(\?|$)"), answer)
+
+
+def test_the_table_opens_worst_first_and_sorts_and_searches(visit, server):
     page = visit(server)
-    expect(names(page)).to_have_text([TAG, "CALM", "NEW", "OLD", "STORMY"])
-    page.get_by_role("button", name="Volatility").click()
     expect(names(page).first).to_have_text("STORMY")
-    page.get_by_role("button", name="Volatility").click()
+    expect(page.locator("#name")).to_have_text("STORMY")
+    page.get_by_role("button", name="Symbol").click()
+    expect(names(page)).to_have_text([TAG, "CALM", "NEW", "OLD", "STORMY"])
+    page.get_by_role("button", name="Daily volatility annualised").click()
+    expect(names(page).first).to_have_text("STORMY")
+    page.get_by_role("button", name="Daily volatility annualised").click()
     expect(names(page).nth(3)).to_have_text("STORMY")
     page.get_by_label("Search symbols").fill("cal")
     expect(names(page)).to_have_text(["CALM"])
     page.get_by_label("Search symbols").fill("nothing")
     expect(page.locator("#empty")).to_have_text("No symbol matches.")
+    expect(page.locator("#headline")).to_have_text("1 of 5 symbols is in trouble")
+    page.get_by_role("button", name="Show worst first").click()
+    expect(names(page)).to_have_count(5)
+    expect(names(page).first).to_have_text("STORMY")
+
+
+@pytest.mark.parametrize(("symbols", "needed"), [(6, 5), (26, 6)])
+def test_the_verdict_and_the_title_follow_a_crash_as_it_spreads(visit, symbols, needed):
+    with market(symbols) as server:
+        page = visit(server)
+        expect(page.locator("#headline")).to_have_text("No shocks, and no high volatility")
+        expect(page).to_have_title("volmon")
+        for number in range(1, needed):
+            crash(server, f"S{number:02}")
+        few = f"{needed - 1} of {symbols} symbols are in trouble"
+        expect(page.locator("#headline")).to_have_text(few)
+        crash(server, "S00", 0.3)
+        many = f"Much of the market is affected: {needed} of {symbols} symbols are in trouble"
+        expect(page.locator("#headline")).to_have_text(many)
+        expect(page.locator("#tally")).to_contain_text(f"{needed} shocks")
+        expect(page).to_have_title(f"({needed}) volmon")
+        expect(page.locator("#name")).to_have_text("S00")
+        expect(page.locator("#shock")).to_have_text("▲ shock")
+    expect(page).to_have_title(f"({needed}) no answer · volmon")
+
+
+def test_a_hidden_tab_keeps_its_title_current(visit):
+    with market(1) as server:
+        page = visit(server)
+        page.clock.install()
+        expect(page.locator("#verdict")).to_have_class("calm")
+        page.evaluate("Object.defineProperty(document, 'hidden', {value: true})")
+        crash(server, "S00")
+        with page.expect_response(re.compile("api/symbols")):
+            page.clock.fast_forward(10_000)
+        expect(page).to_have_title("(1) volmon")
+
+
+def test_it_is_not_called_calm_while_prices_may_be_missing(visit):
+    with market(1) as server:
+        page = visit(server)
+        headline = page.locator("#headline")
+        expect(page.locator("#verdict")).to_have_class("calm")
+        server.service.feeds.append(FeedHealth("kraken", problem="refused"))
+        expect(headline).to_have_text("No trouble seen, but prices may be missing")
+        expect(page).to_have_title("(?) volmon")
+        server.service.feeds.clear()
+        take = server.service.engines[0].take
+        server.call(take, Chunk("NEW", daily_bars(3)), time.time_ns())
+        expect(headline).to_have_text("No trouble seen; 1 of 2 symbols is warming up")
+        server.call(take, Chunk("OLD", daily_bars(300)), time.time_ns() - 30 * DAY)
+        expect(headline).to_have_text("No trouble seen, but 1 of 3 symbols is stale")
+    expect(headline).to_have_text("What is happening is not known")
+
+
+def test_a_phone_shows_the_shock_and_then_one_symbol_at_a_time(visit, server):
+    crash(server, "CALM")
+    page = visit(server, **PHONE)
+    row = page.locator("#symbols tbody tr").first
+    for text in ("CALM", "▼ shock", "−12.2%", re.compile(r"1\d× normal")):
+        expect(row.get_by_text(text)).to_be_in_viewport(ratio=1)
+    expect(page.locator("#symbols td:first-child").get_by_text("stale")).to_be_visible()
+    expect(page.locator("#detail")).to_be_hidden()
+    row.click()
+    expect(page.locator("#rarity")).to_be_in_viewport()
+    expect(page.locator("#list")).to_be_hidden()
+    advice = page.get_by_role("link", name="What to do about a shock")
+    expect(advice).to_have_attribute("href", "runbook#dailyshock")
+    chart, newest = (page.locator(part).first.bounding_box() for part in ("#chart", "#chart .dot"))
+    assert chart["x"] + chart["width"] - newest["x"] > 30
+    assert page.evaluate("document.documentElement.scrollWidth") == 390
+    page.get_by_role("link", name="All symbols").click()
+    expect(row).to_be_visible()
+
+
+def test_a_symbol_says_how_rare_its_volatility_is_and_that_a_price_came_back(visit, server):
+    page = visit(server, "#CALM")
+    for share, words in [
+        (None, "There is too little history to say how rare that is."),
+        (0, "It has never been this high in its 2,000 trading days on record."),
+        (0.0015, "It has been about this high, or higher, on only 3 of its 2,000 trading days"),
+        (0.31, "It has been about this high, or higher, on 31% of its 2,000 trading days"),
+    ]:
+        amend(page, "symbol", relative_level=2.34, rarity={"share": share, "days": 2000})
+        expect(page.locator("#rarity")).to_contain_text(f"Volatility is 2.3 times normal. {words}")
+    amend(page, "symbol", shock=1, shock_move=-0.09, day_move=0.004)
+    expect(page.locator("#figures dd")).to_contain_text(["+0.40%", "shock at −9.0%"])
+    expect(page.locator("#shock")).to_have_text("▼ shock")
+    page.unroute_all(behavior="wait")
+
+
+def test_events_and_a_failing_receiver_show_as_text(visit, server):
+    at = format_time(time.time_ns() - 330 * SECOND)
+    events = [
+        {"event": "feed", "symbol": None, "title": "Back", "text": "It is up.", "is_over": True},
+        {"event": "shock", "symbol": TAG, "title": f"{TAG} fell", "text": TAG, "is_over": False},
+    ]
+    page = visit(server, "#CALM")
+    answer = {"events": [event | {"at": at} for event in events]}
+    page.route("**/api/events?*", lambda request: request.fulfill(json=answer))
+    receivers = [
+        {"receiver": "ntfy", "failing": True, "waiting": 3},
+        {"receiver": "slack", "failing": False, "waiting": 0},
+    ]
+    amend(page, "status", notify=receivers)
+    expect(page.get_by_role("alert")).to_have_text(
+        "Notifications are not reaching ntfy: 3 waiting."
+    )
+    expect(page.locator("#events li")).to_have_text(
+        ["5 min agoBackIt is up.", f"5 min ago{TAG} fell"]
+    )
+    expect(page.locator("#events li")).to_have_class(["over", "shock"])
+    page.get_by_role("link", name=f"{TAG} fell").click()
+    expect(page.locator("#name")).to_have_text(TAG)
+    assert page.locator("main img").count() == 0
+    page.unroute_all(behavior="wait")
 
 
 def test_the_chart_shows_each_model_and_the_regime_and_follows_new_bars(visit, server):
     page = visit(server, "#STORMY")
+    expect(page.locator("#chart .model")).to_have_count(1)
+    page.get_by_text("Compare the models").click()
     expect(page.locator("#chart .model")).to_have_count(3)
     expect(page.locator("#chart .regime.up").first).to_be_visible()
     page.get_by_role("button", name="garch").click()
@@ -90,7 +242,7 @@ def test_the_chart_shows_each_model_and_the_regime_and_follows_new_bars(visit, s
     server.call(server.service.engines[0].take, Chunk("STORMY", STORMY[300:]), time.time_ns())
     estimate = server.call(server.service.view("STORMY").estimate)
     expect(page.locator("#last-bar")).to_have_text("1 d bars · last 2020-02-08")
-    shown = float(page.locator("#figures dd").first.inner_text().removesuffix("%"))
+    shown = float(page.locator("dt:text('Volatility now') + dd").inner_text().removesuffix("%"))
     assert shown == pytest.approx(100 * estimate.volatility["blend"], rel=0.005)
     page.locator("#chart").hover()
     expect(page.locator("#moment")).to_contain_text("2019-")
@@ -99,7 +251,7 @@ def test_the_chart_shows_each_model_and_the_regime_and_follows_new_bars(visit, s
 def test_warming_up_stale_bus_down_and_disconnected_are_each_said(visit, server):
     page = visit(server, "#NEW")
     expect(page.locator("#notice")).to_contain_text("Warming up, with 3 bars so far")
-    page.get_by_role("link", name="OLD").click()
+    page.get_by_role("link", name="OLD", exact=True).click()
     expect(page.locator("#state")).to_have_text("stale")
     expect(page.locator("#connection")).to_have_text("connected")
     server.service.bus_up = False
@@ -124,7 +276,8 @@ def test_a_forming_crash_a_doubt_and_an_old_history_show(visit, tmp_path):
             at = int(bars["time"][-1]) // SECOND + 60 + tick
             server.call(partial(send, service, "ticks/A", time=at, price=bars["close"][-1] * 0.9))
         move = f"−{-server.call(service.view('A').forming_return_sigmas):.1f}σ"
-        expect(page.locator("#symbols tbody .hot")).to_have_text(move)
+        expect(page.locator("#symbols td.optional.hot")).to_have_text(move)
+        expect(page.locator("#chart circle.forming")).to_be_visible()
         expect(page.locator("#figures")).to_contain_text(f"Forming bar{move}")
         server.call(partial(send, service, "bars/Z", time=time.time() - 60, close=-3))
         page.get_by_role("button", name="1 suspect").click()
@@ -140,7 +293,7 @@ def test_the_alert_level_and_each_feed_show(visit, server):
     ]
     page = visit(server, "#STORMY")
     expect(page.locator("#alert")).to_contain_text("high since 2020-01")
-    expect(page.locator("#alerting")).to_have_text("1 alerting")
+    expect(page.locator("#tally")).to_contain_text("1 with high volatility")
     expect(page.locator("#feeds span")).to_have_text(
         ["coinbase: warming up, 3 of 20 symbols to go", "kraken: down"]
     )
@@ -150,11 +303,11 @@ def test_the_alert_level_and_each_feed_show(visit, server):
 
 def test_a_symbol_named_like_a_tag_stays_text(visit, server):
     page = visit(server, "#CALM")
-    page.get_by_role("link", name=TAG).click()
+    page.get_by_role("link", name=TAG, exact=True).click()
     expect(page.locator("#name")).to_have_text(TAG)
     expect(page.locator("#state")).to_have_text("live")
     assert page.locator("main img").count() == 0
-    assert page.title() == "volmon"
+    assert page.title() == "(1) volmon"
 
 
 def test_5000_symbols_come_a_page_at_a_time_behind_a_token(visit):

@@ -1,0 +1,77 @@
+// What is happening, over all symbols: the verdict, the tab's title and the latest events.
+
+import { announce, byId, element, keepChildren, linkTo, setText } from "./dom.js";
+import { STATES, age, count, counted, moment } from "./format.js";
+
+// As in the notifications and the Prometheus rules.
+const MARKET_LEAST = 5;
+const MARKET_PARTS = 5;
+
+/** `isCurrent` is false while input may be missing, when no news is not good news. */
+export function showVerdict(list, isCurrent) {
+  const [kind, headline] = verdict(list, isCurrent);
+  const { shocks, alerting, suspect, states, in_trouble: troubled } = list;
+  const tally = [
+    [shocks, shocks === 1 ? "shock" : "shocks"],
+    [alerting, "with high volatility"],
+    [suspect, "suspect"],
+    ...Object.entries(STATES).map(([state, words]) => [states[state], words]),
+  ].filter(([number]) => number > 0);
+  setVerdict(kind, headline, troubled);
+  announce(byId("tally"), tally.map(([number, words]) => `${count(number)} ${words}`).join(" · "));
+}
+
+/** The last count of those in trouble stays in the title, as it may well still hold. */
+export function showNoAnswer(troubled) {
+  setVerdict("unknown", "What is happening is not known", troubled, "no answer · ");
+  announce(byId("tally"), null);
+}
+
+function setVerdict(kind, headline, troubled, note = "") {
+  byId("verdict").className = kind;
+  setText(byId("headline"), headline);
+  const mark = troubled ? `(${count(troubled)}) ` : kind === "unknown" ? "(?) " : "";
+  document.title = `${mark}${note}volmon`;
+}
+
+function verdict({ states, suspect, in_trouble: troubled }, isCurrent) {
+  const total = Object.values(states).reduce((sum, number) => sum + number);
+  const some = (number) =>
+    `${count(number)} of ${counted(total, "symbol")} ${number === 1 ? "is" : "are"}`;
+  if (troubled >= MARKET_LEAST && troubled * MARKET_PARTS >= total) {
+    return ["market", `Much of the market is affected: ${some(troubled)} in trouble`];
+  }
+  if (troubled) return ["trouble", `${some(troubled)} in trouble`];
+  if (!total) return ["unknown", "No symbols yet"];
+  if (!isCurrent) return ["unknown", "No trouble seen, but prices may be missing"];
+  if (states.stale) return ["unknown", `No trouble seen, but ${some(states.stale)} stale`];
+  if (suspect) return ["unknown", `No trouble seen, but ${some(suspect)} suspect`];
+  if (states.warming) return ["waiting", `No trouble seen; ${some(states.warming)} warming up`];
+  if (!states.live) return ["waiting", "No trouble seen; every market is closed"];
+  return ["calm", "No shocks, and no high volatility"];
+}
+
+/** `wording` gives an event's link text, and the plain text that follows it. */
+export function showEvents(parent, events, wording) {
+  const create = () => element("li", {}, element("time"), element("a"), element("span"));
+  keepChildren(parent, events, create, (item, event) => {
+    const [time, link, text] = item.children;
+    const [linked, plain] = wording(event);
+    item.className = event.is_over ? "over" : event.event;
+    time.title = moment(event.at);
+    setText(time, `${age(Math.max(Date.now() - Date.parse(event.at), 0) / 1000)} ago`);
+    if (event.symbol === null) link.removeAttribute("href");
+    else linkTo(link, event.symbol);
+    announce(link, linked);
+    announce(text, plain);
+  });
+}
+
+/** `events` is null if the service does not list them. */
+export function showLatest(events) {
+  byId("latest").hidden = events === null;
+  byId("no-events").hidden = events?.length > 0;
+  // A symbol's own view has the whole text of its events.
+  const wording = ({ title, text, symbol }) => [title, symbol === null ? text : null];
+  showEvents(byId("events"), events ?? [], wording);
+}
