@@ -5,15 +5,15 @@ from typing import TYPE_CHECKING, Any
 from streamer.errors import InputError
 
 if TYPE_CHECKING:
-    from streamer.offline.replay.dataframe import replay
+    from streamer.offline.replay.dataframe import alerts, replay
 
-__all__ = ["InputError", "replay"]
+__all__ = ["InputError", "alerts", "replay"]
 
 
 def __getattr__(name: str) -> Any:
     # Loaded on first use, so that the command line starts without numba.
-    if name == "replay":
-        from streamer.offline.replay.dataframe import replay
+    if name in ("alerts", "replay"):
+        from streamer.offline.replay import dataframe
 
-        return replay
+        return getattr(dataframe, name)
     raise AttributeError(f"module 'streamer' has no attribute {name!r}")

@@ -25,6 +25,9 @@ def replay(
     details: Annotated[
         bool, Option("--details", help="Add the level, horizons, risk and regimes to --output.")
     ] = False,
+    events: Annotated[
+        Path | None, _path("Write every shock and alert episode: .csv, .parquet or -.")
+    ] = None,
     plot: Annotated[Path | None, _path("Draw the estimates: .png, .svg or .pdf.")] = None,
     openmetrics: Annotated[Path | None, _path("Write a history for Prometheus to load.")] = None,
     bus: Annotated[
@@ -41,6 +44,8 @@ def replay(
     """Run files through the models, or publish them to a bus."""
     if bus and (output or plot or openmetrics):
         raise InputError("--bus only publishes; leave out --output, --plot and --openmetrics")
+    if bus and events:
+        raise InputError("--bus only publishes; leave out --events")
     if speed is not None and not (bus and speed > 0):
         raise InputError("--speed needs --bus, and a number above 0")
     if replace and not bus:
@@ -61,6 +66,6 @@ def replay(
         from streamer.offline.replay.command import Outputs, replay_files
         from streamer.runtime.compile_helper import shared_compiling
 
-        outputs = Outputs(output, plot, openmetrics)
+        outputs = Outputs(output, plot, openmetrics, events)
         with shared_compiling(settings):
             replay_files(files, settings, file_options.selection, outputs, details)

@@ -11,6 +11,7 @@ from streamer.config.settings import Settings
 from streamer.errors import InputError
 from streamer.files import Selection
 from streamer.offline.output.progress import read_with_progress
+from streamer.offline.replay.alerts.log import AlertLog
 from streamer.offline.replay.blocks import EstimateBlock, joined
 from streamer.offline.replay.columns import output_columns
 from streamer.offline.replay.runner import Replay
@@ -22,6 +23,7 @@ class Outputs(NamedTuple):
     table: Path | None
     plot: Path | None
     openmetrics: Path | None
+    events: Path | None = None
 
 
 def replay_files(
@@ -31,8 +33,10 @@ def replay_files(
     for output in outputs:
         if output and output.resolve() in inputs:
             raise InputError(f"{output} is an input; writing to it would destroy it")
-    models = settings.across_symbols("models")
-    replay, summary = Replay(settings, details), Summary(models)
+    if outputs.table and outputs.events and outputs.table.resolve() == outputs.events.resolve():
+        raise InputError(f"--output and --events cannot both be {outputs.events}")
+    models, log = settings.across_symbols("models"), AlertLog(settings)
+    replay, summary = Replay(settings, details, alerts=log), Summary(models)
     plotted: dict[str, list[EstimateBlock]] = {}
     with ExitStack() as stack:
         takers: list[Write] = [summary.add]
@@ -46,14 +50,20 @@ def replay_files(
 
             writer = stack.enter_context(OpenMetricsWriter(outputs.openmetrics))
             takers.append(lambda block: writer.write(block.symbol, models, block.series(models)))
+        if outputs.events:
+            from streamer.offline.replay.alerts.table import open_events
+
+            write_events = stack.enter_context(open_events(outputs.events))
         for block in replay.run(read_with_progress(paths, settings, selection)):
             for take in takers:
                 take(block)
-    summary.show(
-        replay.engine, replay.findings, Console(stderr=str(outputs.table) == "-", highlight=False)
-    )
+        alerts = log.finish()
+        if outputs.events:
+            write_events(alerts)
+    console = Console(stderr="-" in (str(outputs.table), str(outputs.events)), highlight=False)
+    summary.show(replay.engine, replay.findings, alerts, console)
     if outputs.plot:
         from streamer.offline.replay.plot import plot_estimates
 
         series = {symbol: joined(blocks).series(models) for symbol, blocks in plotted.items()}
-        plot_estimates(outputs.plot, series, models)
+        plot_estimates(outputs.plot, series, models, alerts)

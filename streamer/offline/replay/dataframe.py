@@ -1,7 +1,7 @@
 """Replay from Python."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -10,12 +10,15 @@ import pandas as pd
 
 from estimators.fitting.frames import as_pandas, as_times
 from streamer.config.loading import load_settings
-from streamer.core.records import Times
+from streamer.config.settings import Settings
+from streamer.core.records import Chunk, Times
 from streamer.errors import InputError
 from streamer.files import Selection, read, read_frame
+from streamer.offline.replay.alerts.log import AlertLog
+from streamer.offline.replay.alerts.table import alerts_frame
 from streamer.offline.replay.blocks import EstimateBlock
 from streamer.offline.replay.columns import Columns, output_columns
-from streamer.offline.replay.runner import replay_by_symbol
+from streamer.offline.replay.runner import Replay, replay_by_symbol
 from streamer.offline.year_guess import noting_guessed_years
 
 
@@ -47,18 +50,12 @@ def replay(
                 close    ewma
     2024-01-12  101.0  0.0995
     """
+    if aligned and isinstance(frame_or_path, str | os.PathLike):
+        raise InputError("aligned=True needs a table to align with, not a file")
     loaded = load_settings(Path(config) if config else None, models=models, **settings)
-    selection = Selection(
-        symbol, *(None if bound is None else str(bound) for bound in (start, end))
-    )
-    if isinstance(frame_or_path, str | os.PathLike):
-        if aligned:
-            raise InputError("aligned=True needs a table to align with, not a file")
-        reading = read(Path(frame_or_path), loaded.files, selection)
-    else:
-        reading = read_frame(frame_or_path, loaded.files, selection)
+    chunks = _read(frame_or_path, loaded, symbol, start, end)
     columns = output_columns(loaded, details)
-    blocks = list(replay_by_symbol(noting_guessed_years(reading, loaded), loaded, details).values())
+    blocks = list(replay_by_symbol(chunks, loaded, details).values())
     if aligned:
         del columns["close"]
         return _aligned(frame_or_path, blocks, columns, loaded.files.timezone)
@@ -70,6 +67,52 @@ def replay(
         for block in blocks
     ]
     return pd.concat(frames, ignore_index=True)
+
+
+def alerts(
+    frame_or_path: "pd.DataFrame | pd.Series | str | os.PathLike[str] | Any",
+    *,
+    models: str | Sequence[str] | None = None,
+    symbol: str | None = None,
+    start: object = None,
+    end: object = None,
+    config: str | os.PathLike[str] | None = None,
+    **settings: Any,
+) -> pd.DataFrame:
+    """The rows of ``volmon replay --events``: each shock day and alert episode, in time order.
+
+    It takes what ``replay`` takes, but for ``details`` and ``aligned``, which shape that table.
+
+    ``time`` is the bar of the first announcement, and ``day`` its trading day. A shock has its
+    furthest announced ``move``, made on the bar ``end``. An episode has its highest
+    ``alert_level``, and was cleared on the bar ``end``. ``multiple`` is that move, or the peak
+    volatility, over normal. The last three columns say what followed, and so look ahead.
+
+    >>> days = pd.bdate_range("2024-01-01", periods=106)
+    >>> closes = pd.Series([100.0, 101.0] * 50 + [90.9, 92, 91, 93, 92, 95.445], days)
+    >>> shocks = alerts(closes, models="ewma").query("kind == 'shock'")
+    >>> shocks[["time", "move", "next_5_days_return"]].round({"move": 3, "next_5_days_return": 3})
+                           time  move  next_5_days_return
+    0 2024-05-20 00:00:00+00:00  -0.1                0.05
+    """
+    loaded = load_settings(Path(config) if config else None, models=models, **settings)
+    log = AlertLog(loaded)
+    for _ in Replay(loaded, alerts=log).run(_read(frame_or_path, loaded, symbol, start, end)):
+        pass
+    return alerts_frame(log.finish())
+
+
+def _read(
+    source: Any, settings: Settings, symbol: str | None, start: object, end: object
+) -> Iterable[Chunk]:
+    selection = Selection(
+        symbol, *(None if bound is None else str(bound) for bound in (start, end))
+    )
+    if isinstance(source, str | os.PathLike):
+        reading = read(Path(source), settings.files, selection)
+    else:
+        reading = read_frame(source, settings.files, selection)
+    return noting_guessed_years(reading, settings)
 
 
 def _aligned(

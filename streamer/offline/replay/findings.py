@@ -1,16 +1,14 @@
-"""What a replay's summary says besides the estimates: alert episodes, and doubtful input."""
+"""What a replay found doubtful in its input, and the settings that would settle it."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 from streamer.core.engine import Engine
-from streamer.core.estimates import AlertChange
 from streamer.core.problems import Problem
 from streamer.core.timeunits import FOREVER, format_time, is_daily, parse_time
 from streamer.runtime.problem_log import printable
 
 _MOST_LINES = 20
-_LEVEL_NAMES = {1: "high", 2: "very high"}
 _DECLARE = 'if it was a split or a roll, set splits = {{ "{time}" = RATIO }}'
 # What would settle each doubt.
 _REMEDIES = {
@@ -23,14 +21,6 @@ _REMEDIES = {
 
 
 @dataclass
-class _Episode:
-    symbol: str
-    start_ns: int
-    level: int
-    end_ns: int | None = None
-
-
-@dataclass
 class _Doubt:
     first: str  # its time
     count: int = 0
@@ -38,17 +28,7 @@ class _Doubt:
 
 class Findings:
     def __init__(self) -> None:
-        self._episodes: list[_Episode] = []
-        self._open: dict[str, _Episode] = {}
         self._doubts: dict[tuple[str, str], _Doubt] = {}
-
-    def note_alert(self, symbol: str, change: AlertChange) -> None:
-        if symbol not in self._open:
-            self._open[symbol] = _Episode(symbol, change.time_ns, change.after)
-            self._episodes.append(self._open[symbol])
-        self._open[symbol].level = max(self._open[symbol].level, change.after)
-        if not change.after:
-            self._open.pop(symbol).end_ns = change.time_ns
 
     def note_problem(self, problem: Problem) -> None:
         key = problem.symbol, problem.reason
@@ -59,19 +39,11 @@ class Findings:
             self._doubts.setdefault(key, _Doubt(problem.where)).count += problem.repeats
 
     def lines(self, engine: Engine) -> Iterator[str]:
-        episodes = [self._episode_line(engine, episode) for episode in self._episodes]
-        doubts = list(self._doubt_lines(engine))
-        for title, lines in (("Alert episodes", episodes), ("Suspect", doubts)):
-            if lines:
-                left_out = max(len(lines) - _MOST_LINES, 0)
-                part = f" (the last {_MOST_LINES} of {len(lines):,})" if left_out else ""
-                yield f"\n{title}{part}:"
-                yield from lines[left_out:]
-
-    def _episode_line(self, engine: Engine, episode: _Episode) -> str:
-        start = _time(engine, episode.symbol, episode.start_ns)
-        end = "the end" if episode.end_ns is None else _time(engine, episode.symbol, episode.end_ns)
-        return f"  {printable(episode.symbol)}  {start} to {end}  {_LEVEL_NAMES[episode.level]}"
+        if lines := list(self._doubt_lines(engine)):
+            left_out = max(len(lines) - _MOST_LINES, 0)
+            part = f" (the last {_MOST_LINES} of {len(lines):,})" if left_out else ""
+            yield f"\nSuspect{part}:"
+            yield from lines[left_out:]
 
     def _doubt_lines(self, engine: Engine) -> Iterator[str]:
         for (symbol, reason), doubt in self._doubts.items():

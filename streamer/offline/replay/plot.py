@@ -8,14 +8,13 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import SubFigure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import LogLocator, NullLocator, PercentFormatter
 
 from estimators.kernels.types import Floats
 from estimators.registry import build
-from streamer.core.estimates import EstimateSeries
+from streamer.core.estimates import EstimateSeries, Shock
 from streamer.core.records import Times
 from streamer.core.symbol.pipeline import headline_of
 from streamer.errors import InputError
@@ -26,6 +25,8 @@ from streamer.offline.output.plot_style import (
     styled_figure,
     time_axis,
 )
+from streamer.offline.replay.alerts.alert import Alert
+from streamer.offline.replay.alerts.marks import draw_shocks, shock_keys
 
 logger = logging.getLogger(__name__)
 
@@ -41,9 +42,12 @@ _ALERTS = {"high": "#fbe3ab", "very high": "#f3aaa0"}
 
 
 def plot_estimates(
-    path: Path, series_by_symbol: Mapping[str, EstimateSeries], models: Sequence[str]
+    path: Path,
+    series_by_symbol: Mapping[str, EstimateSeries],
+    models: Sequence[str],
+    alerts: Sequence[Alert] = (),
 ) -> None:
-    """For each symbol: its close, its level against the normal one, and the other models."""
+    """For each symbol: its close and shocks, its level against normal, and the other models."""
     shown = list(series_by_symbol.items())[:_MOST_SYMBOLS]
     if not shown:
         raise InputError(f"there are no bars to draw in {path}")
@@ -55,35 +59,45 @@ def plot_estimates(
     others = [spec for spec in models if spec not in (*of_returns, headline_of(tuple(models)))]
     if len(shown) > _MOST_SYMBOLS_IN_FULL:
         others = []
-    heights = [1.0, 2.6, *(1.4 for specs in (others, of_returns) if specs)]
+    shocks: dict[str, list[Shock]] = {symbol: [] for symbol, _ in shown}
+    for alert in alerts:
+        shocks.get(alert.symbol, []).extend(alert.shocks)
+    has_shocks = any(shocks.values())
+    heights = [1.0, *[1.1] * has_shocks, 2.6 - 0.5 * has_shocks]
+    heights += [1.4 for specs in (others, of_returns) if specs]
     columns = math.ceil(math.sqrt(len(shown) / 3))
     rows = math.ceil(len(shown) / columns)
     cell_height = sum(heights) * (1.5 if len(shown) == 1 else 0.9)
+    width = max(11, 6.5 * columns)
 
-    with styled_figure(max(11, 6.5 * columns), rows * cell_height + 0.4) as figure:
+    with styled_figure(width, rows * cell_height + 0.4) as figure:
         cells = figure.subfigures(rows, columns, squeeze=False).flat
         for (symbol, series), cell in zip(shown, cells, strict=False):
             by_model = dict(zip(models, series.values, strict=True))
-            panels = _draw_level(cell, heights, symbol, series)
+            price, *panels = cell.subplots(len(heights), sharex=True, height_ratios=heights)
+            strip = panels.pop(0) if has_shocks else None
+            places = _draw_level(price, panels.pop(0), symbol, series)
+            if strip:
+                _shade_alerts(strip, places, series.levels[2])
+                draw_shocks(strip, places, series.times, shocks[symbol], width / columns - 1)
+            if columns > 1 and places.dtype.kind != "M":
+                price.locator_params("x", nbins=5)  # or the dates run together
             if others:
                 _draw_other_models(panels[0], series, by_model, others)
             if of_returns:
                 _draw_return_forecasts(panels[-1], series.times, by_model, of_returns)
-        keys = [Line2D([], [], **_HEADLINE), Line2D([], [], **_NORMAL)]
-        figure.legend(
-            [*keys, *(Patch(color=shade) for shade in _ALERTS.values())],
-            ["headline level", "normal level", *(f"alert: {name}" for name in _ALERTS)],
-            loc="outside upper center",
-            ncols=4,
-        )
+        keys = [
+            Line2D([], [], label="headline level", **_HEADLINE),
+            Line2D([], [], label="normal level", **_NORMAL),
+            *(Patch(color=shade, label=f"alert: {name}") for name, shade in _ALERTS.items()),
+            *(shock_keys() if has_shocks else ()),
+        ]
+        figure.legend(handles=keys, loc="outside upper center", ncols=len(keys))
         save_figure(figure, path)
 
 
-def _draw_level(
-    cell: SubFigure, heights: list[float], symbol: str, series: EstimateSeries
-) -> list[Axes]:
-    """Return the panels that are left."""
-    price, main, *rest = cell.subplots(len(heights), sharex=True, height_ratios=heights)
+def _draw_level(price: Axes, main: Axes, symbol: str, series: EstimateSeries) -> Any:
+    """Return where the bars are on the time axis."""
     draw_line(price, series.times, series.closes, color="#5c6773")
     price.set(title=_printable(symbol), ylabel="close")
     level, normal, alert = series.levels
@@ -93,7 +107,7 @@ def _draw_level(
     _scale_by_ratio(main, "annualised volatility", level)
     for axes in (price, main):
         _shade_alerts(axes, places, alert)
-    return list(rest)
+    return places
 
 
 def _shade_alerts(axes: Axes, places: Any, alert: Floats) -> None:

@@ -9,10 +9,11 @@ import numpy as np
 from streamer.config.settings import Settings
 from streamer.core.clean.interval import SPACINGS
 from streamer.core.engine import Engine
-from streamer.core.estimates import AlertChange, EstimateSeries
+from streamer.core.estimates import EstimateSeries
 from streamer.core.records import Chunk
 from streamer.core.results import Details, Results, Retraction, Rows, Wanted
 from streamer.errors import InputError
+from streamer.offline.replay.alerts.log import AlertLog
 from streamer.offline.replay.blocks import LEVELS, EstimateBlock, joined
 from streamer.offline.replay.columns import tail_columns
 from streamer.offline.replay.findings import Findings
@@ -52,18 +53,36 @@ class _Gathered:
 
 
 class Replay:
-    """With ``details``, blocks also hold the horizons, risk and the models' workings."""
+    """With ``details``, blocks also hold the horizons, risk and the models' workings.
 
-    def __init__(self, settings: Settings, details: bool = False, quiet: bool = False) -> None:
+    ``alerts`` is told of the shocks and episodes, and of the bars that follow them.
+    """
+
+    def __init__(
+        self,
+        settings: Settings,
+        details: bool = False,
+        quiet: bool = False,
+        alerts: AlertLog | None = None,
+    ) -> None:
         self.findings = Findings()
         self.engine = Engine(settings)
-        self._wanted = Wanted(rows=True, details=details, problems=not quiet)
+        self._alerts = alerts
+        self._wanted = Wanted(
+            rows=True, details=details, observations=alerts is not None, problems=not quiet
+        )
         self._log = ProblemLog()
         self._symbols: dict[str, _Gathered] = {}
         self._unsent: dict[str, _Gathered] = {}
         self._blocks = RevisableBlocks()
 
     def run(self, chunks: Iterable[Chunk]) -> Iterator[EstimateBlock]:
+        for block in self._settled_blocks(chunks):
+            if self._alerts:
+                self._alerts.measure_peaks(block)
+            yield block
+
+    def _settled_blocks(self, chunks: Iterable[Chunk]) -> Iterator[EstimateBlock]:
         now_ns = time.time_ns()
         for chunk in chunks:
             self._add(self.engine.take(chunk, now_ns, self._wanted))
@@ -88,9 +107,8 @@ class Replay:
         for problem in results.problems:
             self._log(problem)
             self.findings.note_problem(problem)
-        for event in results.events:
-            if isinstance(event.change, AlertChange):
-                self.findings.note_alert(event.symbol, event.change)
+        if self._alerts:
+            self._alerts.add(results)
         for rows in results.rows:
             if isinstance(rows, Retraction):
                 self._cut_after(*rows)

@@ -9,6 +9,8 @@ from rich.text import Text
 from streamer.core.engine import Engine
 from streamer.core.timeunits import format_interval, format_time
 from streamer.offline.output.wording import counted
+from streamer.offline.replay.alerts.alert import Alert
+from streamer.offline.replay.alerts.listing import alert_lines
 from streamer.offline.replay.blocks import EstimateBlock
 from streamer.offline.replay.findings import Findings
 from streamer.runtime.terminal import percent, plain, print_whole
@@ -26,7 +28,9 @@ class Summary:
         self._bars[block.symbol] = self._bars.get(block.symbol, 0) + len(block.times)
         self._last[block.symbol] = (int(block.times[-1]), block.daily)
 
-    def show(self, engine: Engine, findings: Findings, console: Console) -> None:
+    def show(
+        self, engine: Engine, findings: Findings, alerts: Sequence[Alert], console: Console
+    ) -> None:
         intraday = not all(daily for _, daily in self._last.values())
         columns = [*self._models, *("level", "daily") * intraday]
         table = Table(box=None, pad_edge=False, header_style="bold")
@@ -56,7 +60,7 @@ class Summary:
                 "At a close, that bar includes the night. The level is an average bar's; "
                 "daily is the next day's."
             )
-        for line in (*_totals(engine), *findings.lines(engine)):
+        for line in (*_totals(engine), *alert_lines(alerts), *findings.lines(engine)):
             console.print(Text(line), soft_wrap=True)
 
 

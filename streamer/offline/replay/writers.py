@@ -29,32 +29,41 @@ def open_output(path: Path, columns: Columns) -> Iterator[Write]:
     if str(path) == "-":
         yield _csv_writer(sys.stdout, columns)
         return
-    suffix = path.suffix.lower()
-    if suffix not in (".csv", ".parquet"):
-        raise InputError(f"cannot write {path}: --output must end in .csv or .parquet, or be -")
+    with drafted(path, "--output") as draft:
+        if path.suffix.lower() == ".csv":
+            with draft.open("w", encoding="utf-8", newline="") as stream:
+                yield _csv_writer(stream, columns)
+        else:
+            with _parquet_writer(draft, columns) as write:
+                yield write
+
+
+@contextmanager
+def drafted(path: Path, option: str) -> Iterator[Path]:
+    """A file to write to, which takes the place of ``path`` if all goes well."""
+    if path.suffix.lower() not in (".csv", ".parquet"):
+        raise InputError(f"cannot write {path}: {option} must end in .csv or .parquet, or be -")
     draft = path.with_name(f".{path.name}.{os.getpid()}")
     try:
         draft.touch()
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror}") from None
     try:
-        if suffix == ".csv":
-            with draft.open("w", encoding="utf-8", newline="") as stream:
-                yield _csv_writer(stream, columns)
-        else:
-            with _parquet_writer(draft, columns) as write:
-                yield write
+        yield draft
         draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def as_cell(symbol: str) -> str:
+    return "'" + symbol if symbol.startswith(_FORMULA_STARTS) else symbol
 
 
 def _csv_writer(stream: TextIO, columns: Columns) -> Write:
     stream.write(_csv_line("time", "symbol", *columns) + "\n")
 
     def write(block: EstimateBlock) -> None:
-        guard = "'" if block.symbol.startswith(_FORMULA_STARTS) else ""
-        symbol = _csv_line(guard + block.symbol)
+        symbol = _csv_line(as_cell(block.symbol))
         table = np.column_stack([read(block) for read in columns.values()])
         # The JSON writer gives the same shortest exact digits as repr, ten times as fast.
         rows = strict_json(table.tolist())[2:-2].decode().replace("null", "").split("],[")

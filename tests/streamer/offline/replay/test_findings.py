@@ -1,6 +1,7 @@
 """One row for each bar, and a summary that says what was in doubt."""
 
 import io
+import re
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ from rich.console import Console
 from streamer.config.settings import Settings
 from streamer.core.records import Chunk
 from streamer.offline.replay import revisable
+from streamer.offline.replay.alerts.log import AlertLog
 from streamer.offline.replay.runner import Replay, replay_by_symbol
 from streamer.offline.replay.summary import Summary
 from tests.support.core import PRICES, rescaled, weekday_bars
@@ -21,10 +23,11 @@ SETTINGS = Settings(models="ewma")
 
 
 def summary_of(bars):
-    replay, summary, text = Replay(SETTINGS), Summary(["ewma"]), io.StringIO()
+    log = AlertLog(SETTINGS)
+    replay, summary, text = Replay(SETTINGS, alerts=log), Summary(["ewma"]), io.StringIO()
     for block in replay.run([Chunk("X", bars)]):
         summary.add(block)
-    summary.show(replay.engine, replay.findings, Console(file=text))
+    summary.show(replay.engine, replay.findings, log.finish(), Console(file=text))
     return text.getvalue()
 
 
@@ -68,9 +71,10 @@ def test_the_summary_lists_the_alert_episodes():
     bars = weekday_bars(400)
     for name in PRICES:
         bars[name][300:305] *= [0.8, 0.95, 0.75, 0.9, 1.1]
-    (episode,) = summary_of(bars).partition("Alert episodes:\n")[2].splitlines()
-    assert episode.startswith("  X  2021-03-01 to 2021-")
-    assert episode.endswith("very high")
+    lines = summary_of(bars).partition("Alert episodes and shocks:\n")[2].splitlines()
+    (episode,) = (line for line in lines if " to " in line)
+    assert lines[0].startswith("  X  2021-03-01  shock: fell ")
+    assert re.match(r"  X  2021-03-01 to 2021-\d\d-\d\d  very high  ", episode)
 
 
 @pytest.mark.slow

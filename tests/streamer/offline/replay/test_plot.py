@@ -5,10 +5,11 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 
-from streamer.core.estimates import EstimateSeries
+from streamer.core.estimates import EstimateSeries, Shock
 from streamer.core.timeunits import DAY
 from streamer.errors import InputError
 from streamer.offline.replay import plot
+from streamer.offline.replay.alerts.alert import Alert
 from streamer.offline.replay.plot import plot_estimates
 
 
@@ -20,10 +21,10 @@ def series(level=0.2, alert=0, bars=50):
 
 @pytest.fixture
 def drawn(monkeypatch):
-    def axes_of(symbols, models=("ewma", "lave")):
+    def axes_of(symbols, models=("ewma", "lave"), alerts=()):
         figures = []
         monkeypatch.setattr(plot, "save_figure", lambda figure, _: figures.append(figure))
-        plot_estimates(None, symbols, models)
+        plot_estimates(None, symbols, models, alerts)
         return figures[0].axes
 
     return axes_of
@@ -56,6 +57,27 @@ def test_episodes_are_shaded_and_the_other_models_kept_apart(drawn):
     assert spans == [(10, 20), (40, 9), (20, 10)]
     assert len(main.lines) == 2
     assert [line.get_label() for line in others.lines] == ["lave"]
+
+
+def shock_days(symbol, moves):
+    told = (
+        Shock(day * DAY, day * DAY, 0, move, 1, 0.01, 0.01, True, False)
+        for day, move in moves.items()
+    )
+    return [Alert(symbol, DAY, shock.time_ns, shocks=[shock]) for shock in told]
+
+
+def test_each_shock_is_marked_and_the_largest_of_a_cluster_is_labelled(drawn):
+    alerts = shock_days("A", {100: -0.05, 101: -0.09, 102: 0.07, 400: -0.04})
+    axes = drawn({"A": series(bars=500), "B": series()}, alerts=alerts)
+    marks = {line.get_marker(): line.get_xydata().tolist() for line in axes[1].lines[1:]}
+    assert marks == {"v": [[100, -0.05], [101, -0.09], [400, -0.04]], "^": [[102, 0.07]]}
+    assert [text.get_text() for text in axes[1].texts] == [
+        "\N{MINUS SIGN}9.0%",
+        "\N{MINUS SIGN}4.0%",
+        "+7.0%",
+    ]
+    assert axes[5].get_ylabel() == "no shocks"
 
 
 def test_a_spike_among_many_bars_still_shows(drawn):

@@ -1,0 +1,1 @@
+"""A replay's shocks and alert episodes, and what followed each."""
