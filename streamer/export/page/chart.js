@@ -33,7 +33,7 @@ export function drawChart(svg, { times, closes, forming, lines, normal, regimes,
     ...gridLines(close, right, price),
     ...gridLines(volatility, right, roundPercent),
     ...timeLabels(times, x, height - 6, width),
-    ...regimes.flatMap((change) => regimeMark(change, times, x, top, bottom)),
+    ...regimes.flatMap((each) => regimeMark(each, each === regimes.at(-1), times, x, top, bottom)),
     shape("path", { class: "close", d: path(closes, x, close.y) }),
     ...(forming === null ? [] : formingMark(x(times.length - 1), closes.at(-1), forming, close.y)),
     ...lines.map(({ values, className }) =>
@@ -125,11 +125,12 @@ function timeLabels(times, x, y, width) {
 }
 
 /** A band from the estimated start of the new regime to the bar on which it was detected. */
-function regimeMark({ time, start, direction, ratio }, times, x, top, bottom) {
+function regimeMark({ time, start, direction, ratio }, isLatest, times, x, top, bottom) {
   const detected = times.indexOf(time);
   if (detected < 0) return [];
   const [left, right] = [x(Math.max(times.indexOf(start), 0)), x(detected)];
-  const label = `regime ${direction === "up" ? "▲" : "▼"} ${multiple(ratio)}`;
+  const arrow = direction === "up" ? "▲" : "▼";
+  const label = isLatest ? `regime ${arrow} ${multiple(ratio)}` : arrow; // or they would overlap
   const isEarly = detected < times.length / 2;
   const place = isEarly ? { x: right + 4 } : { x: right - 4, "text-anchor": "end" };
   return shape(
@@ -137,6 +138,6 @@ function regimeMark({ time, start, direction, ratio }, times, x, top, bottom) {
     { class: `regime ${direction}` },
     shape("rect", { x: left, y: top, width: right - left, height: bottom - top }),
     upright(right, top, bottom, "detected"),
-    shape("text", { ...place, y: top + 12 }, label),
+    shape("text", { ...place, y: top + (isLatest ? 12 : 26) }, label),
   );
 }

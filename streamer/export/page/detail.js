@@ -13,7 +13,8 @@ const NOTICES = {
     "Each model appears once it has enough.",
   stale: () => "Nothing new has arrived for a while. These are the last estimates made.",
   closed: () => "The market is closed. These are the last estimates made.",
-  history: () => "Nothing has arrived since its history file ended. These estimates are of that time.",
+  history: () =>
+    "Nothing has arrived since its history file ended. These estimates are of that time.",
 };
 
 const chart = byId("chart");
@@ -46,7 +47,7 @@ export function showDetail(symbol, detail, events) {
   announce(byId("doubt"), format.doubts(detail?.suspect ?? []));
   showAlert(detail);
   announce(byId("summary"), detail?.summary);
-  announce(byId("rarity"), current && rarity(current));
+  announce(byId("rarity"), current && howRare(current));
   showAdvice(detail);
   byId("own").hidden = !events.length;
   showEvents(byId("own-events"), events, ({ text }) => [null, text]);
@@ -67,21 +68,25 @@ function showAlert(detail) {
   setBadge(byId("shock"), ...format.shock(detail ?? {}));
 }
 
-function rarity({ relative_level: relative, rarity: { share, days }, historical }) {
+function howRare({ relative_level: relative, rarity, historical, summary, estimate }) {
+  const { share, days } = rarity;
   if (relative === null || historical) return null;
-  const now = `Volatility is ${format.times(relative)} times normal.`;
-  const past = `its ${format.counted(days, "trading day")} on record`;
-  if (share === null) return `${now} There is too little history to say how rare that is.`;
-  if (share === 0) return `${now} It has never been this high in ${past}.`;
-  const few = `only ${format.count(Math.round(share * days) || 1)}`;
-  const often = share < 0.02 ? few : format.share(share);
-  return `${now} It has been about this high, or higher, on ${often} of ${past}.`;
+  const size = `${format.times(relative)} times normal`;
+  const now = summary.includes("times normal") ? "" : `Its volatility is ${size}. `;
+  const past = `its last ${format.counted(days, "trading day")}`;
+  if (share === null) return `${now}There is too little history to say how rare that is.`;
+  // The present bar is among those counted. On intraday bars it is a small part of a day.
+  const isRecord = share * days <= (estimate.interval_seconds >= DAY_SECONDS ? 1.01 : 0.01);
+  if (isRecord) return `${now}That is about the highest in ${past}.`;
+  const subject = now ? `${now}It` : "Its volatility";
+  return `${subject} has been at least that high for ${format.roughShare(share)} of ${past}.`;
 }
 
 /** Links to the runbook's section on each thing that is wrong. */
 function showAdvice(detail) {
   const sections = [
     [detail?.shock, "dailyshock", "a shock"],
+    [detail && !detail.shock && format.hasJumped(detail), "extremereturn", "a jump"],
     [detail?.alert_level === 1, "volatilityhigh", "high volatility"],
     [detail?.alert_level === 2, "volatilityveryhigh", "very high volatility"],
     [detail?.suspect.length, "symbolsuspect", "suspect prices"],
@@ -127,9 +132,11 @@ function outlook({ forecasts, risk }, unit) {
     `Volatility over ${format.counted(Number(steps), unit)}`,
     format.percent(value),
   ]);
-  const risks = Object.entries(risk).map(([confidence, tail]) => [
-    `${format.roundPercent(+confidence)} value at risk, shortfall, 1 ${unit}`,
-    `${format.percent(tail.value_at_risk)}, ${format.percent(tail.expected_shortfall)}`,
+  // These come as log returns. A notification too gives the share of the price that is lost.
+  const loss = (size) => format.percent(-Math.expm1(-(size ?? NaN)));
+  const risks = Object.entries(risk).flatMap(([confidence, tail]) => [
+    [`${format.roundPercent(+confidence)} value at risk, 1 ${unit}`, loss(tail.value_at_risk)],
+    ["Expected shortfall beyond it", loss(tail.expected_shortfall)],
   ]);
   return [...horizons, ...risks];
 }

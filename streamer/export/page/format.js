@@ -12,6 +12,7 @@ export const percent = digits({
 });
 export const roundPercent = digits({ style: "percent", maximumSignificantDigits: 4 });
 export const share = digits({ style: "percent" });
+export const roughShare = digits({ style: "percent", maximumSignificantDigits: 2 });
 export const times = known((value) => {
   if (value > 1000) return "over 1,000"; // as when a pegged price first moves
   return value.toFixed(value < 9.95 ? 1 : 0);
@@ -26,7 +27,7 @@ function signed(decimals, options = {}) {
 const [deviations, largeMove] = [signed(1), signed(1, { style: "percent" })];
 const smallMove = signed(2, { style: "percent" });
 export const sigmas = known((value) => `${deviations(value)}σ`);
-export const move = known((value) => (Math.abs(value) < 0.01 ? smallMove : largeMove)(value));
+export const move = known((value) => (Math.abs(value) < 0.00095 ? smallMove : largeMove)(value));
 export const excess = known((value) => (value === 0 ? "best" : `+${value.toFixed(3)}`));
 export const counted = (number, noun) => `${count(number)} ${noun}${number === 1 ? "" : "s"}`;
 
@@ -60,8 +61,16 @@ export function state(item) {
 export const alertLevel = (level) =>
   [["none", ""], ["high", "high"], ["very-high", "very high"]][level ?? 0];
 
-export const shock = (item) =>
-  item.shock ? ["shock", `${item.shock_move < 0 ? "▼" : "▲"} shock`] : ["none", ""];
+export const EXTREME_SIGMAS = 10; // as in the Prometheus rule ExtremeReturn
+export const hasJumped = (item) =>
+  item.state === "live" && Math.abs(item.move_sigmas) > EXTREME_SIGMAS;
+
+/** The badge for a shock, or for one extreme bar on a day that has none. */
+export function shock(item) {
+  const arrow = (size) => (size < 0 ? "▼" : "▲");
+  if (item.shock) return ["shock", `${arrow(item.shock_move)} shock`];
+  return hasJumped(item) ? ["jump", `${arrow(item.move_sigmas)} jump`] : ["none", ""];
+}
 
 /** How large the day's move is, or how large it was if the price has come back from a shock. */
 export function moveNote({ day_move: now, shock_move: then, normal_day_move: normal }) {

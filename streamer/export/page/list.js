@@ -87,7 +87,8 @@ function fillRow(row, item, isChosen) {
   relative.className = format.heat(item.alert_level, 1, 2);
   setText(volatility, format.percent(item.daily_volatility));
   setText(bar, format.sigmas(item.move_sigmas));
-  bar.className = `optional ${item.state === "live" ? format.heat(item.move_sigmas, 4, 10) : ""}`;
+  const heat = format.heat(item.move_sigmas, 4, format.EXTREME_SIGMAS);
+  bar.className = `optional ${item.state === "live" ? heat : ""}`;
   setText(age, format.age(item.age_seconds));
   // A narrow screen has no column for the state, and shows it under the name.
   for (const badge of [state.firstChild, name.lastChild]) setBadge(badge, ...format.state(item));

@@ -140,6 +140,9 @@ function showFeed(badge, feed) {
 }
 
 watchControls(refresh);
-addEventListener("hashchange", () => refresh().then(() => scrollTo(0, 0)));
+addEventListener("hashchange", async () => {
+  await refresh();
+  for (const scrolled of [window, byId("detail")]) scrolled.scrollTo(0, 0);
+});
 document.addEventListener("visibilitychange", refresh);
 refresh();

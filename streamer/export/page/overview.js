@@ -1,7 +1,7 @@
 // What is happening, over all symbols: the verdict, the tab's title and the latest events.
 
 import { announce, byId, element, keepChildren, linkTo, setText } from "./dom.js";
-import { STATES, age, count, counted, moment } from "./format.js";
+import { STATES, age, count, counted, hasJumped, moment } from "./format.js";
 
 // As in the notifications and the Prometheus rules.
 const MARKET_LEAST = 5;
@@ -34,7 +34,7 @@ function setVerdict(kind, headline, troubled, note = "") {
   document.title = `${mark}${note}volmon`;
 }
 
-function verdict({ states, suspect, in_trouble: troubled }, isCurrent) {
+function verdict({ states, symbols, suspect, in_trouble: troubled }, isCurrent) {
   const total = Object.values(states).reduce((sum, number) => sum + number);
   const some = (number) =>
     `${count(number)} of ${counted(total, "symbol")} ${number === 1 ? "is" : "are"}`;
@@ -43,9 +43,11 @@ function verdict({ states, suspect, in_trouble: troubled }, isCurrent) {
   }
   if (troubled) return ["trouble", `${some(troubled)} in trouble`];
   if (!total) return ["unknown", "No symbols yet"];
+  const jumped = symbols.find(hasJumped);
+  if (jumped) return ["unknown", `No shock so far, but ${jumped.symbol} has just jumped`];
   if (!isCurrent) return ["unknown", "No trouble seen, but prices may be missing"];
-  if (states.stale) return ["unknown", `No trouble seen, but ${some(states.stale)} stale`];
   if (suspect) return ["unknown", `No trouble seen, but ${some(suspect)} suspect`];
+  if (states.stale) return ["unknown", `No trouble seen, but ${some(states.stale)} stale`];
   if (states.warming) return ["waiting", `No trouble seen; ${some(states.warming)} warming up`];
   if (!states.live) return ["waiting", "No trouble seen; every market is closed"];
   return ["calm", "No shocks, and no high volatility"];

@@ -167,6 +167,18 @@ def test_it_is_not_called_calm_while_prices_may_be_missing(visit):
     expect(headline).to_have_text("What is happening is not known")
 
 
+def test_a_jump_that_is_no_shock_is_not_called_calm(visit):
+    bars = recent_bars(300)
+    with Server(service_with({"A": bars}, models="ewma")) as server:
+        page = visit(server, **PHONE)
+        expect(page.locator("#verdict")).to_have_class("calm")
+        for tick in range(5):
+            at, price = int(bars["time"][-1]) // SECOND + 60 + tick, bars["close"][-1] * 0.97
+            server.call(partial(send, server.service, "ticks/A", time=at, price=price))
+        expect(page.locator("#headline")).to_have_text("No shock so far, but A has just jumped")
+        expect(page.locator("#symbols").get_by_text("▼ jump")).to_be_in_viewport()
+
+
 def test_a_phone_shows_the_shock_and_then_one_symbol_at_a_time(visit, server):
     crash(server, "CALM")
     page = visit(server, **PHONE)
@@ -176,6 +188,7 @@ def test_a_phone_shows_the_shock_and_then_one_symbol_at_a_time(visit, server):
     expect(page.locator("#symbols td:first-child").get_by_text("stale")).to_be_visible()
     expect(page.locator("#detail")).to_be_hidden()
     row.click()
+    expect(page.locator("#summary")).to_contain_text("CALM fell 12.2%")
     expect(page.locator("#rarity")).to_be_in_viewport()
     expect(page.locator("#list")).to_be_hidden()
     advice = page.get_by_role("link", name="What to do about a shock")
@@ -189,16 +202,17 @@ def test_a_phone_shows_the_shock_and_then_one_symbol_at_a_time(visit, server):
 
 def test_a_symbol_says_how_rare_its_volatility_is_and_that_a_price_came_back(visit, server):
     page = visit(server, "#CALM")
+    expect(page.locator("#rarity")).to_contain_text("Its volatility has been at least that high")
     for share, words in [
         (None, "There is too little history to say how rare that is."),
-        (0, "It has never been this high in its 2,000 trading days on record."),
-        (0.0015, "It has been about this high, or higher, on only 3 of its 2,000 trading days"),
-        (0.31, "It has been about this high, or higher, on 31% of its 2,000 trading days"),
+        (0.0005, "That is about the highest in its last 2,000 trading days."),
+        (0.0015, "It has been at least that high for 0.15% of its last 2,000 trading days."),
     ]:
-        amend(page, "symbol", relative_level=2.34, rarity={"share": share, "days": 2000})
-        expect(page.locator("#rarity")).to_contain_text(f"Volatility is 2.3 times normal. {words}")
+        rarity = {"share": share, "days": 2000}
+        amend(page, "symbol", relative_level=2.34, rarity=rarity, summary="CALM fell.")
+        expect(page.locator("#rarity")).to_have_text(f"Its volatility is 2.3 times normal. {words}")
     amend(page, "symbol", shock=1, shock_move=-0.09, day_move=0.004)
-    expect(page.locator("#figures dd")).to_contain_text(["+0.40%", "shock at −9.0%"])
+    expect(page.locator("#figures dd")).to_contain_text(["+0.4%", "shock at −9.0%"])
     expect(page.locator("#shock")).to_have_text("▼ shock")
     page.unroute_all(behavior="wait")
 
@@ -226,6 +240,7 @@ def test_events_and_a_failing_receiver_show_as_text(visit, server):
     expect(page.locator("#events li")).to_have_class(["over", "shock"])
     page.get_by_role("link", name=f"{TAG} fell").click()
     expect(page.locator("#name")).to_have_text(TAG)
+    expect(page.locator("#own-events span").last).to_have_text(TAG)
     assert page.locator("main img").count() == 0
     page.unroute_all(behavior="wait")
 
@@ -244,6 +259,8 @@ def test_the_chart_shows_each_model_and_the_regime_and_follows_new_bars(visit, s
     expect(page.locator("#last-bar")).to_have_text("1 d bars · last 2020-02-08")
     shown = float(page.locator("dt:text('Volatility now') + dd").inner_text().removesuffix("%"))
     assert shown == pytest.approx(100 * estimate.volatility["blend"], rel=0.005)
+    loss = -100 * np.expm1(-estimate.daily.tails[0.99].value_at_risk)
+    expect(page.locator("#outlook")).to_contain_text(f"99% value at risk, 1 day{loss:#.3g}%")
     page.locator("#chart").hover()
     expect(page.locator("#moment")).to_contain_text("2019-")
 
