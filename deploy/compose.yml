@@ -20,6 +20,7 @@ services:
     environment:
       VOLMON_BUS: mqtt://mosquitto:1883
       VOLMON_CONFIG: /etc/volmon/volmon.toml
+      VOLMON_NOTIFY__PUBLIC_URL: http://127.0.0.1:8790  # where an alert's links lead
     ports: ["127.0.0.1:8790:8790"]
     cap_drop: [ALL]
     security_opt: ["no-new-privileges:true"]
@@ -52,6 +53,7 @@ services:
     ports: ["127.0.0.1:9093:9093"]
     volumes:
       - ./alertmanager/alertmanager.yml:/etc/alertmanager/alertmanager.yml:ro
+      - ./alertmanager/templates:/etc/alertmanager/templates:ro
       - alertmanager:/alertmanager
 
   grafana:

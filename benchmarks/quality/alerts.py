@@ -27,7 +27,7 @@ from streamer.files import Selection, read
 
 RULES = (Path(__file__).parents[2] / "deploy/prometheus/alerts.yml").read_text()
 ALERTS = (
-    *("ExtremeReturn", "VolatilityHigh", "VolatilityVeryHigh", "RegimeChanged"),
+    *("DailyShock", "ExtremeReturn", "VolatilityHigh", "VolatilityVeryHigh", "RegimeChanged"),
     *("ValueAtRiskBreaches", "SymbolSuspect", "SymbolStale", "MarketNotOpen"),
 )
 INTRADAY_DAYS = 182  # the last of each series

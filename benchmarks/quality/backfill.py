@@ -44,7 +44,13 @@ class Backfill:
             return {rule["alert"]: self._query(rule["expr"]) for rule in alerts}
 
     def _record_inputs(self, rules: list[Any], unrecorded: list[Any]) -> None:
-        names = {name for rule in rules for name in re.findall(r"\w+:\w+:\w+", rule["expr"])}
+        # A rule that reads its own past only bridges gaps, of which a backfill has none.
+        names = {
+            name
+            for rule in rules
+            for name in re.findall(r"\w+:\w+:\w+", rule["expr"])
+            if name != rule.get("record")
+        }
         if needed := [rule for rule in unrecorded if rule["record"] in names]:
             self._record_inputs(needed, unrecorded)
         if needed := [rule for rule in needed if rule in unrecorded]:

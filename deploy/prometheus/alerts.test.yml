@@ -1,5 +1,6 @@
 # promtool test rules deploy/prometheus/alerts.test.yml
 # In each case the series named "loud" must fire, after the hold time, and all others stay quiet.
+# Where a case has no volmon_page_info, the links fall back to nothing and to a path.
 rule_files: [alerts.yml]
 evaluation_interval: 30s
 
@@ -17,6 +18,8 @@ tests:
           - exp_labels: {symbol: loud, severity: warning}
             exp_annotations:
               summary: loud moved -12.0 standard deviations in one bar
+              description: ""
+              page: ""
               runbook: docs/alerts.md#extremereturn
       - {alertname: ExtremeReturn, eval_time: 5m}
       - alertname: ExtremeReturn
@@ -25,6 +28,8 @@ tests:
           - exp_labels: {symbol: loud, severity: warning}
             exp_annotations:
               summary: loud moved +15.0 standard deviations in one bar
+              description: ""
+              page: ""
               runbook: docs/alerts.md#extremereturn
 
   - name: a forming bar fires at once, and goes on firing while it hovers
@@ -39,6 +44,8 @@ tests:
           - exp_labels: {symbol: loud, severity: warning}
             exp_annotations:
               summary: loud moved -11.0 standard deviations in one bar
+              description: ""
+              page: ""
               runbook: docs/alerts.md#extremereturn
       - alertname: ExtremeReturn
         eval_time: 10m
@@ -46,6 +53,8 @@ tests:
           - exp_labels: {symbol: loud, severity: warning}
             exp_annotations:
               summary: loud moved -8.0 standard deviations in one bar
+              description: ""
+              page: ""
               runbook: docs/alerts.md#extremereturn
       - {alertname: ExtremeReturn, eval_time: 12m}
 
@@ -62,6 +71,8 @@ tests:
           - exp_labels: {symbol: loud, severity: warning}
             exp_annotations:
               summary: The volatility of loud is high against its normal level
+              description: ""
+              page: ""
               runbook: docs/alerts.md#volatilityhigh
       - {alertname: VolatilityVeryHigh, eval_time: 1m}
       - alertname: VolatilityVeryHigh
@@ -70,6 +81,8 @@ tests:
           - exp_labels: {symbol: loud, severity: critical}
             exp_annotations:
               summary: The volatility of loud is very high against its normal level
+              description: ""
+              page: ""
               runbook: docs/alerts.md#volatilityveryhigh
       - alertname: VolatilityVeryHigh
         eval_time: 6m
@@ -77,6 +90,8 @@ tests:
           - exp_labels: {symbol: loud, severity: critical}
             exp_annotations:
               summary: The volatility of loud is very high against its normal level
+              description: ""
+              page: ""
               runbook: docs/alerts.md#volatilityveryhigh
       - {alertname: VolatilityHigh, eval_time: 7m}
 
@@ -103,6 +118,7 @@ tests:
           - exp_labels: {symbol: loud, severity: info}
             exp_annotations:
               summary: loud changed regime, to 3.10 times its former volatility
+              page: ""
               runbook: docs/alerts.md#regimechanged
       - {alertname: RegimeChanged, eval_time: 25m}
 
@@ -124,6 +140,7 @@ tests:
           - exp_labels: {symbol: loud, severity: info}
             exp_annotations:
               summary: loud changed regime, to 0.30 times its former volatility
+              page: ""
               runbook: docs/alerts.md#regimechanged
 
   - name: a doubt fires, and outlasts a restart
@@ -137,6 +154,7 @@ tests:
           - exp_labels: {symbol: loud, reason: frozen, severity: warning}
             exp_annotations:
               summary: "The numbers of loud are in doubt: frozen"
+              page: ""
               runbook: docs/alerts.md#symbolsuspect
       - {alertname: SymbolSuspect, eval_time: 7m}
 
@@ -158,6 +176,7 @@ tests:
           - exp_labels: {symbol: loud, window: 6h, severity: warning}
             exp_annotations:
               summary: loud lost more than its value at risk 20 times in 6h
+              page: ""
               runbook: docs/alerts.md#valueatriskbreaches
 
   - name: a stale symbol fires only while its market is open and the bus is up
@@ -181,6 +200,7 @@ tests:
           - exp_labels: {symbol: loud, severity: warning}
             exp_annotations:
               summary: loud sends no data though its market is open
+              page: ""
               runbook: docs/alerts.md#symbolstale
 
   - name: a missed open is one alert for a whole market, and a stale symbol among others that trade
@@ -205,6 +225,7 @@ tests:
           - exp_labels: {job: loud, severity: warning}
             exp_annotations:
               summary: "Nothing has come for 1 of the symbols since their usual open: a holiday, or a dead feed"
+              page: ""
               runbook: docs/alerts.md#marketnotopen
       - alertname: SymbolStale
         eval_time: 6m
@@ -212,6 +233,7 @@ tests:
           - exp_labels: {job: mixed, symbol: A, severity: warning}
             exp_annotations:
               summary: A sends no data though its market is open
+              page: ""
               runbook: docs/alerts.md#symbolstale
 
   - name: a history that nothing follows is a fault of the service, not of the market
@@ -229,6 +251,7 @@ tests:
           - exp_labels: {severity: warning}
             exp_annotations:
               summary: Nothing has followed the history of 1 of the symbols
+              page: ""
               runbook: docs/alerts.md#volmononlyhistory
 
   - name: an alert is market-wide from five symbols and a fifth of all
@@ -246,6 +269,18 @@ tests:
       - {series: 'volmon_alert_level{symbol="C",job="large"}', values: 2x3}
       - {series: 'volmon_alert_level{symbol="D",job="large"}', values: 2x3}
       - {series: 'volmon_alert_level{symbol="E",job="large"}', values: 2x3}
+      - {series: 'volmon_level_ratio{symbol="B",job="loud"}', values: 6x3}
+      - {series: 'volmon_normal_level_ratio{symbol="B",job="loud"}', values: 1x3}
+      - {series: 'volmon_level_ratio{symbol="C",job="loud"}', values: 7x3}
+      - {series: 'volmon_normal_level_ratio{symbol="C",job="loud"}', values: 1x3}
+      - {series: 'volmon_level_ratio{symbol="D",job="loud"}', values: 8x3}
+      - {series: 'volmon_normal_level_ratio{symbol="D",job="loud"}', values: 1x3}
+      - {series: 'volmon_level_ratio{symbol="E",job="loud"}', values: 9x3}
+      - {series: 'volmon_normal_level_ratio{symbol="E",job="loud"}', values: 1x3}
+      - {series: 'volmon_day_move_ratio{symbol="E",job="loud"}', values: -0.03x3}
+      - {series: 'volmon_day_move_ratio{symbol="D",job="loud"}', values: -0.01x3}
+      - {series: 'volmon_day_move_ratio{symbol="C",job="loud"}', values: -0.02x3}
+      - {series: 'volmon_day_move_ratio{symbol="B",job="loud"}', values: 0.04x3}
       - {series: 'volmon_return_sigmas{symbol="A",job="loud"}', values: -12x3}
       - {series: 'volmon_return_sigmas{symbol="B",job="loud"}', values: -12x3}
       - {series: 'volmon_return_sigmas{symbol="C",job="loud"}', values: -12x3}
@@ -264,6 +299,13 @@ tests:
             exp_annotations:
               summary: 5 symbols moved over 10 standard deviations in one bar
               symbols: A, B, C, D, E
+              description: |-
+                B rose 4.0% today
+                E fell 3.0% today
+                C fell 2.0% today
+                D fell 1.0% today
+                A
+              page: ""
               runbook: docs/alerts.md#marketshock
       - alertname: MarketVolatilityHigh
         eval_time: 2m
@@ -272,6 +314,13 @@ tests:
             exp_annotations:
               summary: Volatility is high for 5 symbols
               symbols: A, B, C, D, E
+              description: &worst_first |-
+                E: 9.0 times its normal volatility, price -3.0% today
+                D: 8.0 times its normal volatility, price -1.0% today
+                C: 7.0 times its normal volatility, price -2.0% today
+                B: 6.0 times its normal volatility, price +4.0% today
+                A
+              page: ""
               runbook: docs/alerts.md#marketvolatilityhigh
       - alertname: MarketVolatilityVeryHigh
         eval_time: 2m
@@ -280,6 +329,8 @@ tests:
             exp_annotations:
               summary: Volatility is very high for 5 symbols
               symbols: A, B, C, D, E
+              description: *worst_first
+              page: ""
               runbook: docs/alerts.md#marketvolatilityveryhigh
       - alertname: MarketQuiet
         eval_time: 2m
@@ -288,6 +339,7 @@ tests:
             exp_annotations:
               summary: 5 symbols send no new prices though their market is open
               symbols: A, B, C, D, E
+              page: ""
               runbook: docs/alerts.md#marketquiet
 
   - name: feeds and the broker fire when they lose something
@@ -310,6 +362,7 @@ tests:
           - exp_labels: {instance: a, venue: loud, severity: critical}
             exp_annotations:
               summary: The loud feed of a is not connected
+              page: ""
               runbook: docs/alerts.md#volmonfeeddown
       - alertname: VolmonFeedLosingTrades
         eval_time: 4m
@@ -317,6 +370,7 @@ tests:
           - exp_labels: {instance: a, venue: loud, severity: warning}
             exp_annotations:
               summary: The loud feed of a has lost trades
+              page: ""
               runbook: docs/alerts.md#volmonfeedlosingtrades
       - alertname: VolmonFeedSymbolsRefused
         eval_time: 4m
@@ -324,6 +378,7 @@ tests:
           - exp_labels: {instance: a, venue: loud, severity: warning}
             exp_annotations:
               summary: loud refuses 2 of the symbols of a
+              page: ""
               runbook: docs/alerts.md#volmonfeedsymbolsrefused
       - alertname: VolmonEstimatesRefused
         eval_time: 4m
@@ -331,6 +386,7 @@ tests:
           - exp_labels: {instance: loud, severity: warning}
             exp_annotations:
               summary: The broker refuses estimates from loud
+              page: ""
               runbook: docs/alerts.md#volmonestimatesrefused
       - alertname: VolmonInputLost
         eval_time: 4m
@@ -338,6 +394,7 @@ tests:
           - exp_labels: {instance: loud, severity: critical}
             exp_annotations:
               summary: The broker lost input for loud
+              page: ""
               runbook: docs/alerts.md#volmoninputlost
       - {alertname: VolmonInputLost, eval_time: 31m}
 
@@ -355,6 +412,12 @@ tests:
           - exp_labels: {job: pods, instance: loud, severity: critical}
             exp_annotations:
               summary: Prometheus cannot scrape loud
+              description: &first_steps >-
+                Nobody is told of a shock in its symbols until it is back. See whether the process runs, and read
+                the end of its log. After exit code 2, run "volmon config check". If it runs, Prometheus's targets
+                page says why the scrape fails. The links work only while a volmon is up; the same runbook is
+                docs/alerts.md in volmon's source.
+              page: ""
               runbook: docs/alerts.md#volmondown
 
   - name: a service that stays broken fires, and one that stumbles does not
@@ -382,6 +445,8 @@ tests:
           - exp_labels: {job: volmon, instance: loud, severity: critical}
             exp_annotations:
               summary: Prometheus cannot scrape loud
+              description: *first_steps
+              page: ""
               runbook: docs/alerts.md#volmondown
       - alertname: VolmonBusDown
         eval_time: 6m
@@ -389,6 +454,7 @@ tests:
           - exp_labels: {instance: loud, severity: critical}
             exp_annotations:
               summary: loud is not connected to its bus
+              page: ""
               runbook: docs/alerts.md#volmonbusdown
       - alertname: VolmonStorageFailing
         eval_time: 6m
@@ -396,6 +462,7 @@ tests:
           - exp_labels: {instance: loud, severity: critical}
             exp_annotations:
               summary: loud cannot save its state and has stopped taking input
+              page: ""
               runbook: docs/alerts.md#volmonstoragefailing
       - alertname: VolmonFallingBehind
         eval_time: 6m
@@ -403,6 +470,7 @@ tests:
           - exp_labels: {instance: loud, severity: warning}
             exp_annotations:
               summary: loud is 1m 30s behind its input
+              page: ""
               runbook: docs/alerts.md#volmonfallingbehind
       - alertname: VolmonExportFailing
         eval_time: 6m
@@ -410,6 +478,7 @@ tests:
           - exp_labels: {instance: loud, severity: warning}
             exp_annotations:
               summary: An error hides 2 of the symbols of loud
+              page: ""
               runbook: docs/alerts.md#volmonexportfailing
       - alertname: VolmonSymbolLimitNear
         eval_time: 6m
@@ -417,6 +486,7 @@ tests:
           - exp_labels: {instance: loud, severity: warning}
             exp_annotations:
               summary: loud is at 95% of limits.symbols
+              page: ""
               runbook: docs/alerts.md#volmonsymbollimitnear
 
   - name: having no target at all fires too
@@ -428,6 +498,8 @@ tests:
           - exp_labels: {job: volmon, severity: critical}
             exp_annotations:
               summary: Prometheus cannot scrape any volmon
+              description: *first_steps
+              page: ""
               runbook: docs/alerts.md#volmondown
 
   - name: rejections fire when they last and are a real share of the input
@@ -447,6 +519,7 @@ tests:
           - exp_labels: {instance: a, reason: loud, severity: warning}
             exp_annotations:
               summary: a drops 5 entries a second as loud
+              page: ""
               runbook: docs/alerts.md#volmonrejectionsrising
 
   - name: refits fire when most of them fail
@@ -467,6 +540,7 @@ tests:
           - exp_labels: {instance: a, model: loud, severity: warning}
             exp_annotations:
               summary: 75% of loud refits fail on a
+              page: ""
               runbook: docs/alerts.md#volmonrefitsfailing
       - alertname: VolmonParametersOld
         eval_time: 20m
@@ -474,6 +548,7 @@ tests:
           - exp_labels: {symbol: loud, model: garch, severity: info}
             exp_annotations:
               summary: garch has taken no new parameters for loud in 2500 bars
+              page: ""
               runbook: docs/alerts.md#volmonparametersold
 
   - name: a withheld forecast is a notice for an hour
@@ -487,5 +562,268 @@ tests:
           - exp_labels: {symbol: loud, model: egarch, severity: info}
             exp_annotations:
               summary: An absurd forecast of egarch for loud was left out
+              page: ""
               runbook: docs/alerts.md#volmonforecastwithheld
       - {alertname: VolmonForecastWithheld, eval_time: 62m}
+
+  - name: a shock is told in words, with links, and lasts through a restart until the next day
+    interval: 1m
+    input_series:
+      - {series: 'volmon_page_info{instance="a",url="http://a"}', values: 1x2 stale _x2 1x6}
+      - {series: 'volmon_shock{symbol="loud & ^1/2",instance="a"}', values: 0 1 1 stale _x2 1 1 0 stale}
+      - {series: 'volmon_shock_move_ratio{symbol="loud & ^1/2",instance="a"}', values: _ -0.122 -0.122 stale _x2 -0.122 -0.122 stale}
+      - {series: 'volmon_normal_day_move_ratio{symbol="loud & ^1/2",instance="a"}', values: _ 0.011 0.011 stale _x2 0.011 0.011 stale}
+      - {series: 'volmon_shock{symbol="calm",instance="a"}', values: 0x9}
+    alert_rule_test:
+      - {alertname: DailyShock, eval_time: 30s}
+      - alertname: DailyShock
+        eval_time: 1m
+        exp_alerts: &fall
+          - exp_labels: {symbol: loud & ^1/2, severity: critical}
+            exp_annotations:
+              summary: "loud & ^1/2 fell 12.2% today: 11 times its normal daily move"
+              page: http://a/#loud%20%26%20%5E1%2F2
+              runbook: http://a/runbook#dailyshock
+      - {alertname: DailyShock, eval_time: 5m, exp_alerts: *fall}
+      - {alertname: FurtherShock, eval_time: 7m}
+      - {alertname: DailyShock, eval_time: 8m}
+      # A second restart does not bring it back.
+      - {alertname: DailyShock, eval_time: 9m}
+
+  - name: a shock that doubles is told again, for half an hour, with a link to the symbol's own worker
+    interval: 1m
+    input_series:
+      - {series: 'volmon_page_info{instance="a",url="http://a"}', values: 1x40}
+      - {series: 'volmon_page_info{instance="b",url="http://b"}', values: 1x40}
+      - {series: 'volmon_stale{symbol="loud",instance="b"}', values: 0x40}
+      - {series: 'volmon_shock_move_ratio{symbol="loud",instance="b"}', values: 0.05x4 0.11x35}
+      - {series: 'volmon_normal_day_move_ratio{symbol="loud",instance="b"}', values: 0.02x40}
+    alert_rule_test:
+      - {alertname: FurtherShock, eval_time: 4m}
+      - alertname: FurtherShock
+        eval_time: 5m
+        exp_alerts:
+          - exp_labels: {symbol: loud, severity: critical}
+            exp_annotations:
+              summary: "loud rose 11.0% today: 5.5 times its normal daily move"
+              description: It already had a shock. The move has doubled or turned round, or this is a new day's.
+              page: http://b/#loud
+              runbook: http://a/runbook#furthershock
+      - {alertname: FurtherShock, eval_time: 36m}
+
+  - name: a shock needs no normal day, and its bar's alert does not outlast it
+    interval: 1m
+    input_series:
+      - {series: 'volmon_shock{symbol="loud"}', values: 1x4 0x3}
+      - {series: 'volmon_shock_move_ratio{symbol="loud"}', values: -0.09x4 stale}
+      - {series: 'volmon_normal_day_move_ratio{symbol="loud"}', values: 0x4 stale}
+      - {series: 'volmon_return_sigmas{symbol="loud"}', values: -12x4 1x3}
+    alert_rule_test:
+      - alertname: DailyShock
+        eval_time: 4m
+        exp_alerts:
+          - exp_labels: {symbol: loud, severity: critical}
+            exp_annotations:
+              summary: loud fell 9.0% today
+              page: ""
+              runbook: docs/alerts.md#dailyshock
+      - {alertname: ExtremeReturn, eval_time: 5m}
+      - {alertname: ExtremeReturn, eval_time: 6m30s}
+      - {alertname: ExtremeReturn, eval_time: 7m}
+
+  - name: a market's shock on daily bars mutes others for half an hour, and fires again on a second bad day
+    interval: 1m
+    input_series:
+      - {series: 'volmon_symbols', values: 20x45}
+      - {series: 'volmon_shock_move_ratio{symbol="A"}', values: -0.06x39 -0.11x10}
+      - {series: 'volmon_normal_day_move_ratio{symbol="A"}', values: 0.001x45}
+      - {series: 'volmon_return_sigmas{symbol="A"}', values: -12x45}
+      - {series: 'volmon_shock_move_ratio{symbol="B"}', values: -0.07x39 -0.12x10}
+      - {series: 'volmon_normal_day_move_ratio{symbol="B"}', values: 0.01x45}
+      - {series: 'volmon_return_sigmas{symbol="B"}', values: -12x45}
+      - {series: 'volmon_shock_move_ratio{symbol="C"}', values: -0.08x39 -0.13x10}
+      - {series: 'volmon_normal_day_move_ratio{symbol="C"}', values: 0.01x45}
+      - {series: 'volmon_return_sigmas{symbol="C"}', values: -12x45}
+      - {series: 'volmon_shock_move_ratio{symbol="D"}', values: -0.09x39 -0.14x10}
+      - {series: 'volmon_normal_day_move_ratio{symbol="D"}', values: 0.01x45}
+      - {series: 'volmon_return_sigmas{symbol="D"}', values: -12x45}
+      - {series: 'volmon_shock_move_ratio{symbol="E"}', values: -0.1x39 -0.15x10}
+      - {series: 'volmon_normal_day_move_ratio{symbol="E"}', values: 0.01x45}
+      - {series: 'volmon_return_sigmas{symbol="E"}', values: -12x45}
+      - {series: 'volmon_shock_move_ratio{symbol="late"}', values: _x10 0.2x35}
+    alert_rule_test:
+      - alertname: MarketShock
+        eval_time: 1m
+        exp_alerts:
+          - exp_labels: {severity: critical}
+            exp_annotations:
+              summary: 5 symbols moved sharply, led by A at -6.0% today
+              description: |-
+                A fell 6.0% today: 60 times its normal daily move
+                E fell 10.0% today: 10 times its normal daily move
+                D fell 9.0% today: 9.0 times its normal daily move
+                C fell 8.0% today: 8.0 times its normal daily move
+                B fell 7.0% today: 7.0 times its normal daily move
+              symbols: A, B, C, D, E
+              page: ""
+              runbook: docs/alerts.md#marketshock
+      - {alertname: MarketShock, eval_time: 33m}
+      - {alertname: MarketShock, eval_time: 39m}
+      # Those that it counted stay muted. The latecomer is muted only while it lasts.
+      - alertname: SymbolInMarketShock
+        eval_time: 33m
+        exp_alerts:
+          - exp_labels: {symbol: A, severity: info}
+            exp_annotations:
+              summary: MarketShock stands in for the shock of A
+              page: ""
+              runbook: docs/alerts.md#symbolinmarketshock
+          - exp_labels: {symbol: B, severity: info}
+            exp_annotations:
+              summary: MarketShock stands in for the shock of B
+              page: ""
+              runbook: docs/alerts.md#symbolinmarketshock
+          - exp_labels: {symbol: C, severity: info}
+            exp_annotations:
+              summary: MarketShock stands in for the shock of C
+              page: ""
+              runbook: docs/alerts.md#symbolinmarketshock
+          - exp_labels: {symbol: D, severity: info}
+            exp_annotations:
+              summary: MarketShock stands in for the shock of D
+              page: ""
+              runbook: docs/alerts.md#symbolinmarketshock
+          - exp_labels: {symbol: E, severity: info}
+            exp_annotations:
+              summary: MarketShock stands in for the shock of E
+              page: ""
+              runbook: docs/alerts.md#symbolinmarketshock
+    promql_expr_test:
+      - expr: count(ALERTS{alertname="SymbolInMarketShock"})
+        eval_time: 29m
+        exp_samples: [{value: 6}]
+      - expr: count(ALERTS{alertname="MarketShock"})
+        eval_time: 40m
+        exp_samples: [{value: 1}]
+
+  - name: the alerts of a forgotten symbol end at once, and those of one that was handed over stand
+    interval: 30s
+    input_series:
+      - {series: 'volmon_ready{instance="a"}', values: 1x20}
+      - {series: 'volmon_export_failed_symbols{instance="a"}', values: 0x20}
+      - {series: 'volmon_bars_total{instance="a"}', values: 100x20}
+      - {series: 'volmon_stale{symbol="forgotten",instance="a"}', values: 0x3 stale}
+      - {series: 'volmon_alert_level{symbol="forgotten",instance="a"}', values: 2x3 stale}
+      - {series: 'volmon_shock{symbol="forgotten",instance="a"}', values: 1x3 stale}
+      - {series: 'volmon_shock_move_ratio{symbol="forgotten",instance="a"}', values: -0.15x3 stale}
+      - {series: 'volmon_return_sigmas{symbol="forgotten",instance="a"}', values: -400x3 stale}
+      - {series: 'volmon_suspect{symbol="forgotten",instance="a",reason="new_level"}', values: 1x3 stale}
+      - {series: 'volmon_ready{instance="b"}', values: 1x20}
+      - {series: 'volmon_export_failed_symbols{instance="b"}', values: 0x20}
+      - {series: 'volmon_bars_total{instance="b"}', values: 100x3 50x16}
+      - {series: 'volmon_stale{symbol="loud",instance="b"}', values: 0x3 stale}
+      - {series: 'volmon_alert_level{symbol="loud",instance="b"}', values: 2x3 stale}
+      - {series: 'volmon_shock{symbol="loud",instance="b"}', values: 1x3 stale}
+      - {series: 'volmon_shock_move_ratio{symbol="loud",instance="b"}', values: -0.15x3 stale}
+      - {series: 'volmon_return_sigmas{symbol="loud",instance="b"}', values: -400x3 stale}
+      - {series: 'volmon_suspect{symbol="loud",instance="b",reason="new_level"}', values: 1x3 stale}
+    promql_expr_test:
+      - expr: count by (symbol) (ALERTS{symbol!=""})
+        eval_time: 1m30s
+        exp_samples: [{labels: '{symbol="forgotten"}', value: 5}, {labels: '{symbol="loud"}', value: 5}]
+      - expr: count by (symbol) (ALERTS{symbol!=""})
+        eval_time: 3m
+        exp_samples: [{labels: '{symbol="loud"}', value: 5}]
+      - expr: max_over_time(ALERTS{symbol="forgotten"}[6m])
+        eval_time: 9m
+
+  - name: a volatility alert says how many times normal, and how the price has moved
+    interval: 1m
+    input_series:
+      - {series: 'volmon_page_info{url="https://example.com/risk"}', values: 1x2}
+      - {series: 'volmon_alert_level{symbol="loud"}', values: 1x2}
+      - {series: 'volmon_level_ratio{symbol="loud"}', values: 0.62x2}
+      - {series: 'volmon_normal_level_ratio{symbol="loud"}', values: 0.2x2}
+      - {series: 'volmon_day_move_ratio{symbol="loud"}', values: -0.034x2}
+    alert_rule_test:
+      - alertname: VolatilityHigh
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: {symbol: loud, severity: warning}
+            exp_annotations:
+              summary: "The volatility of loud is high: 3.1 times its normal level"
+              description: Its price has moved -3.4% today.
+              page: https://example.com/risk/#loud
+              runbook: https://example.com/risk/runbook#volatilityhigh
+
+  - name: a monitor that is down links to its last address, and the watchdog always fires
+    interval: 1m
+    input_series:
+      - {series: 'up{job="volmon",instance="loud"}', values: 1 0x20}
+      - {series: 'volmon_page_info{job="volmon",instance="loud",url="http://a"}', values: 1 stale}
+    alert_rule_test:
+      - alertname: VolmonDown
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: {job: volmon, instance: loud, severity: critical}
+            exp_annotations:
+              summary: Prometheus cannot scrape loud
+              description: *first_steps
+              page: http://a/
+              runbook: http://a/runbook#volmondown
+      - alertname: VolmonWatchdog
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: {severity: info}
+            exp_annotations:
+              summary: This alert always fires, to show that Prometheus and Alertmanager work
+              page: http://a/
+              runbook: http://a/runbook#volmonwatchdog
+
+  - name: notifications fire when they are late or keep failing, and not for one retry
+    interval: 1m
+    input_series:
+      - {series: 'volmon_notification_delay_seconds{instance="a",receiver="loud"}', values: 0+60x5 0x70}
+      - {series: 'volmon_notification_delay_seconds{instance="a",receiver="brief"}', values: 0 20 0x70}
+      - {series: 'volmon_notification_failures_total{instance="a",receiver="brief"}', values: 0 2x70}
+      - {series: 'volmon_notification_failures_total{instance="a",receiver="patchy"}', values: 0x9 9x19 10x50}
+      - {series: 'volmon_events_dropped_total{instance="loud"}', values: 0 3x70}
+      - {series: 'volmon_events_dropped_total{instance="a"}', values: 3x70}
+      - {series: 'volmon_heartbeat_failures_total{instance="loud"}', values: 0+1x20}
+      - {series: 'volmon_heartbeat_failures_total{instance="brief"}', values: 0 1 2x20}
+    alert_rule_test:
+      - alertname: VolmonNotificationsFailing
+        eval_time: 5m
+        exp_alerts:
+          - exp_labels: {instance: a, receiver: loud, severity: warning}
+            exp_annotations:
+              summary: Notifications from a to loud fail or are late
+              description: The oldest has waited 5m 0s. Look at the page for what it missed.
+              page: ""
+              runbook: docs/alerts.md#volmonnotificationsfailing
+      - alertname: VolmonNotificationsFailing
+        eval_time: 50m
+        exp_alerts:
+          - exp_labels: {instance: a, receiver: patchy, severity: warning}
+            exp_annotations:
+              summary: Notifications from a to patchy fail or are late
+              description: None is waiting now.
+              page: ""
+              runbook: docs/alerts.md#volmonnotificationsfailing
+      - {alertname: VolmonNotificationsFailing, eval_time: 62m}
+      - alertname: VolmonEventsDropped
+        eval_time: 5m
+        exp_alerts:
+          - exp_labels: {instance: loud, severity: critical}
+            exp_annotations:
+              summary: loud has dropped events that it could not deliver
+              page: ""
+              runbook: docs/alerts.md#volmoneventsdropped
+      - alertname: VolmonHeartbeatFailing
+        eval_time: 12m
+        exp_alerts:
+          - exp_labels: {instance: loud, severity: warning}
+            exp_annotations:
+              summary: loud cannot reach its heartbeat_url
+              page: ""
+              runbook: docs/alerts.md#volmonheartbeatfailing

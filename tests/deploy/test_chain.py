@@ -7,6 +7,7 @@ import contextlib
 import getpass
 import json
 import math
+import re
 import shutil
 import time
 from types import SimpleNamespace
@@ -110,17 +111,26 @@ def chain(tmp_path_factory):
         send_bars(slice(CALM_BARS, None))
 
         def shock():
-            return [each for each in notified if each[0]["labels"]["alertname"] == "ExtremeReturn"]
+            return [each for each in notified if each[0]["labels"]["alertname"] == "DailyShock"]
 
         monitor.wait_until(shock, "the webhook")
-        yield SimpleNamespace(ask=ask, notified=shock(), monitor=monitor)
+        yield SimpleNamespace(ask=ask, notified=notified, monitor=monitor)
 
 
 def test_the_shock_reaches_the_webhook_and_the_calm_symbol_stays_quiet(chain):
-    [alert] = chain.notified[0]
-    sigmas = chain.monitor.scrape().total("volmon_return_sigmas", symbol="SHOCKED")
+    [[alert]] = chain.notified
+    scrape = chain.monitor.scrape()
+    move, normal = (scrape.total(f"volmon_{name}_move_ratio") for name in ("shock", "normal_day"))
     assert (alert["status"], alert["labels"]["symbol"]) == ("firing", "SHOCKED")
-    assert alert["annotations"]["summary"].startswith(f"SHOCKED moved {sigmas:+.1f} standard")
+    said = re.fullmatch(
+        r"SHOCKED fell (.*)% today: (.*) times its normal daily move",
+        alert["annotations"]["summary"],
+    )
+    assert said[1] == f"{-100 * move:.1f}"
+    assert float(said[2]) == pytest.approx(-move / normal, rel=0.05)
+    assert alert["annotations"]["page"] == f"{chain.monitor.url}/#SHOCKED"
+    assert alert["annotations"]["runbook"] == f"{chain.monitor.url}/runbook#dailyshock"
+    assert chain.ask("query", query='ALERTS{alertname="ExtremeReturn"}')["result"]
     assert chain.ask("query", query='ALERTS{symbol="CALM"}')["result"] == []
 
 

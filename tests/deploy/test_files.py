@@ -19,12 +19,16 @@ from tests.support.exporting import DEPLOY, metric_names
 from tests.support.programs.processes import program
 
 EXAMPLE = DEPLOY / "volmon.example.toml"
-RULES = [
-    rule
-    for group in yaml.safe_load((DEPLOY / "prometheus/alerts.yml").read_text())["groups"]
-    for rule in group["rules"]
-]
+RELEASED_RULES = sorted(Path(__file__).parent.glob("alerts-*.yml"))
+
+
+def rules_in(path):
+    return [rule for group in yaml.safe_load(path.read_text())["groups"] for rule in group["rules"]]
+
+
+RULES = rules_in(DEPLOY / "prometheus/alerts.yml")
 ALERTS = [rule for rule in RULES if "alert" in rule]
+CASES = yaml.safe_load((DEPLOY / "prometheus/alerts.test.yml").read_text())["tests"]
 
 
 def run(name, *arguments, **options):
@@ -53,16 +57,35 @@ def test_an_alert_has_a_hold_a_severity_a_runbook_entry_and_a_case_that_fires(ru
     name = rule["alert"]
     assert rule["for"] and rule["annotations"]["summary"]
     assert rule["labels"]["severity"] in ("info", "warning", "critical")
-    assert rule["annotations"]["runbook"] == f"docs/alerts.md#{name.lower()}"
+    assert "volmon_page" in rule["annotations"]["page"]
+    assert ".Labels.url }}/runbook" in rule["annotations"]["runbook"]
+    assert rule["annotations"]["runbook"].endswith(f"docs/alerts.md{{{{ end }}}}#{name.lower()}")
     assert f"\n### {name}\n" in (DEPLOY.parent / "docs/alerts.md").read_text()
-    cases = yaml.safe_load((DEPLOY / "prometheus/alerts.test.yml").read_text())["tests"]
-    checks = [check for case in cases for check in case["alert_rule_test"]]
+    checks = [check for case in CASES for check in case.get("alert_rule_test", ())]
     assert any(check["alertname"] == name and "exp_alerts" in check for check in checks)
 
 
-def test_rules_read_only_metrics_that_exist():
-    used = {name for rule in RULES for name in re.findall(r"(?<!:)\bvolmon_\w+", rule["expr"])}
-    assert used <= metric_names()
+@pytest.mark.parametrize(
+    "path", [DEPLOY / "prometheus/alerts.yml", *RELEASED_RULES], ids=lambda path: path.name
+)
+def test_rules_read_only_metrics_that_exist(path):
+    rules = rules_in(path)
+    text = " ".join(
+        each for rule in rules for each in (rule["expr"], *rule.get("annotations", {}).values())
+    )
+    assert set(re.findall(r"(?<!:)\bvolmon_\w+", text)) <= metric_names()
+    assert set(re.findall(r"\w+:volmon_\w+:\w+", text)) <= {rule.get("record") for rule in rules}
+
+
+def test_the_last_releases_records_alerts_labels_and_annotations_remain():
+    def names(rules):
+        return {
+            (rule.get("alert") or rule["record"], *rule.get("labels", {}).items(), key)
+            for rule in rules
+            for key in rule.get("annotations", [None])
+        }
+
+    assert names(rules_in(RELEASED_RULES[-1])) <= names(RULES)
 
 
 def test_dashboards_read_only_metrics_that_exist():
@@ -81,6 +104,31 @@ def test_dashboards_use_the_provisioned_data_source():
         assert len({panel["id"] for panel in panels}) == len(panels)
 
 
+def test_the_table_of_symbols_joins_its_queries_by_symbol():
+    """Grafana's merge takes time by the square of the rows once a query is empty."""
+    panels = json.loads((DEPLOY / "grafana/dashboards/symbols.json").read_text())["panels"]
+    [table] = [each for each in panels if (each["type"], each["title"]) == ("table", "Symbols")]
+    drop, join, organize = table["transformations"]
+    assert drop == {"id": "filterFieldsByName", "options": {"exclude": {"names": ["Time"]}}}
+    assert join == {"id": "joinByField", "options": {"byField": "symbol", "mode": "outer"}}
+    columns = organize["options"]["renameByName"]
+    assert list(columns) == [f"Value #{target['refId']}" for target in table["targets"]]
+    styled = {each["matcher"]["options"] for each in table["fieldConfig"]["overrides"]}
+    assert styled == {"symbol", *columns.values()}
+
+
+def test_no_panel_covers_another():
+    for path in (DEPLOY / "grafana/dashboards").iterdir():
+        places = [panel["gridPos"] for panel in json.loads(path.read_text())["panels"]]
+        cells = [
+            (place["x"] + across, place["y"] + down)
+            for place in places
+            for across in range(place["w"])
+            for down in range(place["h"])
+        ]
+        assert len(cells) == len(set(cells)) and max(cells)[0] < 24
+
+
 def test_compose_publishes_on_loopback_only_and_mounts_files_that_exist():
     for service in yaml.safe_load((DEPLOY / "compose.yml").read_text())["services"].values():
         assert all(port.startswith("127.0.0.1:") for port in service["ports"])
@@ -93,6 +141,15 @@ def test_under_compose_an_alerts_links_lead_to_the_published_ports():
     for name in ("prometheus", "alertmanager"):
         published = services[name]["ports"][0].rpartition(":")[0]
         assert f"--web.external-url=http://{published}" in services[name]["command"]
+    published = services["volmon"]["ports"][0].rpartition(":")[0]
+    assert services["volmon"]["environment"]["VOLMON_NOTIFY__PUBLIC_URL"] == f"http://{published}"
+
+
+def test_compose_mounts_the_templates_where_alertmanager_looks():
+    volumes = yaml.safe_load((DEPLOY / "compose.yml").read_text())["services"]["alertmanager"]
+    config = yaml.safe_load((DEPLOY / "alertmanager/alertmanager.yml").read_text())
+    assert config["templates"] == ["templates/*.tmpl"]
+    assert "./alertmanager/templates:/etc/alertmanager/templates:ro" in volumes["volumes"]
 
 
 def test_the_build_context_is_what_the_dockerfile_copies():

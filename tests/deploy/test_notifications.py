@@ -1,6 +1,7 @@
 """What reaches the receiver when a whole market moves or goes quiet, through the real programs."""
 
 import contextlib
+import re
 import time
 
 import numpy as np
@@ -43,6 +44,7 @@ def notified(tmp_path_factory):
         "crash": (SYMBOLS, CRASH),
         "storm": (SYMBOLS, STORM),
         "few": (SYMBOLS[:3], STORM),
+        "one": (SYMBOLS[:1], CRASH),
     }
     with contextlib.ExitStack() as stack:
         start, servers = stack.enter_context, {}
@@ -65,7 +67,7 @@ def notified(tmp_path_factory):
         )
         time.sleep(LONGEST_WAIT_SECONDS + 1)
         assert prometheus.failing_rules() == []
-        assert len(prometheus.values('ALERTS{alertname="VolatilityHigh"}')) == 2 * len(SYMBOLS) + 3
+        assert len(prometheus.values('ALERTS{alertname="VolatilityHigh"}')) == 2 * len(SYMBOLS) + 4
     return {
         case: [
             own
@@ -86,6 +88,18 @@ def test_a_whole_market_is_one_notification_that_names_its_symbols(notified, cas
     assert alert["labels"]["alertname"] == name
     assert "25 symbols" in alert["annotations"]["summary"]
     assert alert["annotations"]["symbols"] == ", ".join(SYMBOLS[:20]) + " and more"
+
+
+def test_a_market_shock_gives_the_moves(notified):
+    [[alert]] = notified["crash"]
+    *worst, rest = alert["annotations"]["description"].splitlines()
+    assert (len(worst), rest) == (10, "The page lists the rest.")
+    assert all(re.fullmatch(r"S\d\d fell \S+% today: \S+ times its .*", line) for line in worst)
+
+
+def test_one_symbols_crash_is_one_notification(notified):
+    [[alert]] = notified["one"]
+    assert (alert["labels"]["alertname"], alert["labels"]["symbol"]) == ("DailyShock", "S00")
 
 
 def test_a_few_symbols_are_notified_by_name_whatever_other_markets_do(notified):

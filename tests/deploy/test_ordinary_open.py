@@ -79,7 +79,7 @@ def test_an_ordinary_open_raises_no_alert_and_a_wild_one_does(tmp_path):
             for name, got in series.items()
         ],
         "promql_expr_test": [
-            fired('symbol!="wild"', []),
+            fired('symbol!="wild"', ["VolmonWatchdog"]),
             fired(f'symbol="wild",alertname=~"{"|".join(wanted)}"', wanted),
         ],
     }

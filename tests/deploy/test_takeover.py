@@ -22,10 +22,11 @@ from tests.support.programs.processes import wait_for
 
 pytestmark = pytest.mark.slow
 
-RELEASED_RULES = Path(__file__).with_name("alerts-0.1.0.yml")
+RELEASES = ("0.1.0", "0.2.0")
 SYMBOLS = [f"S{number}" for number in range(8)]
 CALM_BARS, STORMY_BARS = 600, 30
 STORM = ("VolatilityHigh", "VolatilityVeryHigh", "RegimeChanged")
+SHOCK = ("DailyShock", "FurtherShock", "SymbolInMarketShock", "MarketShock")
 
 
 def panel_queries(dashboard, title):
@@ -50,6 +51,7 @@ def story(tmp_path_factory):
     folder, count = tmp_path_factory.mktemp("takeover"), CALM_BARS + STORMY_BARS
     times = (time.time_ns() // MINUTE - count + np.arange(count)) * MINUTE
     bars = simulated_bars(times, np.where(np.arange(count) < CALM_BARS, 5e-4, 5e-3), seed=1)
+    bars["low"][-1] = bars["close"][-1] = bars["close"][-2] * 0.8
     with contextlib.ExitStack() as stack:
         start = stack.enter_context
         server = start(NatsServer(folder))
@@ -60,7 +62,11 @@ def story(tmp_path_factory):
         pods = job("kubernetes-pods", (first.port, {"pod": "a"}), (second.port, {"pod": "b"}))
         today = start(hurried_prometheus(folder / "today", [pods]))
         jobs = [shipped_kubernetes_job(first.port), job("second", (second.port, {}))]
-        released = start(hurried_prometheus(folder / "released", jobs, RELEASED_RULES))
+        released = {
+            version: start(hurried_prometheus(folder / version, jobs, rules))
+            for version in RELEASES
+            for rules in [Path(__file__).with_name(f"alerts-{version}.yml")]
+        }
 
         def send(part):
             chunks = [Chunk(symbol, bars[part]) for symbol in SYMBOLS]
@@ -72,18 +78,20 @@ def story(tmp_path_factory):
             series = f'volmon_bars_total{{instance="127.0.0.1:{worker.port}"}}'
             query = f"{series} {condition} and timestamp({series}) > {since}"
             anything = f"timestamp(volmon_bars_total) > {since}"
-            worker.wait_until(lambda: today.values(query) and released.values(anything), query, 60)
+            worker.wait_until(lambda: today.values(query), query, 60)
+            wait_for(lambda: all(each.values(anything) for each in released.values()), anything)
 
         start(first)
         send(slice(CALM_BARS))
         wait_until_scraped(first, f"== {len(SYMBOLS) * CALM_BARS}")
         send(slice(CALM_BARS, None))
-        for each in (today, released):
+        for each in (today, *released.values()):
             wait_for(lambda each=each: len(each.firing(*STORM)) == 3 * len(SYMBOLS), "the alerts")
         before = SimpleNamespace(
             time=time.time(),
             alerts=today.firing(*STORM),
-            released_alerts=released.firing(*STORM),
+            shocks=today.firing(*SHOCK),
+            released_alerts={version: each.firing(*STORM) for version, each in released.items()},
             down=today.firing("VolmonDown"),
             regime_changes=first.scrape().total("volmon_regime_changes_total"),
         )
@@ -102,14 +110,23 @@ def story(tmp_path_factory):
 def test_no_alert_ends_or_starts_again(story):
     assert story.today.firing(*STORM) == story.before.alerts
     assert story.today.failing_rules() == []
-    # The test has teeth: the same gaps did restart the released rules' alerts.
-    assert not story.released.firing(*STORM).items() & story.before.released_alerts.items()
+    # The test has teeth: the same gaps did restart the first release's alerts.
+    before = story.before.released_alerts["0.1.0"]
+    assert not story.released["0.1.0"].firing(*STORM).items() & before.items()
 
 
-def test_the_released_rules_still_work_with_the_shipped_scrape_job(story):
-    assert len(story.before.released_alerts) == 3 * len(SYMBOLS)
-    assert story.released.failing_rules() == []
-    assert story.released.values('up{job="volmon", namespace="risk", instance="volmon-1"}')
+def test_no_shock_ends_or_is_told_again(story):
+    assert {symbol for name, symbol in story.before.shocks if name == "DailyShock"} == {*SYMBOLS}
+    assert story.today.firing(*SHOCK) == story.before.shocks
+    assert story.today.values("last_over_time(symbol:volmon_forgotten:bool[10m])") == []
+
+
+@pytest.mark.parametrize("version", RELEASES)
+def test_the_released_rules_still_work_with_the_shipped_scrape_job(story, version):
+    released = story.released[version]
+    assert len(story.before.released_alerts[version]) == 3 * len(SYMBOLS)
+    assert released.failing_rules() == []
+    assert released.values('up{job="volmon", namespace="risk", instance="volmon-1"}')
 
 
 def test_a_restart_is_no_reset_of_the_totals(story):
