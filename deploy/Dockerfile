@@ -2,6 +2,7 @@
 FROM python:3.11-slim AS build
 WORKDIR /source
 COPY pyproject.toml constraints.txt README.md ./
+COPY docs/alerts.md docs/
 COPY estimators estimators
 COPY streamer streamer
 RUN python -m venv /opt/volmon \

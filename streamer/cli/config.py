@@ -23,18 +23,22 @@ def check(
     from streamer.export.access import tls_context
     from streamer.export.payloads import strict_json
     from streamer.feeds import prepare_feeds
+    from streamer.notify.receiver import receivers_of
 
     file = file or config
     settings = load_settings(file)
     parse_listen(settings.listen)
     tls_context(settings.http)
     prepare_feeds(settings.feeds)
+    receivers = receivers_of(settings.notify.urls)
     for path in settings.history:
         if not path.exists():
             raise InputError(f"history: {path} does not exist")
     given = settings.model_dump(mode="json", exclude_unset=True)
     if settings.bus:
         given["bus"] = str(parse_bus(settings.bus.get_secret_value(), settings.security))
+    if receivers:
+        given["notify"]["urls"] = [receiver.name for receiver in receivers]
     for key, value in given.items():
         if value != {}:  # a table with a heading alone sets nothing
             print(f"{key} = {strict_json(value).decode()}")

@@ -13,7 +13,7 @@ from typing import Annotated
 import typer
 
 from estimators.errors import ModelError
-from streamer.cli import config, state
+from streamer.cli import config, notify, state
 from streamer.cli.shared.file_options import FileCommand
 from streamer.errors import InputError, ServiceError
 
@@ -52,6 +52,7 @@ def build_app(words: Container[str] = _COMMANDS) -> typer.Typer:
         register = app.command(name, cls=FileCommand, help=command.__doc__)
         register(command if name in words else lambda: None)
     app.add_typer(config.app, name="config")
+    app.add_typer(notify.app, name="notify")
     app.add_typer(state.app, name="state")
     return app
 

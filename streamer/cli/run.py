@@ -20,6 +20,10 @@ def run(
         list[str] | None,
         Option(metavar="VENUE:A,B", help="Follow these symbols of an exchange. Repeatable."),
     ] = None,
+    notify: Annotated[
+        list[str] | None,
+        Option(metavar="URL", help="Send messages here, such as ntfy://my-topic. Repeatable."),
+    ] = None,
     bus: options.Bus = None,
     state: Annotated[
         Path | None, Option(metavar="DIR", help="Keep state here, so that a restart loses nothing.")
@@ -46,6 +50,7 @@ def run(
         listen=listen,
         history=history or None,
         feeds=feeds,
+        notify={"urls": notify or None},
         **asdict(model_options),
     )
     run_process(feed_options.applied(settings))

@@ -12,6 +12,7 @@ from streamer.config.messages import LimitSettings, MessageSettings
 from streamer.config.service.http import HttpSettings
 from streamer.config.service.mqtt import MqttSettings
 from streamer.config.service.nats import NatsSettings
+from streamer.config.service.notify import NotifySettings
 from streamer.config.service.security import SecuritySettings
 from streamer.config.service.storage import StorageSettings
 from streamer.config.symbols import CommaSeparated, SymbolSettings
@@ -35,6 +36,7 @@ class Settings(SymbolSettings):
     nats: NatsSettings = NatsSettings()
     storage: StorageSettings = StorageSettings()
     http: HttpSettings = HttpSettings()
+    notify: NotifySettings = NotifySettings()
     files: FileSettings = FileSettings()
     feeds: tuple[FeedSettings, ...] = ()
 

@@ -90,6 +90,15 @@ class SymbolView:
         return self._now().day_move
 
     @property
+    def day_ns(self) -> int:
+        """That trading day, as its midnight in UTC."""
+        return self._now().day_ns
+
+    @property
+    def alert_level(self) -> int:
+        return self._tracker.pipeline.alert_level
+
+    @property
     def is_shock(self) -> bool:
         return self._now().is_shock
 
@@ -108,13 +117,11 @@ class SymbolView:
 
     def shock_event(self) -> Event | None:
         """The last announcement of a shock that stands."""
-        event, now = self._tracker.last_events()[1], self._now()
+        if not (now := self._now()).is_shock:
+            return None
+        event = self._tracker.last_events()[1]
         shock = event and event.change
-        return (
-            event
-            if now.is_shock and isinstance(shock, Shock) and shock.day_ns == now.day_ns
-            else None
-        )
+        return event if isinstance(shock, Shock) and shock.day_ns == now.day_ns else None
 
     def alert_event(self) -> Event | None:
         """The announcement of the present alert level, unless that has always been 0."""

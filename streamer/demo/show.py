@@ -20,8 +20,8 @@ from streamer.core.timeunits import SECOND
 from streamer.demo.market import SECONDS_A_YEAR, Market
 from streamer.demo.screen import screen
 from streamer.runtime.compile_ahead import compile_kernels
+from streamer.runtime.threads import in_abandonable_thread
 from streamer.service.monitor import Running, serve
-from streamer.service.threads import in_abandonable_thread
 
 _HISTORY_SECONDS = 1200
 _PRINT_EVERY_SECONDS = 2

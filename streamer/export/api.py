@@ -16,7 +16,9 @@ from streamer.core.view import SymbolView
 from streamer.export.payloads import alert_fields, estimate_fields, regime_fields, strict_json
 from streamer.export.sliced_scan import SlicedScan
 from streamer.export.status import Status, forming_sigmas, severity, status_of
+from streamer.export.words import summary
 from streamer.runtime.feed_health import FeedHealth
+from streamer.runtime.notices import Notice
 from streamer.runtime.service_state import ServiceState
 
 Row = dict[str, Any]
@@ -46,6 +48,7 @@ class Api:
             web.get("/api/symbols", self._symbols),
             # The name is a parameter, because no path can carry a symbol such as "..".
             web.get("/api/symbol", self._symbol),
+            web.get("/api/events", self._events),
         ]
 
     async def _status(self, request: web.Request) -> web.Response:
@@ -62,6 +65,10 @@ class Api:
                 "bars_topic": service.settings.messages.bars_topic,
                 "ticks_topic": service.settings.messages.ticks_topic,
                 "feeds": [_feed(feed) for feed in service.feeds],
+                "notify": [
+                    {"receiver": each.name, "failing": bool(each.problem), "waiting": each.waiting}
+                    for each in service.receivers
+                ],
             }
         )
 
@@ -90,6 +97,7 @@ class Api:
                 "symbols": [_aged(row, now_ns) for row in ordered[offset : offset + limit]],
                 "suspect": sum(bool(row["suspect"]) for row in rows),
                 "alerting": sum(bool(row["alert_level"]) for row in rows),
+                "historical": sum(row["historical"] for row in rows),
                 "shocks": sum(bool(row["shock"]) for row in rows),
                 "in_trouble": sum(bool(row["shock"] or row["alert_level"]) for row in rows),
             }
@@ -102,6 +110,25 @@ class Api:
         if view is None:
             raise _refusal(web.HTTPNotFound, "this process does not follow that symbol")
         return _json(_detail(view, time.time_ns()))
+
+    async def _events(self, request: web.Request) -> web.Response:
+        limit, symbol = _whole_number(request, "limit", _DEFAULT_ROWS), request.query.get("symbol")
+        found = [each for each in self._service.notices() if symbol in (None, each.symbol)]
+        # Those of one moment come worst first.
+        found.sort(key=lambda each: (each.at_ns // SECOND, each.severity), reverse=True)
+        return _json({"events": [*map(_event, found[:limit])]})
+
+
+def _event(notice: Notice) -> Row:
+    return {
+        "id": notice.id,
+        "event": notice.kind,
+        "symbol": notice.symbol,
+        "at": format_time(notice.at_ns // SECOND * SECOND),
+        "title": notice.title,
+        "text": notice.text,
+        "is_over": notice.is_over,
+    }
 
 
 def _feed(feed: FeedHealth) -> Row:
@@ -165,9 +192,10 @@ def _aged(row: Row, now_ns: int) -> Row:
 
 def _detail(view: SymbolView, now_ns: int) -> Row:
     estimate = view.estimate()
-    detail = _aged(_row(view, status_of(view, now_ns)), now_ns)
+    status = status_of(view, now_ns)
+    detail = _aged(_row(view, status), now_ns) | {"summary": summary(view, status, now_ns)}
     share, days = view.rarity()
-    detail |= {"summary": "", "rarity": {"share": _known(share), "days": round(days)}}
+    detail["rarity"] = {"share": _known(share), "days": round(days)}
     if estimate is None:
         nothing = dict.fromkeys(("estimate", "diagnostics", "recent"))
         return detail | nothing | {"regimes": [], "alert_changes": []}

@@ -5,6 +5,7 @@ import errno
 import gzip
 import logging
 import os
+import socket
 import time
 from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import AbstractAsyncContextManager, asynccontextmanager
@@ -21,6 +22,7 @@ from streamer.errors import ServiceError
 from streamer.export.access import tls_context, token_check
 from streamer.export.api import Api
 from streamer.export.metrics import CONTENT_TYPE, Metrics, process_registry
+from streamer.export.runbook import runbook_html
 from streamer.runtime.feed_health import feed_outage
 from streamer.runtime.service_state import ServiceState
 
@@ -71,7 +73,10 @@ async def _serving(
         bound_host, bound_port = runner.addresses[0][:2]
         if not is_loopback(bound_host) and service.settings.http.token is None:
             logger.warning("%s is open to the network; http.token would guard it", host)
-        yield url_of("https" if tls else "http", host, bound_port)
+        scheme, is_everywhere = "https" if tls else "http", bound_host in ("0.0.0.0", "::")
+        reachable = url_of(scheme, socket.gethostname() if is_everywhere else host, bound_port)
+        service.page_url = service.settings.notify.public_url or reachable
+        yield url_of(scheme, host, bound_port)
     finally:
         await runner.cleanup()
 
@@ -136,7 +141,10 @@ def _page_routes() -> list[web.RouteDef]:
 
         return web.get("/" if name == "index.html" else f"/page/{name}", send)
 
-    return [
+    async def runbook(request: web.Request) -> web.Response:
+        return web.Response(text=runbook_html(), content_type="text/html")
+
+    return [web.get("/runbook", runbook)] + [
         route(file.name, file.read_bytes())
         for file in (files("streamer.export") / "page").iterdir()
         if PurePath(file.name).suffix in _PAGE_TYPES

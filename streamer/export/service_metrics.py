@@ -1,6 +1,8 @@
 """The metrics of the service as a whole."""
 
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator
+from operator import attrgetter
 
 from prometheus_client.core import (
     CounterMetricFamily,
@@ -16,6 +18,7 @@ from estimators.registry import model_class
 from streamer.config.settings import Settings
 from streamer.core.problems import FLAGS, REJECTIONS
 from streamer.core.timeunits import SECOND
+from streamer.runtime.notices import ReceiverHealth
 from streamer.runtime.service_state import Counts, ServiceState
 
 
@@ -33,6 +36,7 @@ class ServiceCollector(Collector):
         own = self._service.own_counts()
         yield from self._counters("volmon_worker", " By this process since it began.", own)
         yield from self._state()
+        yield from self._notifications()
 
     def _counters(self, prefix: str, scope: str, counts: Counts) -> Iterator[Metric]:
         # Prometheus misses the rise of a counter that first appears above 0, so all start at 0.
@@ -81,6 +85,14 @@ class ServiceCollector(Collector):
                 "Estimates and events that the broker refused.",
                 service.estimates_refused,
             ),
+            "events_dropped_total": (
+                "Events given up on, because too many waited for the bus or a receiver.",
+                service.events_dropped,
+            ),
+            "heartbeat_failures_total": (
+                "Times that notify.heartbeat_url could not be fetched.",
+                service.heartbeat_failures,
+            ),
             "bus_lost_messages_total": (
                 "Input messages that the broker is seen to have dropped (Mosquitto only).",
                 service.messages_lost,
@@ -98,6 +110,27 @@ class ServiceCollector(Collector):
             if value is not None:
                 kind = CounterMetricFamily if name.endswith("_total") else GaugeMetricFamily
                 yield kind(f"volmon_{name}", meaning, value)
+
+    def _notifications(self) -> Iterator[Metric]:
+        page = GaugeMetricFamily("volmon_page_info", "Where people find the page.", labels=["url"])
+        page.add_metric([self._service.page_url], 1)
+        yield page
+        now_ns = time.time_ns()
+        families: dict[str, tuple[str, Callable[[ReceiverHealth], float]]] = {
+            "notifications_sent_total": ("Messages that a receiver took.", attrgetter("sent")),
+            "notification_failures_total": ("Attempts that failed.", attrgetter("failures")),
+            "notifications_waiting": ("Events that it has yet to take.", attrgetter("waiting")),
+            "notification_delay_seconds": (
+                "How long the oldest of them has waited.",
+                lambda each: (now_ns - (each.oldest_ns or now_ns)) / SECOND,
+            ),
+        }
+        for name, (meaning, read) in families.items() if self._service.receivers else ():
+            kind = CounterMetricFamily if name.endswith("_total") else GaugeMetricFamily
+            family = kind(f"volmon_{name}", meaning, labels=["receiver"])
+            for receiver in self._service.receivers:
+                family.add_metric([receiver.name], read(receiver))
+            yield family
 
 
 def _fitted_models(settings: Settings) -> set[str]:

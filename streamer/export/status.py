@@ -7,7 +7,10 @@ from msgspec import Struct
 from streamer.core.timeunits import DAY, MINUTE
 from streamer.core.view import SymbolView
 
+SILENCE, DOUBT, ALERT, SHOCK = 1, 2, 3, 5  # ranks of severity; each alert level has one
+
 _LONGEST_CLOSURE_NS = 5 * DAY  # a weekend between two holidays
+_JUMP_SIGMAS = 10  # as in the rule ExtremeReturn
 _LAST_TRADE_NS = 15 * MINUTE  # by which a thin symbol's last bar may precede the close
 
 
@@ -39,20 +42,34 @@ def forming_sigmas(view: SymbolView, status: Status) -> float:
     return nan if status.stale or status.historical else view.forming_return_sigmas()
 
 
+def jump_sigmas(view: SymbolView, status: Status) -> float:
+    """The last or the forming bar's return in standard deviations if that is extreme; else 0."""
+    estimate = view.estimate()
+    if estimate is None or status.stale or status.historical:
+        return 0.0
+    returns = estimate.return_sigmas, view.forming_return_sigmas()
+    return max((each for each in returns if abs(each) > _JUMP_SIGMAS), key=abs, default=0.0)
+
+
 def severity(view: SymbolView, status: Status) -> float:
-    """Orders symbols, worst first: shocks, alert levels, doubts, silence, then the day's move."""
+    """Worst first: shocks, alert levels, jumps and doubts, silence, then the day's move."""
     if status.historical:
         return -1.0
     estimate, move = view.estimate(), view.shock_move if view.is_shock else view.day_move
     size = abs(move) / view.normal_deviation
     if view.is_shock:
-        rank = 5
-    elif estimate and estimate.alert_level:
-        rank = 2 + estimate.alert_level
-        size = estimate.level / estimate.normal_level
-    else:
-        rank = 2 if status.suspect else int(status.stale and status.market_open)
-    return rank + (size / (size + 10) if size > 0 else 0.0)
+        return ranked(SHOCK, size)
+    if estimate and estimate.alert_level:
+        return ranked(ALERT + estimate.alert_level - 1, estimate.level / estimate.normal_level)
+    if sigmas := jump_sigmas(view, status):
+        return ranked(DOUBT, abs(sigmas))
+    is_silent = status.stale and status.market_open
+    return ranked(DOUBT if status.suspect else SILENCE if is_silent else 0, size)
+
+
+def ranked(rank: int, times_normal: float) -> float:
+    """Within a rank, the more unusual comes higher."""
+    return rank + (times_normal / (times_normal + 10) if times_normal > 0 else 0.0)
 
 
 def _missed_open(view: SymbolView, ends_ns: int, now_ns: int) -> bool:

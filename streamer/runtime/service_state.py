@@ -2,7 +2,7 @@
 
 import time
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import TypeAlias
 
@@ -10,6 +10,7 @@ from streamer.config.settings import Settings
 from streamer.core.engine import Engine
 from streamer.core.view import SymbolView
 from streamer.runtime.feed_health import FeedHealth, feed_outage
+from streamer.runtime.notices import Notice, ReceiverHealth
 
 # By the field of ``Counters`` and then the reason or model, which is "" for a plain number.
 Counts: TypeAlias = Counter[tuple[str, str]]
@@ -36,6 +37,11 @@ class ServiceState:
     sessions_lost: int = 0  # times that the broker had forgotten our session, and so its queue
     last_loss_ns: int | None = None  # when either was last seen
     feeds: list[FeedHealth] = field(default_factory=list)
+    page_url: str = ""  # where people find the page, without a last slash
+    notices: Callable[[], list[Notice]] = list  # the latest that people were told
+    receivers: list[ReceiverHealth] = field(default_factory=list)
+    events_dropped: int = 0  # given up on, because too many waited for the bus or a receiver
+    heartbeat_failures: int = 0
     # Partitions that are this process's, and are missing from ``engines`` for now.
     _hidden: set[int] = field(default_factory=set)
     # Counts that engines came with, less those that they left with.

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from streamer.config.settings import Settings
 from streamer.core.records import Chunk
-from streamer.service.threads import in_abandonable_thread
+from streamer.runtime.threads import in_abandonable_thread
 
 _RECORDS_A_READ = 50_000
 

@@ -4,19 +4,22 @@ import asyncio
 import logging
 import time
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractAsyncContextManager
 
 from streamer.bus.outbox import Outbox
 from streamer.core.engine import Engine
-from streamer.core.estimates import RegimeChange
 from streamer.core.messages.topics import topic_for
 from streamer.core.records import Chunk, Entry, Message
-from streamer.core.results import NOTHING, Results, Wanted
+from streamer.core.results import Results, Wanted
 from streamer.core.spellings import Spellings
-from streamer.export.payloads import estimate_payload, event_payload
+from streamer.export.payloads import estimate_payload
+from streamer.notify.notifier import Notifier
+from streamer.notify.receiver import Receiver
 from streamer.runtime.problem_log import ProblemLog
 from streamer.runtime.service_state import ServiceState
 from streamer.service.history import HistoryFiles
 from streamer.service.refits import RefitPool
+from streamer.state.event_store import EventStore
 
 logger = logging.getLogger(__name__)
 
@@ -33,9 +36,10 @@ _OF_HISTORY = Wanted(events=False)
 
 
 class EngineHost:
-    def __init__(self, service: ServiceState) -> None:
+    def __init__(self, service: ServiceState, receivers: Sequence[Receiver] = ()) -> None:
         self.service = service
         self.outbox = Outbox(service)
+        self.notifier = Notifier(service, self.outbox, receivers)
         self._topics = service.settings.messages
         self._history = HistoryFiles(service.settings)
         self._refits = RefitPool(service, self._pass_on)
@@ -63,9 +67,17 @@ class EngineHost:
     async def apply(self, engine: Engine, entries: Sequence[Entry]) -> None:
         await self._consume(engine, entries, _OF_NEW_INPUT)
 
-    async def reapply(self, engine: Engine, entries: Sequence[Entry]) -> None:
-        await self._consume(engine, entries, NOTHING)
+    async def reapply(self, engine: Engine, entries: Sequence[Entry], events: bool = True) -> None:
+        await self._consume(engine, entries, Wanted(events=events, problems=False))
         await self._refits.settle(engine)
+
+    def delivering(
+        self, engine: Engine, store: EventStore | None
+    ) -> AbstractAsyncContextManager[None]:
+        return self.notifier.following(engine, store)
+
+    async def save_events(self, engine: Engine) -> None:
+        await self.notifier.save(engine)
 
     def close(self) -> None:
         self._refits.close()
@@ -73,7 +85,7 @@ class EngineHost:
     async def _consume(self, engine: Engine, entries: Sequence[Entry], wanted: Wanted) -> None:
         for part in self._slices(entries):
             self._refits.note_input()
-            self._pass_on(engine.consume(part, wanted))
+            self._pass_on(engine, engine.consume(part, wanted))
             await asyncio.sleep(0)
             await self._refits.settle(engine, _MOST_WAITING)
             await self.outbox.room()
@@ -97,19 +109,16 @@ class EngineHost:
         for start in range(0, len(chunk.records), _SLICE_RECORDS):
             records = chunk.records[start : start + _SLICE_RECORDS]
             part = Chunk(chunk.symbol, records)
-            self._pass_on(engine.take(part, time.time_ns(), _OF_HISTORY, is_history=True))
+            self._pass_on(engine, engine.take(part, time.time_ns(), _OF_HISTORY, is_history=True))
             await asyncio.sleep(0)
             await self._refits.settle(engine, _MOST_WAITING)
 
-    def _pass_on(self, results: Results) -> None:
-        settings, topics = self.service.settings, self._topics
+    def _pass_on(self, engine: Engine, results: Results) -> None:
         for estimate in results.estimates:
-            topic = topic_for(topics.estimates_topic, estimate.symbol)
+            topic = topic_for(self._topics.estimates_topic, estimate.symbol)
             self.outbox.put(topic, estimate_payload(estimate))
         self._estimates += len(results.estimates)
-        for event in results.events:
-            is_alert = not isinstance(event.change, RegimeChange)
-            if not is_alert or settings.for_symbol(event.symbol).alert_events:
-                self.outbox.put(topic_for(topics.events_topic, event.symbol), event_payload(event))
+        if results.events:
+            self.notifier.take(engine, results.events)
         for problem in results.problems:
             self._problems(problem)

@@ -17,10 +17,12 @@ from streamer.errors import InputError, ServiceError
 from streamer.export.http import http_server
 from streamer.feeds import prepare_feeds, run_in_monitor
 from streamer.feeds.feed import Feed
+from streamer.notify.receiver import receivers_of
 from streamer.runtime.compile_helper import compile_for_service
 from streamer.runtime.service_state import ServiceState
+from streamer.runtime.threads import in_abandonable_thread
 from streamer.service.answers import AnsweringHost
-from streamer.service.threads import in_abandonable_thread
+from streamer.state.event_store import OUTAGES_NAME, EventFile
 from streamer.state.folder import BROKER_FOLDER, StateFolder, locked_folder
 
 logger = logging.getLogger(__name__)
@@ -79,6 +81,7 @@ async def _serve(
     # Before the slow steps, so that a mistake shows at once.
     _check_history(settings)
     feeds = prepare_feeds(settings.feeds)
+    receivers = receivers_of(settings.notify.urls)
     service.feeds += [feed.health for feed in feeds]
     async with contextlib.AsyncExitStack() as stack:
         folder = _open_folder(stack, settings, given)
@@ -88,13 +91,17 @@ async def _serve(
         http_url = await stack.enter_async_context(http_server(service, any_port))
         address, mqtt_url, nats_url = await _open_bus(stack, settings, given, folder, free_ports)
         await in_abandonable_thread(partial(compile_for_service, settings))
-        host = stack.enter_context(contextlib.closing(AnsweringHost(service)))
+        host = stack.enter_context(contextlib.closing(AnsweringHost(service, receivers)))
+        outages = EventFile(folder.path / OUTAGES_NAME) if folder else None
         running = Running(
             service, http_url, mqtt_url, nats_url, is_forgetful=not (folder or is_worker)
         )
         fed = asyncio.Event()
-        async with background_tasks(
-            _once_ready(running, on_ready), _feed(feeds, service, address, stop, fed)
+        async with (
+            host.notifier.running(outages),
+            background_tasks(
+                _once_ready(running, on_ready), _feed(feeds, service, address, stop, fed)
+            ),
         ):
             if address.is_nats:
                 await nats.consume(address, host, stop, embedded=not given)

@@ -12,8 +12,8 @@ from functools import partial
 from streamer.config.settings import Settings
 from streamer.runtime import logging_setup
 from streamer.runtime.compile_helper import stop_helpers
+from streamer.runtime.threads import any_abandoned
 from streamer.service.monitor import Running, serve
-from streamer.service.threads import any_abandoned
 
 logger = logging.getLogger(__name__)
 
@@ -72,5 +72,7 @@ def _announce(settings: Settings, running: Running) -> None:
         "estimates are at %s/ and %s/metrics, and on %s/SYMBOL",
         *(running.http_url, running.http_url, topics.estimates_topic),
     )
+    if receivers := running.service.receivers:
+        logger.info("messages go to %s", ", ".join(each.name for each in receivers))
     if running.is_forgetful:
         logger.info("without --state, all that the models learn is lost at exit")

@@ -26,7 +26,7 @@ _RESUME_SECONDS_A_SYMBOL = 2e-5
 class RefitPool:
     """Runs an engine's refits, and resumes it on the event loop as they finish."""
 
-    def __init__(self, service: ServiceState, pass_on: Callable[[Results], None]) -> None:
+    def __init__(self, service: ServiceState, pass_on: Callable[[Engine, Results], None]) -> None:
         self._service = service
         self._pass_on = pass_on
         self._loop = asyncio.get_running_loop()
@@ -90,6 +90,6 @@ class RefitPool:
             engine, symbol = self._finished.get_nowait()
             self._service.refit_seconds += self._seconds.get_nowait()
             self._service.refit_jobs += 1
-            self._pass_on(engine.resume(symbol))
+            self._pass_on(engine, engine.resume(symbol))
             self._hurry_if_waiting(engine)
         self._resumed.set()

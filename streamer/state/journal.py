@@ -34,12 +34,14 @@ class Journal:
         recovered: Recovered,
         pacer: SnapshotPacer,
         service: ServiceState,
+        engines: Engines,
     ) -> None:
         self.engine = recovered.engine
         self.deliveries = recovered.deliveries
         # To be held from taking batches until the engine has consumed them.
         self.between_batches = asyncio.Lock()
         self._pacer = pacer
+        self._engines = engines
         self._folder = folder
         self._log = log
         self._service = service
@@ -91,7 +93,8 @@ class Journal:
             # The older snapshot is about to be overwritten, and only it needed this much.
             await self._worker.run(self._log.trim, self._needed_after)
             self._needed_after = await self._snapshotter.take(
-                lambda: {"deliveries": self.deliveries.snapshot()}
+                lambda: {"deliveries": self.deliveries.snapshot()},
+                lambda: self._engines.save_events(self.engine),
             )
         except BaseException as error:
             self._pacer.record(0, 0.0)  # so a snapshot is still owed
@@ -131,7 +134,9 @@ async def open_journal(
     pacer = SnapshotPacer(service.settings.storage)
     with contextlib.closing(_open_log(folder)) as log:
         recovered = await recover(folder, log, engines, pacer)
-        with contextlib.closing(Journal(folder, log, recovered, pacer, service)) as journal:
+        with contextlib.closing(
+            Journal(folder, log, recovered, pacer, service, engines)
+        ) as journal:
             yield journal
 
 

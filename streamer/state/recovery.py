@@ -30,7 +30,11 @@ RECOVERY_HINT = "restore the folder from a backup, or move it away and start afr
 class Engines(Protocol):
     def new_engine(self) -> Engine: ...
 
-    def reapply(self, engine: Engine, entries: Sequence[Entry]) -> Awaitable[None]: ...
+    def reapply(
+        self, engine: Engine, entries: Sequence[Entry], events: bool
+    ) -> Awaitable[None]: ...
+
+    def save_events(self, engine: Engine) -> Awaitable[None]: ...
 
 
 @dataclass
@@ -78,7 +82,7 @@ class _Recovery:
 
     result: Recovered
     log: Log
-    reapply: Callable[[Engine, Sequence[Entry]], Awaitable[None]]
+    reapply: Callable[[Engine, Sequence[Entry], bool], Awaitable[None]]
     pacer: SnapshotPacer
 
     async def run(self, reader: SnapshotReader) -> None:
@@ -93,12 +97,13 @@ class _Recovery:
             saved_at[max(position, start)].append((symbol, position))
         for position in range(start, self.log.position + 1):
             if position > start:
-                await self._replay(position)
+                # Events up to the end were saved, and symbols not yet in place would give others.
+                await self._replay(position, events=position > end)
             await self._restore_symbols(reader, saved_at.pop(position, []))
             if position == end:
                 await self._restore_totals(manifest)
 
-    async def _replay(self, position: int) -> None:
+    async def _replay(self, position: int, events: bool) -> None:
         started = time.monotonic()
         data = self.log.read(position)
         try:
@@ -108,7 +113,7 @@ class _Recovery:
         for entry, packet_id in zip(*batch, strict=True):
             if packet_id and isinstance(entry, Message):
                 self.result.deliveries.note(entry, packet_id)
-        await self.reapply(self.result.engine, batch.entries)
+        await self.reapply(self.result.engine, batch.entries, events)
         self.pacer.record(len(data), time.monotonic() - started)
 
     async def _restore_symbols(self, reader: SnapshotReader, saved: list[tuple[str, int]]) -> None:
@@ -123,7 +128,7 @@ class _Recovery:
     async def _restore_totals(self, manifest: Snapshot) -> None:
         engine = self.result.engine
         # Restored bars that waited for a refit go first: the totals count them already.
-        await self.reapply(engine, [])
+        await self.reapply(engine, [], False)
         # With some symbols not yet in place, one may have got in that the limit had kept out.
         for symbol in set(engine.symbols()) - set(manifest["symbols"]):
             engine.forget(symbol)

@@ -5,7 +5,7 @@ import logging
 import sqlite3
 import time
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -54,20 +54,24 @@ class Snapshotter:
         self._written: dict[Path, _Contents] = {}
         self._waited_seconds = 0.0
 
-    async def take(self, extras: Callable[[], Snapshot]) -> int:
+    async def take(
+        self, extras: Callable[[], Snapshot], before_commit: Callable[[], Awaitable[None]]
+    ) -> int:
         """Return the position after which recovery needs the log. ``extras`` join the manifest."""
         try:
-            return await self._take(extras)
+            return await self._take(extras, before_commit)
         except sqlite3.OperationalError:  # the disk's fault, not the file's
             raise
         except sqlite3.DatabaseError as error:
             logger.warning("the older snapshot is damaged (%s); writing a new file", error)
-            return await self._take(extras)
+            return await self._take(extras, before_commit)
 
     def close(self) -> None:
         self._worker.close()
 
-    async def _take(self, extras: Callable[[], Snapshot]) -> int:
+    async def _take(
+        self, extras: Callable[[], Snapshot], before_commit: Callable[[], Awaitable[None]]
+    ) -> int:
         writer = SnapshotWriter(self._folder)
         self._waited_seconds = 0.0
         try:
@@ -80,6 +84,7 @@ class Snapshotter:
                 positions |= dict.fromkeys(states, position)
                 await self._worker.run(writer.write, states, position)
             manifest = await self._manifest(extras) | {"start": start, "positions": positions}
+            await before_commit()
             path = await self._worker.run(writer.finish, manifest, positions)
         except BaseException:
             await self._worker.run(writer.abandon)

@@ -100,9 +100,10 @@ def published_by(service, messages):
 
 async def applied(host, engine, entries):
     """Return the topics and payloads that go out."""
-    await host.apply(engine, entries)
-    while engine.waiting:
-        await asyncio.sleep(0.001)
+    async with host.delivering(engine, None):
+        await host.apply(engine, entries)
+        while engine.waiting:
+            await asyncio.sleep(0.001)
     host.outbox.close()
     sent = []
     while taken := await host.outbox.take():

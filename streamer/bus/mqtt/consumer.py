@@ -19,6 +19,7 @@ from streamer.bus.tasks import background_tasks
 from streamer.config.settings import Settings
 from streamer.core.engine import Engine
 from streamer.state.deliveries import Deliveries
+from streamer.state.event_store import EVENTS_NAME, EventFile
 from streamer.state.folder import StateFolder, new_client_id
 from streamer.state.journal import Journal, open_journal
 from streamer.state.log import LogBatch
@@ -40,9 +41,13 @@ async def consume(
     if folder is None:
         engine = host.new_engine()
         await host.prime(engine, lambda _: True)
-        await _Consumer(address, host, stop, engine).run()
+        async with host.delivering(engine, None):
+            await _Consumer(address, host, stop, engine).run()
         return
-    async with open_journal(folder.path, host, host.service) as journal:
+    async with (
+        open_journal(folder.path, host, host.service) as journal,
+        host.delivering(journal.engine, EventFile(folder.path / EVENTS_NAME)),
+    ):
         restored = len(journal.engine.symbols())
         if restored:
             logger.info("symbols restored from %s: %d", folder.path, restored)

@@ -45,9 +45,13 @@ async def _publish(address: BusAddress, host: Host, sent_all: asyncio.Event) -> 
                     host.outbox.most_unconfirmed = bus.most_unconfirmed
                     for topic, payload in messages:
                         await bus.send(topic, payload)
+                    if host.outbox.unconfirmed_events:
+                        await bus.flush()
+                        host.outbox.confirm()
                     messages = await host.outbox.take()
         except (ServiceError, InputError) as error:
             logger.warning("estimates are not being published: %s", error)
-            service.estimates_dropped += len(messages)
+            service.estimates_dropped += len(messages) - host.outbox.unconfirmed_events
+            host.outbox.put_back()
             await backoff.wait()
     sent_all.set()

@@ -73,6 +73,7 @@ async def _publishing(client: Client, host: Host) -> AsyncIterator[None]:
 
     async def publish() -> None:
         while messages := await outbox.take():
+            reconnects = client.stats["reconnects"]
             for topic, payload in messages:
                 if len(payload) > client.max_payload:
                     if not host.service.estimates_refused:
@@ -81,15 +82,24 @@ async def _publishing(client: Client, host: Host) -> AsyncIterator[None]:
                     continue
                 while not await _published(client, subject_of(topic), payload):
                     await asyncio.sleep(0.1)
+            if outbox.unconfirmed_events:
+                has_arrived = await _flushed(client) and client.stats["reconnects"] == reconnects
+                (outbox.confirm if has_arrived else outbox.put_back)()
             await asyncio.sleep(0)
-        with contextlib.suppress(*BUS_ERRORS):
-            await client.flush()
+        await _flushed(client)
         sent_all.set()
 
     async with background_tasks(publish()):
         yield
         outbox.close()
         await pause(_LAST_ESTIMATES_SECONDS if client.is_connected else 0, sent_all)
+
+
+async def _flushed(client: Client) -> bool:
+    with contextlib.suppress(*BUS_ERRORS):
+        await client.flush()
+        return True
+    return False
 
 
 async def _published(client: Client, subject: str, payload: bytes) -> bool:

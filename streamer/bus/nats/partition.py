@@ -13,7 +13,7 @@ from streamer.bus.nats.connection import BUS_ERRORS, explained, is_store_failure
 from streamer.bus.nats.reader import Position, Reader, StreamBatch, open_reader
 from streamer.bus.nats.saving.saver import Saver, SharedPartitionState
 from streamer.bus.nats.saving.snapshots import Snapshots
-from streamer.bus.nats.saving.store import FencedError, Store
+from streamer.bus.nats.saving.store import EventObject, FencedError, Store
 from streamer.bus.tasks import background_tasks
 from streamer.core.engine import Engine
 from streamer.core.messages.topics import topic_for
@@ -120,13 +120,15 @@ class Partition:
     async def _own(self) -> None:
         try:
             saver = self._saver = await self._load()
-            async with background_tasks(
-                saver.keep_saving(self._shared), self._keep_noting_progress()
-            ):
-                await self._repeat(lambda: self._read(saver))
-            changed = saver.position != saver.snapshots.saved
-            if changed and self._held.is_set() and self._store.client.is_connected:
-                await saver.save()
+            events = EventObject(self._store, self.number, saver.snapshots.pointer)
+            async with self._host.delivering(saver.engine, events):
+                async with background_tasks(
+                    saver.keep_saving(self._shared), self._keep_noting_progress()
+                ):
+                    await self._repeat(lambda: self._read(saver))
+                changed = saver.position != saver.snapshots.saved
+                if changed and self._held.is_set() and self._store.client.is_connected:
+                    await saver.save()
         except FencedError:
             logger.warning("partition %d has had another owner meanwhile", self.number)
         finally:
@@ -135,7 +137,7 @@ class Partition:
     async def _load(self) -> Saver:
         self._host.service.hide(self.number)
         snapshots = Snapshots(self._store, self.number)
-        saver = Saver(await snapshots.load(self._host.new_engine), snapshots, self._host.service)
+        saver = Saver(await snapshots.load(self._host.new_engine), snapshots, self._host)
         self._published = Position(0, await self._store.read_progress(self.number))
         self._last_owner_ns = self._published.time_ns + _UNNOTED_NS
         self._mark_sequence = 0

@@ -34,8 +34,10 @@ function setVerdict(kind, headline, troubled, note = "") {
   document.title = `${mark}${note}volmon`;
 }
 
-function verdict({ states, symbols, suspect, in_trouble: troubled }, isCurrent) {
-  const total = Object.values(states).reduce((sum, number) => sum + number);
+function verdict({ states, symbols, suspect, historical, in_trouble: troubled }, isCurrent) {
+  // Those with only an old history cannot be in trouble, so they must not thin out the share.
+  const all = Object.values(states).reduce((sum, number) => sum + number);
+  const total = troubled ? all - historical : all;
   const some = (number) =>
     `${count(number)} of ${counted(total, "symbol")} ${number === 1 ? "is" : "are"}`;
   if (troubled >= MARKET_LEAST && troubled * MARKET_PARTS >= total) {

@@ -12,6 +12,7 @@ from streamer.core.records import Chunk, Message
 from streamer.core.timeunits import DAY, HOUR, MINUTE, SECOND
 from streamer.export.metrics import Metrics
 from streamer.runtime.feed_health import FeedHealth
+from streamer.runtime.notices import ReceiverHealth
 from tests.support.exporting import (
     GOLDEN,
     daily_bars,
@@ -32,6 +33,7 @@ def complete_service():
     service = service_with({"SPX": daily_bars(400, stormy=30)}, models=MODELS, shock_move=1e-6)
     service.last_snapshot_ns = service.last_loss_ns = time.time_ns()
     service.feeds.append(FeedHealth("coinbase", up=True, last_trade_ns=time.time_ns()))
+    service.receivers.append(ReceiverHealth("ntfy-1"))
     return service
 
 

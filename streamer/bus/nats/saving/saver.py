@@ -3,13 +3,14 @@
 import asyncio
 import time
 from dataclasses import dataclass, field
+from functools import partial
 from typing import NoReturn
 
+from streamer.bus.host import Host
 from streamer.bus.nats.connection import BUS_ERRORS, explained, is_store_failure
 from streamer.bus.nats.reader import Position
 from streamer.bus.nats.saving.snapshots import Snapshots
 from streamer.core.engine import Engine
-from streamer.runtime.service_state import ServiceState
 from streamer.state.pacing import SnapshotPacer
 
 _POLL_SECONDS = 0.1
@@ -33,19 +34,20 @@ class SharedPartitionState:
 class Saver:
     """Holds a partition's engine and its place in the log, and keeps a snapshot near them."""
 
-    def __init__(self, engine: Engine, snapshots: Snapshots, service: ServiceState) -> None:
+    def __init__(self, engine: Engine, snapshots: Snapshots, host: Host) -> None:
         self.engine = engine
         self.snapshots = snapshots
         self.position = snapshots.saved
         self.applying = asyncio.Lock()  # held while the engine is ahead of ``position``
-        self.pacer = SnapshotPacer(service.settings.storage)
+        self.pacer = SnapshotPacer(host.service.settings.storage)
         self.error: str | None = None
-        self._service = service
+        self._host = host
 
     async def save(self) -> None:
         self.pacer.reset()
-        await self.snapshots.save(self.engine, self.applying, self._position)
-        self._service.last_snapshot_ns = time.time_ns()
+        save_events = partial(self._host.save_events, self.engine)
+        await self.snapshots.save(self.engine, self.applying, self._position, save_events)
+        self._host.service.last_snapshot_ns = time.time_ns()
         self.error = None
 
     async def keep_saving(self, shared: SharedPartitionState) -> NoReturn:

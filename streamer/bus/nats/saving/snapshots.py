@@ -10,7 +10,7 @@ import itertools
 import logging
 import struct
 from collections import Counter
-from collections.abc import AsyncGenerator, AsyncIterator, Callable, Iterable, Iterator
+from collections.abc import AsyncGenerator, AsyncIterator, Awaitable, Callable, Iterable, Iterator
 
 from estimators.base.stateful import Snapshot
 from streamer.bus.nats.reader import Position
@@ -96,7 +96,11 @@ class Snapshots:
             await end(*reads.values())
 
     async def save(
-        self, engine: Engine, applying: asyncio.Lock, position: Callable[[], Position]
+        self,
+        engine: Engine,
+        applying: asyncio.Lock,
+        position: Callable[[], Position],
+        before_commit: Callable[[], Awaitable[None]] | None = None,
     ) -> None:
         """Symbols at rest are written while input flows. It waits only to capture the busy ones."""
         self._unsaved |= engine.take_changed() | self._symbols_in_sparse_segments()
@@ -115,6 +119,8 @@ class Snapshots:
         self._segment_of = {
             symbol: home for symbol, home in self._segment_of.items() if symbol in present
         }
+        if before_commit:
+            await before_commit()
         await self._commit(reached, totals)
 
     def _symbols_in_sparse_segments(self) -> set[str]:

@@ -211,6 +211,11 @@ class Pointer:
         self.manifests = content["manifests"]  # a write that timed out may have been stored
         return revision
 
+    async def require_ownership(self) -> None:
+        """As ``confirm``, but it changes nothing, so it may run beside a ``move``."""
+        if (await self._read())[1].get("owner") != self._owner:
+            raise FencedError
+
     async def move(self, manifests: list[str]) -> None:
         await self._write(manifests, await self.confirm())
 
@@ -252,3 +257,21 @@ class Pointer:
             raise FencedError from None
         self.manifests = manifests
         return revision
+
+
+class EventObject:
+    """A partition's record of events. It lies among the snapshots, which workers may write."""
+
+    def __init__(self, store: Store, partition: int, pointer: Pointer) -> None:
+        self._store, self._name, self._pointer = store, f"events/{partition}", pointer
+
+    async def load(self) -> bytes | None:
+        try:
+            await self._store.objects.get_info(self._name)
+        except (NotFoundError, BadObjectMetaError):
+            return None
+        return await self._store.get(self._name)
+
+    async def save(self, data: bytes) -> None:
+        await self._pointer.require_ownership()
+        await self._store.put(self._name, data)

@@ -1,0 +1,1 @@
+"""Telling people: what is news, its words, and its delivery at least once."""

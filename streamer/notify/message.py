@@ -1,0 +1,126 @@
+"""Notices as one message, worst first."""
+
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+from urllib.parse import quote
+
+from streamer.core.timeunits import MINUTE
+from streamer.core.view import SymbolView
+from streamer.export import words
+from streamer.export.status import ALERT, DOUBT
+from streamer.runtime.notices import Notice
+from streamer.runtime.problem_log import printable
+
+_IN_FULL = 3  # symbols; the others get a line each
+_LATE_NS = 5 * MINUTE
+_LIMITED = "So much is happening that messages are now limited to one a minute."
+
+
+class Message(NamedTuple):
+    title: str
+    body: str
+    kind: str  # as Apprise has them: failure, warning, info or success
+
+
+class Market(NamedTuple):
+    """Counts of symbols."""
+
+    followed: int
+    shocks: int
+    alerting: int
+
+    @classmethod
+    def of(cls, views: Iterable[SymbolView]) -> "Market":
+        current = [view for view in views if not view.is_historical]
+        shocks = sum(view.is_shock for view in current)
+        return cls(len(current), shocks, sum(view.alert_level > 0 for view in current))
+
+
+def compose(
+    notices: Sequence[Notice],
+    market: Market,
+    page_url: str,
+    now_ns: int,
+    *,
+    is_limited: bool = False,
+    most_characters: int = 3500,
+) -> Message:
+    """``notices`` are oldest first."""
+    by_subject: dict[str, list[Notice]] = {}
+    for notice in notices:
+        by_subject.setdefault(notice.symbol or f"\0{notice.id}", []).append(notice)
+    groups = sorted(by_subject.values(), key=lambda group: -_worst(group).severity)
+    worst, symbols = _worst(groups[0]), {notice.symbol for notice in notices} - {None}
+    title = worst.title + (f", and {len(groups) - 1:,} more" if len(groups) > 1 else "")
+    link = f"{page_url}/"
+    if len(groups) == 1 and worst.symbol is not None:
+        link += f"#{quote(worst.symbol, safe='', errors='replace')}"
+    opening = [_market_sentence(market)] if symbols and market.followed > 1 else []
+    ending = [*[_LIMITED] * is_limited, link]
+    # Room is kept for the line that counts what is left out.
+    room = most_characters - sum(len(each) + 2 for each in opening + ending) - 40
+    paragraphs, lines = [_paragraph(groups[0], now_ns)], list[str]()
+    room -= len(paragraphs[0])
+    for at, group in enumerate(groups[1:], 1):
+        part = _paragraph(group, now_ns) if at < _IN_FULL else _line(group)
+        if (room := room - len(part) - 2) < 0:
+            lines.append(f"And {len(groups) - at:,} more, on the page.")
+            break
+        (paragraphs if at < _IN_FULL else lines).append(part)
+    # A phone shows only the first lines, so the worst comes before the count.
+    parts = [paragraphs[0], *opening, *paragraphs[1:], "\n".join(lines), *ending]
+    return Message(title, "\n\n".join(filter(None, parts))[:most_characters], _kind(worst))
+
+
+def _worst(group: Sequence[Notice]) -> Notice:
+    """Of an alert that rose and ended before either was sent, the end."""
+    standing = {notice.kind: notice for notice in group}
+    return max(standing.values(), key=lambda notice: notice.severity)
+
+
+def _kind(notice: Notice) -> str:
+    if notice.is_over:
+        return "success"
+    return (
+        "failure"
+        if notice.severity >= ALERT + 1
+        else "warning"
+        if notice.severity >= DOUBT
+        else "info"
+    )
+
+
+def _ids(group: Sequence[Notice]) -> str:
+    return f"[{' '.join(notice.id for notice in group[-8:])}]"
+
+
+def _told(group: Sequence[Notice]) -> list[Notice]:
+    """The last few, and a shock before what it caused."""
+    return sorted(group[-4:], key=lambda notice: (notice.at_ns // MINUTE, notice.kind != "shock"))
+
+
+def _paragraph(group: Sequence[Notice], now_ns: int) -> str:
+    sentences = [
+        f"At {words.moment(each.at_ns, now_ns)}: " * (now_ns - each.at_ns > _LATE_NS) + each.what
+        for each in _told(group)
+    ]
+    outlook = _worst(group).outlook
+    said = " ".join(each for each in sentences if each not in outlook)
+    return " ".join(filter(None, [said, outlook, _ids(group)]))
+
+
+def _line(group: Sequence[Notice]) -> str:
+    lead, *others = _told(group)
+    first = ", ".join(filter(None, [lead.title, lead.how_unusual]))
+    name = f"{printable(group[0].symbol or '')} "
+    return (
+        f"{'; '.join([first, *(each.title.removeprefix(name) for each in others)])} {_ids(group)}"
+    )
+
+
+def _market_sentence(market: Market) -> str:
+    counts = (market.shocks, "had a shock"), (market.alerting, "high volatility")
+    parts = [
+        f"{count:,} {'has' if count == 1 else 'have'} {what}" for count, what in counts if count
+    ]
+    return f"Of {market.followed:,} symbols, {' and '.join(parts) or 'none has an alert'}."
