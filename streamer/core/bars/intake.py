@@ -47,7 +47,9 @@ class Intake:
         """``is_live`` is false for a history that is read at the start."""
         builder, tracker, arrival_ns = self.builder, self.tracker, rounded_arrival(received_ns)
         is_pace_old = self.received_ns - self._pace_start[1] > _PACE_SPAN
-        if is_pace_old and arrival_ns != rounded_arrival(self.received_ns):
+        if received_ns - self.received_ns > _PACE_SPAN:  # an outage says nothing of the pace
+            self._pace_start = NEVER, NEVER
+        elif is_pace_old and arrival_ns != rounded_arrival(self.received_ns):
             self._restart_pace()
         self.received_ns = received_ns
         are_ticks = records.itemsize == TICK.itemsize  # far quicker than comparing record types

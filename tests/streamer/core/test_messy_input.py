@@ -97,3 +97,12 @@ def test_a_lagging_symbols_pace_survives_a_restart_and_any_grouping():
     assert singly["estimates"] == []
     assert outcome(entries, models="ewma") == singly
     assert outcome(entries, range(4), restarts=[3], models="ewma") == singly
+
+
+def test_a_long_silence_is_not_taken_for_a_lagging_symbols_pace():
+    entries = [
+        *as_messages("X", ticks_at((0, 100)), 1, NOW),
+        *as_messages("X", ticks_at((10, 100.1)), 1, NOW + HOUR),
+        ClockMark(NOW + HOUR + 3 * SECOND),
+    ]
+    assert len(outcome(entries, models="ewma")["estimates"]) == 1
