@@ -108,7 +108,11 @@ def tell(tmp_path):
     """Sends alerts, and returns the next message on each of the channels."""
     received, port = defaultdict(list), free_port()
     name = "alertmanager" if shutil.which("alertmanager") else "prometheus-alertmanager"
-    flags = f"--web.listen-address=127.0.0.1:{port}", "--cluster.listen-address="
+    flags = (
+        f"--web.listen-address=127.0.0.1:{port}",
+        "--cluster.listen-address=",
+        "--storage.path=data",
+    )
 
     def send(*alerts, channels=("slack",)):
         request = urllib.request.Request(
