@@ -1,6 +1,7 @@
 """How many of a real series' worst days are shocks, and how many shocks there are."""
 
 import logging
+from itertools import starmap
 from pathlib import Path
 
 import numpy as np
@@ -15,7 +16,7 @@ from streamer.core.engine import Engine
 from streamer.core.estimates import Shock
 from streamer.files import read
 
-WORST_SHARE = 0.002
+WORST_SHARE, FIRST_YEAR = 0.002, 250
 SETTINGS = Settings(models=("blend",))
 
 
@@ -33,9 +34,9 @@ def daily_moves(path: Path) -> pd.Series:
     return np.log(closes).diff().dropna()
 
 
-def measure(path: Path) -> tuple[int, int, int, int, float]:
+def measure(moves: pd.Series, shocks: set[pd.Timestamp]) -> tuple[int, int, int, int, float]:
     """Shocks among the largest moves and among the largest falls, of how many; all; the years."""
-    moves, shocks = daily_moves(path), shock_days(path)
+    shocks = {day for day in shocks if day >= moves.index[0]}
     count = max(round(WORST_SHARE * len(moves)), 1)
     largest, falls = (
         each.nlargest(count).index.isin(shocks).sum() for each in (abs(moves), -moves)
@@ -46,8 +47,13 @@ def measure(path: Path) -> tuple[int, int, int, int, float]:
 def main() -> None:
     logging.disable(logging.WARNING)
     rows = []
-    for name, paths in (("daily", panel_files()), ("intraday", dict(long_files()).values())):
-        largest, falls, count, shocks, years = np.array([*map(measure, paths)]).T
+    daily, intraday = (
+        [(daily_moves(path), shock_days(path)) for path in paths]
+        for paths in (panel_files(), dict(long_files()).values())
+    )
+    later = [(moves.iloc[FIRST_YEAR:], shocks) for moves, shocks in daily]
+    for name, series in (("daily", daily), ("daily, after a year", later), ("intraday", intraday)):
+        largest, falls, count, shocks, years = np.array([*starmap(measure, series)]).T
         shares = (f"{each.sum() / count.sum():.0%}" for each in (largest, falls))
         rates = shocks.sum() / years.sum(), max(shocks / years)
         rows.append(

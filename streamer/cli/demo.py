@@ -16,7 +16,7 @@ def demo(
         str | None, Option(metavar="HOST:PORT", help="For HTTP. 127.0.0.1:8790 by default.")
     ] = None,
 ) -> None:
-    """Watch the monitor track a simulated market whose true volatility is known."""
+    """Watch the monitor follow a simulated market through a crash."""
     exit_quietly_on_signals()
 
     from streamer.demo.show import demo_settings, run_demo

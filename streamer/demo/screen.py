@@ -1,20 +1,23 @@
-"""The demo's table of true against estimated volatility."""
+"""The demo's table of true against estimated volatility, and its messages."""
 
 import math
+import time
 
 from rich.console import Group
+from rich.panel import Panel
 from rich.table import Table
 from rich.text import Text
 
-from streamer.core.timeunits import SECOND
 from streamer.core.view import SymbolView
 from streamer.demo.market import Market
+from streamer.export.words import LEVEL_NAMES
+from streamer.notify import message
+from streamer.runtime.notices import Notice
 from streamer.runtime.service_state import ServiceState
 from streamer.runtime.terminal import percent
 
 # An estimate is green within the first factor of the truth, and red beyond the second.
 _CLOSE, _FAR = 1.2, 1.6
-_REGIME_SHOWN_SECONDS = 30
 
 
 def screen(market: Market, service: ServiceState) -> Group:
@@ -24,16 +27,18 @@ def screen(market: Market, service: ServiceState) -> Group:
     }
     table = Table(box=None, pad_edge=False, padding=(0, 1, 0, 0), header_style="bold")
     table.add_column("symbol")
-    for name in ("true", *models):
-        table.add_column(name, justify="right", min_width=6)
-    table.add_column(" regime")
+    for name in ("today", "true", *models):
+        table.add_column(name, justify="right")
+    table.add_column(" alert")
     for symbol, truth in market.truth.items():
         view = views.get(symbol)
         if view and (estimate := view.estimate()):
             cells = (_against(estimate.volatility[spec], truth) for spec in models)
-            table.add_row(symbol, Text(percent(truth), "bold"), *cells, _regime(view, market))
-    ticks = sum(engine.counters.ticks for engine in service.engines.values())
-    caption = f"Second {market.second}: annualised volatility of 1 s bars, from {ticks:,} ticks."
+            known = f"{view.day_move:+.1%}", Text(percent(truth), "bold")
+            table.add_row(symbol, *known, *cells, _alert(view))
+    caption = (
+        f"Second {market.second}: annualised volatility, of daily bars (the first two) or 1 s."
+    )
     return Group(Text(), table, Text(caption, "dim"))
 
 
@@ -42,9 +47,13 @@ def _against(estimate: float, truth: float) -> Text:
     return Text(percent(estimate), "green" if miss < _CLOSE else "yellow" if miss < _FAR else "red")
 
 
-def _regime(view: SymbolView, market: Market) -> Text:
-    if view.regimes:
-        change = view.regimes[-1]
-        if market.now_ns - change.time_ns < _REGIME_SHOWN_SECONDS * SECOND:
-            return Text(f" {change.direction} x{change.after / change.before:.1f}", "bold magenta")
-    return Text()
+def _alert(view: SymbolView) -> Text:
+    name = "shock" if view.is_shock else LEVEL_NAMES[view.alert_level] if view.alert_level else ""
+    return Text(f" {name}", "bold red")
+
+
+def message_panel(notices: list[Notice], service: ServiceState) -> Panel:
+    counts = message.Market.of(service.views().values())
+    title, body, _ = message.compose(notices, counts, service.page_url, time.time_ns())
+    content = Group(Text(title, "bold"), Text(), Text(body))
+    return Panel(content, title="--notify URL would send this", title_align="left", width=80)

@@ -15,21 +15,27 @@ from streamer.bus.address import parse_bus
 from streamer.bus.publish import open_publisher
 from streamer.bus.tasks import background_tasks, end
 from streamer.config.settings import Settings
+from streamer.config.symbols import SymbolSettings
 from streamer.core.messages.encode import encode_chunk
-from streamer.core.timeunits import SECOND
-from streamer.demo.market import SECONDS_A_YEAR, Market
-from streamer.demo.screen import screen
+from streamer.core.records import TICK
+from streamer.core.timeunits import SECOND, format_time
+from streamer.demo.market import INSTRUMENTS, SECONDS_A_YEAR, Market
+from streamer.demo.screen import message_panel, screen
+from streamer.notify.delivery import is_gathered
 from streamer.runtime.compile_ahead import compile_kernels
 from streamer.runtime.threads import in_abandonable_thread
 from streamer.service.monitor import Running, serve
 
-_HISTORY_SECONDS = 1200
+_HISTORY_DAYS, _HISTORY_SECONDS = 400, 600
 _PRINT_EVERY_SECONDS = 2
 
 
 def demo_settings(listen: str | None) -> Settings:
     """The demo ignores the user's own configuration, so it cannot touch a real bus or state."""
-    settings = Settings(interval=1, grace=0.25, periods_per_year=SECONDS_A_YEAR, seasonal=False)
+    seconds = SymbolSettings(
+        interval=1, grace=0.25, periods_per_year=SECONDS_A_YEAR, seasonal=False
+    )
+    settings = Settings(symbols={each.symbol: seconds for each in INSTRUMENTS if not each.crash})
     return settings.model_copy(update={"listen": listen}) if listen else settings
 
 
@@ -45,20 +51,32 @@ async def run_demo(settings: Settings, duration: float | None, stop: asyncio.Eve
     market = Market(time.time_ns() // SECOND * SECOND, _HISTORY_SECONDS)
     ready: asyncio.Future[Running] = asyncio.get_running_loop().create_future()
     with tempfile.TemporaryDirectory(prefix="volmon-demo-") as folder:
-        history = Path(folder, "history.csv")
-        _write_history(market, history)
-        primed = settings.model_copy(update={"history": (history,)})
+        days, ticks = Path(folder, "days.csv"), Path(folder, "ticks.csv")
+        _write_days(market, days)
+        _write_ticks(market, ticks)
+        primed = settings.model_copy(update={"history": (days, ticks)})
         async with background_tasks(_show(market, ready, duration or math.inf, stop)):
             await serve(primed, stop, free_ports=True, on_ready=ready.set_result)
 
 
-def _write_history(market: Market, path: Path) -> None:
+def _write_days(market: Market, path: Path) -> None:
+    prices = ["open", "high", "low", "close"]
+    with path.open("w", newline="") as stream:
+        writer = csv.writer(stream)
+        writer.writerow(("date", "symbol", *prices))
+        for symbol, bars in market.earlier_days(_HISTORY_DAYS):
+            for time_ns, *rest in bars[["time", *prices]].tolist():
+                writer.writerow((format_time(time_ns, daily=True), symbol, *rest))
+
+
+def _write_ticks(market: Market, path: Path) -> None:
     with path.open("w", newline="") as stream:
         writer = csv.writer(stream)
         writer.writerow(("time", "symbol", "price"))
         while market.second < 0:
             for symbol, ticks in market.advance():
-                writer.writerows((time_ns, symbol, price) for time_ns, price, *_ in ticks.tolist())
+                if ticks.dtype == TICK:
+                    writer.writerows((ns, symbol, price) for ns, price, *_ in ticks.tolist())
 
 
 async def _show(
@@ -69,7 +87,8 @@ async def _show(
     settings = running.service.settings
     console = Console(highlight=False)
     console.print(f"\nOpen {running.http_url}/ for the charts. Ctrl-C stops the demo.")
-    console.print("STORM's volatility triples in a few seconds, and calms down a minute later.")
+    console.print("INDEX and BANK crash in a few seconds. Later, STORM's volatility triples.")
+    shown: set[str] = set()
     deadline = time.monotonic() + duration
     async with open_publisher(parse_bus(running.mqtt_url, settings.security), settings) as bus:
         with Live(console=console, auto_refresh=False) as live:
@@ -78,6 +97,10 @@ async def _show(
                 for chunk in market.advance():
                     for topic, payload in encode_chunk(chunk, settings.messages):
                         await bus.send(topic, payload)
+                news = [each for each in running.service.notices() if each.id not in shown]
+                if news and is_gathered(news):
+                    console.print(message_panel(news, running.service))
+                    shown |= {each.id for each in news}
                 if console.is_terminal:
                     live.update(screen(market, running.service), refresh=True)
                 elif market.second % _PRINT_EVERY_SECONDS == 0:

@@ -3,8 +3,8 @@
 import math
 from datetime import UTC, datetime
 
-from streamer.core.estimates import Estimate, Shock
-from streamer.core.timeunits import DAY, NEVER, SECOND
+from streamer.core.estimates import Shock, Tail
+from streamer.core.timeunits import DAY, NEVER, SECOND, format_interval
 from streamer.core.view import SymbolView
 from streamer.export.status import Status, jump_sigmas
 from streamer.runtime.problem_log import printable
@@ -90,10 +90,9 @@ def shock_sentence(view: SymbolView, shock: Shock, now_ns: int) -> str:
     return f"{shock_title(view, shock)} {when}, to {_price(shock.price)}{unusual}."
 
 
-def since_shock(view: SymbolView, shock: Shock) -> str:
-    """Nothing, unless the price has gone well on or come well back."""
-    is_same_day = view.is_shock and view.day_ns == shock.day_ns
-    if is_same_day and abs(view.day_move / shock.move - 1) > 0.1:
+def since_shock(view: SymbolView) -> str:
+    """Nothing, unless the price has gone well on or come well back since a shock was announced."""
+    if abs(view.day_move - view.shock_move) > 0.1 * abs(view.shock_move):
         return f"At its newest price it is {_up_or_down(view.day_move)} on the day."
     return ""
 
@@ -121,6 +120,8 @@ def level_sentence(view: SymbolView, alert_level: int, level: float, normal: flo
 def _size(level: float, normal: float) -> str:
     if not level >= 0:
         return "not known yet"
+    if level >= 10 and normal > 0:  # no pace of over 1,000% a year lasts for one
+        return f"{_times(level / normal)} normal"
     return f"{_yearly(level)}, {_times(level / normal)} normal" if normal > 0 else _yearly(level)
 
 
@@ -149,24 +150,24 @@ def outlook(view: SymbolView, now_ns: int, shock: Shock | None = None) -> str:
         return f"The forecast for the day had been {percent(shock.forecast_deviation)}."
     if estimate is None or not estimate.level > 0:
         return ""
-    a_day = estimate.level * view.normal_deviation / estimate.normal_level
-    if view.interval_ns > DAY or not a_day > 0:
-        return f"Its forecast volatility is {_yearly(estimate.level)}."
-    size = f"{percent(a_day)} ({_yearly(estimate.level)})"
-    if view.interval_ns < DAY:
-        return f"At its present pace, a typical day's move would be {size}."
-    day = "Tomorrow's" if _on(estimate.time_ns, now_ns) == "today" else "The next day's"
-    return f"{day} forecast is {size}{_loss(estimate)}."
+    daily = estimate.daily
+    if daily and daily.date_ns >= view.day_ns and view.interval_ns <= DAY:
+        day = "Tomorrow's" if _on(daily.date_ns, now_ns) == "today" else "The next day's"
+        a_day = daily.volatility * view.normal_deviation / estimate.normal_level
+        if a_day > 0:
+            size = f"{percent(a_day)} ({_yearly(daily.volatility)})"
+            return f"{day} forecast is {size}{_loss(daily.tails)}."
+    # Within a day, the daily forecast knows nothing of it yet.
+    a_bar = estimate.level * math.sqrt(view.mean_factor(1) / view.diagnostics().periods_per_year)
+    bar = f"the next {format_interval(view.interval_ns)} bar"
+    return f"The forecast for {bar} is a move of {percent(a_bar)}{_loss(estimate.tails)}."
 
 
-def _loss(estimate: Estimate) -> str:
-    if not (estimate.daily and estimate.daily.tails):
+def _loss(tails: dict[float, Tail]) -> str:
+    if not tails or not (at_risk := tails[max(tails)].value_at_risk) > 0:
         return ""
-    confidence, tail = max(estimate.daily.tails.items(), key=lambda each: each[0])
-    if not tail.value_at_risk > 0:
-        return ""
-    loss, chance = -math.expm1(-tail.value_at_risk), round(100 * (1 - confidence), 6)
-    return f"; a loss over {percent(loss)} has a {chance:g}% chance"
+    chance = round(100 * (1 - max(tails)), 6)
+    return f"; a loss over {percent(math.expm1(-at_risk))} has a {chance:g}% chance"
 
 
 def doubt_sentence(view: SymbolView, reasons: tuple[str, ...]) -> str:

@@ -8,6 +8,7 @@ from functools import partial
 from typing import NoReturn
 
 from streamer.bus.backoff import Backoff
+from streamer.core.timeunits import SECOND
 from streamer.notify.ledger import Ledger
 from streamer.notify.message import Market, compose
 from streamer.notify.receiver import Receiver
@@ -23,6 +24,12 @@ PAUSE_SECONDS, LONGEST_GATHERING_SECONDS = 1.5, 5.0
 BURST, INTERVAL_SECONDS = 30, 60.0
 SEND_SECONDS = 45.0  # Apprise's own limits are on each read, which a trickle never passes
 _POLL_SECONDS = 0.25
+
+
+def is_gathered(notices: list[Notice]) -> bool:
+    """Whether it is time to send these as one message."""
+    ages = [abs(time.time_ns() - notice.at_ns) / SECOND for notice in notices]
+    return min(ages) >= PAUSE_SECONDS or max(ages) >= LONGEST_GATHERING_SECONDS
 
 
 class Delivery:
@@ -57,10 +64,8 @@ class Delivery:
             now = time.monotonic()
             earned = (now - self._allowed_at) / INTERVAL_SECONDS
             self._allowance, self._allowed_at = min(self._allowance + earned, BURST), now
-            if (owed := self.owed()) and self._allowance >= 1:
-                first, last = (abs(time.time() - each.at_ns / 1e9) for each in (owed[0], owed[-1]))
-                if last >= PAUSE_SECONDS or first >= LONGEST_GATHERING_SECONDS:
-                    return
+            if self._allowance >= 1 and (owed := self.owed()) and is_gathered(owed):
+                return
             await asyncio.sleep(_POLL_SECONDS)
 
     async def _send(self) -> bool:

@@ -1,6 +1,6 @@
 """Notices as one message, worst first."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 from urllib.parse import quote
 
@@ -23,17 +23,19 @@ class Message(NamedTuple):
 
 
 class Market(NamedTuple):
-    """Counts of symbols."""
+    """How the symbols stand as the message leaves."""
 
     followed: int
     shocks: int
     alerting: int
+    updates: Mapping[str, str] = {}  # for shocks whose price has moved on
 
     @classmethod
     def of(cls, views: Iterable[SymbolView]) -> "Market":
         current = [view for view in views if not view.is_historical]
-        shocks = sum(view.is_shock for view in current)
-        return cls(len(current), shocks, sum(view.alert_level > 0 for view in current))
+        updates = {view.symbol: words.since_shock(view) for view in current if view.is_shock}
+        alerting = sum(view.alert_level > 0 for view in current)
+        return cls(len(current), len(updates), alerting, updates)
 
 
 def compose(
@@ -59,10 +61,10 @@ def compose(
     ending = [*[_LIMITED] * is_limited, link]
     # Room is kept for the line that counts what is left out.
     room = most_characters - sum(len(each) + 2 for each in opening + ending) - 40
-    paragraphs, lines = [_paragraph(groups[0], now_ns)], list[str]()
+    paragraphs, lines = [_paragraph(groups[0], market, now_ns)], list[str]()
     room -= len(paragraphs[0])
     for at, group in enumerate(groups[1:], 1):
-        part = _paragraph(group, now_ns) if at < _IN_FULL else _line(group)
+        part = _paragraph(group, market, now_ns) if at < _IN_FULL else _line(group)
         if (room := room - len(part) - 2) < 0:
             lines.append(f"And {len(groups) - at:,} more, on the page.")
             break
@@ -95,18 +97,26 @@ def _ids(group: Sequence[Notice]) -> str:
 
 
 def _told(group: Sequence[Notice]) -> list[Notice]:
-    """The last few, and a shock before what it caused."""
-    return sorted(group[-4:], key=lambda notice: (notice.at_ns // MINUTE, notice.kind != "shock"))
+    """Shocks first. What a later and worse one of its kind has overtaken is left out."""
+    kept: list[Notice] = []
+    for notice in group:
+        kept = [
+            each for each in kept if each.kind != notice.kind or each.severity > notice.severity
+        ]
+        kept.append(notice)
+    return sorted(kept[-4:], key=lambda notice: notice.kind != "shock")
 
 
-def _paragraph(group: Sequence[Notice], now_ns: int) -> str:
-    sentences = [
-        f"At {words.moment(each.at_ns, now_ns)}: " * (now_ns - each.at_ns > _LATE_NS) + each.what
-        for each in _told(group)
-    ]
-    outlook = _worst(group).outlook
-    said = " ".join(each for each in sentences if each not in outlook)
-    return " ".join(filter(None, [said, outlook, _ids(group)]))
+def _paragraph(group: Sequence[Notice], market: Market, now_ns: int) -> str:
+    worst, sentences = _worst(group), []
+    for notice in _told(group):
+        if now_ns - notice.at_ns > _LATE_NS:
+            sentences.append(f"At {words.moment(notice.at_ns, now_ns)}:")
+        # A doubt is in the outlook too.
+        sentences += [notice.what] * (notice.what not in worst.outlook)
+        if notice is worst and notice.kind == "shock":
+            sentences.append(market.updates.get(notice.symbol or "", ""))
+    return " ".join(filter(None, [*sentences, worst.outlook, _ids(group)]))
 
 
 def _line(group: Sequence[Notice]) -> str:

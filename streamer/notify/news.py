@@ -125,10 +125,9 @@ class News:
 
     def _tell_shock(self, view: SymbolView, shock_id: str, shock: Shock) -> None:
         self._told(view).shock_id, now_ns = shock_id, time.time_ns()
-        what = words.shock_sentence(view, shock, now_ns), words.since_shock(view, shock)
         multiple = abs(shock.move) / shock.normal_deviation
         about = shock_id, "shock", view.symbol, now_ns, words.shock_title(view, shock)
-        texts = _joined(*what), _outlook(view, now_ns, shock)
+        texts = words.shock_sentence(view, shock, now_ns), _outlook(view, now_ns, shock)
         self._tell(
             Notice(*about, *texts, ranked(SHOCK, multiple), False, words.times_normal(multiple))
         )
@@ -140,8 +139,8 @@ class News:
         before, told.alert_level = told.alert_level, level
         what, outlook = words.level_sentence(view, level, change.level, change.normal_level), ""
         if level > before:
-            what = _joined(what, words.rarity_sentence(view), words.day_sentence(view, now_ns))
-            outlook = _outlook(view, now_ns)
+            what = _joined(what, words.rarity_sentence(view))
+            outlook = _joined(words.day_sentence(view, now_ns), _outlook(view, now_ns))
         elif level or not before:
             return
         else:

@@ -64,3 +64,10 @@ def test_an_alert_that_ended_before_it_could_be_sent_is_not_announced_as_standin
     message = compose([rise, end], Market(1, 0, 0), PAGE, NOW)
     assert (message.title, message.kind) == ("A is calmer", "success")
     assert message.body.startswith("It is high. It has ended. [a b]")
+
+
+def test_a_shock_that_has_doubled_is_told_once_and_with_the_newest_price():
+    rise = Notice("a", "alert_level", "A", NOW, "A is high", "It is high.", "It fell 3%.", 3.2)
+    market = Market(1, 1, 1, {"A": "Now 15%."})
+    body = compose([rise, shock("A", 6), shock("A", 12)], market, PAGE, NOW).body
+    assert body.startswith("A fell 12% today. Now 15%. It is high. Expect more. [a 0000")

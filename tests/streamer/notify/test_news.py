@@ -199,3 +199,11 @@ def test_silence_is_told_once_and_only_while_input_could_have_come(desk):
 def test_a_jump_that_is_no_shock_is_not_summed_up_as_calm(desk):
     desk.send([*calm(3000, 1e-3), 97.5], desk.now_ns - MINUTE, MINUTE)
     assert desk.summary().startswith("X has just jumped down by 25 standard deviations")
+
+
+def test_within_a_day_the_outlook_is_for_the_next_bar_and_not_yesterdays_for_today(desk):
+    desk.open(seasonal=False)
+    desk.send(calm(3000, 1e-3), desk.now_ns - 10 * MINUTE, 5 * MINUTE)
+    desk.send([85], desk.now_ns - 5 * MINUTE, 5 * MINUTE)
+    # EWMA: sqrt(0.06) × ln(0.85) = 4.0%.
+    assert desk.told[-1].outlook.startswith("The forecast for the next 5m bar is a move of 4.0%;")
