@@ -4,7 +4,6 @@ import contextlib
 import email.policy
 import json
 import shutil
-import socketserver
 import threading
 import urllib.request
 from collections import defaultdict
@@ -14,6 +13,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
 import yaml
+from aiosmtpd.controller import Controller
 
 from tests.support.exporting import DEPLOY
 from tests.support.programs.alerting import serving
@@ -67,20 +67,20 @@ def http_receivers(received):
     return served(ThreadingHTTPServer(("127.0.0.1", 0), Receiver))
 
 
+@contextlib.contextmanager
 def mail_server(received):
-    class Session(socketserver.StreamRequestHandler):
-        def handle(self):
-            self.wfile.write(b"220 ready\r\n")
-            for line in self.rfile:
-                if line.startswith(b"DATA"):
-                    self.wfile.write(b"354 go on\r\n")
-                    text = b"".join(iter(self.rfile.readline, b".\r\n"))
-                    received["email"].append(
-                        email.message_from_bytes(text, policy=email.policy.default)
-                    )
-                self.wfile.write(b"221 bye\r\n" if line.startswith(b"QUIT") else b"250 ok\r\n")
+    class Handler:
+        async def handle_DATA(self, _server, _session, envelope):
+            mail = email.message_from_bytes(envelope.content, policy=email.policy.default)
+            received["email"].append(mail)
+            return "250 OK"
 
-    return served(socketserver.ThreadingTCPServer(("127.0.0.1", 0), Session))
+    server = Controller(Handler(), "127.0.0.1", free_port(), server_hostname="mail")
+    server.start()
+    try:
+        yield f"127.0.0.1:{server.port}"
+    finally:
+        server.stop()
 
 
 def write_config(folder, http, smtp):
