@@ -25,6 +25,7 @@ _LEAST_BARS = 20  # before which an intraday normal level that was not primed sa
 _LEAST_FLAT_DAYS, _LEAST_FLAT_MINUTES = 10, 4 * 60.0
 _FLAT_WEIGHT = 0.1  # flat bars may only be a vendor's filling, so they are soon outweighed
 
+_LEAST_RANKED_DAYS = 3
 _BINS, _BINS_A_DOUBLING, _BIN_OF_NORMAL = 48, 8, 16
 
 _STATE = record_type(
@@ -68,11 +69,16 @@ class NormalLevel(Stateful):
     def rarity(self, variance: float) -> tuple[float, float]:
         """The share of its past at about this multiple of normal or more, and that past's days.
 
-        The share is NaN until the past is long enough.
+        The share is NaN until the past is long enough. Bars of another length do not count, as
+        shorter ones stray much further.
         """
         days_at, ratio = self.state["days_at"][0], variance / self.variance()
         days = float(days_at.sum())
-        if days < _SURE_DAYS or not ratio > 0:
+        if (
+            days < _LEAST_RANKED_DAYS
+            or self.state["bars"].item() < _SURE_DAILY_BARS
+            or not ratio > 0
+        ):
             return math.nan, days
         return float(days_at[_bin(math.log(ratio)) :].sum()) / days, days
 
@@ -90,7 +96,6 @@ class NormalLevel(Stateful):
         known = other.state[0]
         days = min(known["days"], known["primed_days"] + known["bars"] * 365 / known["year_bars"])
         self.prime(known["normal"] * known["year_bars"], days)
-        self.state["days_at"] = known["days_at"]
 
     def start_from(self, stored: dict[str, float]) -> None:
         """Take over the fields that formats 1 and 2 kept."""

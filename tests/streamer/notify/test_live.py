@@ -12,6 +12,7 @@ from streamer.state.log import Log, LogBatch, encode_batch
 from tests.support.programs import mosquitto, nats
 from tests.support.programs.monitor import ForkedMonitor
 from tests.support.programs.receivers import SECRET, Ntfy, Webhook
+from tests.support.venues import Coinbase
 
 pytestmark = pytest.mark.slow
 
@@ -155,3 +156,19 @@ def test_settings_choose_kinds_and_symbols_and_the_log_has_all(tmp_path):
             assert len(events_of(monitor)) == 4
     assert (hook.taken[0].title, len(hook.ids())) == ("B fell 20.0%", 1)
     assert hook.text().endswith("https://volmon.example/#B")
+
+
+def test_one_command_follows_an_exchange_and_tells_of_its_crash_but_not_of_its_past(tmp_path):
+    with Coinbase(days=400, busy_days=2) as venue, Ntfy() as phone:
+        deals = venue.record.deals
+        deals[:800] = [deal._replace(price=1.4 * deal.price) for deal in deals[:800]]
+        feed = f"coinbase:{venue.symbol}", "--url", venue.url, "--rest-url", venue.rest_url
+        with nats.EmbeddedMonitor(tmp_path, "--feed", *feed, "--notify", phone.url) as monitor:
+            monitor.wait_until(lambda: "is live" in monitor.log(), "the warm-up")
+            add = venue.record.add
+            deals.append(add()._replace(price=round(0.7 * deals.pop().price, 2)))
+            venue.trade(5)
+            monitor.wait_until(lambda: " fell " in phone.text(), "the message")
+    assert phone.text().count(" fell ") == 1
+    assert f"{venue.symbol} fell " in phone.taken[-1].title
+    assert " today, to " in phone.taken[-1].body
