@@ -9,7 +9,6 @@ from estimators.base.stateful import Snapshot
 from streamer.config.section import nanoseconds
 from streamer.config.settings import Settings
 from streamer.core.bars.intake import Intake, rounded_arrival
-from streamer.core.estimates import Shock
 from streamer.core.messages.decode import Decoder
 from streamer.core.migrate import upgraded
 from streamer.core.problems import Counters, Reporter
@@ -161,7 +160,8 @@ class Engine:
         if 0 <= now_ns - self._looked_ns < _LOOK_EVERY:
             return False
         self._looked_ns = now_ns
-        return bool(self._forming_shocks())
+        self._narrow_forming()
+        return any(symbol not in self._waiting_of for symbol in self._forming)
 
     def take_changed(self) -> set[str]:
         """The symbols that changed or were evicted since the last call."""
@@ -314,17 +314,15 @@ class Engine:
         if tracker.waiting:
             self._waiting_of[tracker.symbol] = tracker.waiting, results.wanted
 
-    def _forming_shocks(self) -> dict[str, Shock]:
-        found = {symbol: self._intakes[symbol].forming_shock() for symbol in self._forming}
-        self._forming = {symbol for symbol, shock in found.items() if shock}
-        return {symbol: shock for symbol in sorted(self._forming) if (shock := found[symbol])}
+    def _narrow_forming(self) -> None:
+        self._forming = {each for each in self._forming if self._intakes[each].may_have_shock()}
 
     def _mark(self, now_ns: int, results: Results) -> None:
         # Only here, since between marks the grouping of ticks would decide what is announced.
-        for symbol, shock in self._forming_shocks().items():
-            intake = self._intakes[symbol]
-            intake.tracker.announce_forming(shock, rounded_arrival(intake.received_ns), results)
-            self._changed.add(symbol)
+        self._narrow_forming()
+        for symbol in sorted(self._forming):
+            self._intakes[symbol].look_for_shock(results)
+            self._settle(symbol, self._intakes[symbol], results)
         for symbol in [symbol for symbol, wake_ns in self._wakes.items() if wake_ns <= now_ns]:
             self._intakes[symbol].mark(now_ns, results)
             self._settle(symbol, self._intakes[symbol], results)

@@ -49,6 +49,7 @@ REPLACES = 16  # it takes the place of the bar before it
 PREVIEW = 32  # shown early: the next bar takes its place, unless that one CONTINUES the preview
 CONTINUES = 64
 DAILY_TRACK = 128  # a daily bar of an intraday symbol
+OPEN = 256  # not finished: it is only looked at for a shock
 
 _pack_tick, _pack_bar = struct.Struct("qdqd").pack, struct.Struct("q8d2q").pack
 

@@ -180,7 +180,7 @@ class SymbolView:
             else:
                 price = bar["close"].item()
                 sigmas = pipeline.sigmas_of(ret, ticks_moved, bar["time"].item())
-            if (so_far := self._tracker.forming_day(bar)) is not None:
+            if not self._tracker.waiting and (so_far := self._tracker.forming_day(bar)) is not None:
                 move, day = math.expm1(so_far["move"]), int(so_far["day"])
                 is_shock = bool(so_far["is_shock"] or not so_far["is_first"])
             is_shock |= self._tracker.has_unfinished_shock()

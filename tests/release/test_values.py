@@ -63,6 +63,21 @@ def test_the_releases_own_state_carries_on_to_its_values(release, name):
     assert values.differences(found, endings) == {}
 
 
+@each_case
+def test_what_a_release_did_not_keep_starts_from_its_state(release, name):
+    """The day's move is right from the first bar, and the normal level carries on."""
+    resumed, lengths = values.load_states(release / "states.pickle.xz")[name]
+    found, whole = (
+        values.monitored(CASES[release][name], resumed=each) for each in (resumed, None)
+    )
+    count, key = lengths[f"{name}/estimates/normal_level"], "estimates/normal_level"
+    released = values.load(release / "values.json.xz")[f"{name}/{key}"]
+    # In a storm it now stands still.
+    assert pytest.approx(found[key][-count], rel=1e-6) in (released[-count], released[-count - 1])
+    moves = found["estimates/day_move"][-count:]
+    assert moves == pytest.approx(whole["estimates/day_move"][-count:], rel=1e-9)
+
+
 @pytest.mark.parametrize("release", CASES, ids=lambda release: release.name)
 def test_every_correction_has_its_reason(release):
     path = release / "corrections.json"

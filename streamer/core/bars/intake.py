@@ -7,7 +7,6 @@ gap. Their open bars are applied as a preview, which the finished bars replace.
 
 from estimators.base.stateful import Snapshot
 from streamer.core.bars.builder import BarBuilder
-from streamer.core.estimates import Shock
 from streamer.core.problems import Reporter
 from streamer.core.records import TICK, Position, Records
 from streamer.core.results import Results
@@ -79,10 +78,14 @@ class Intake:
             builder.is_previewed, self.wake_ns = True, FOREVER
         self.tracker.note_input()
 
-    def forming_shock(self) -> Shock | None:
-        """One that an unfinished bar shows, and that has yet to be announced."""
-        bar = self.builder.forming_bar()
-        return None if bar is None else self.tracker.unannounced_shock(bar)
+    def may_have_shock(self) -> bool:
+        """In an unfinished bar, and unannounced. While bars wait for a refit, that is not known."""
+        bar, tracker = self.builder.forming_bar(), self.tracker
+        return bar is not None and bool(tracker.waiting or tracker.unannounced_shock(bar))
+
+    def look_for_shock(self, results: Results) -> None:
+        if (bar := self.builder.forming_bar()) is not None:
+            self.tracker.look_at(bar, rounded_arrival(self.received_ns), results)
 
     def finish(self, results: Results) -> None:
         self._forward(self.builder.close_until(FOREVER), NEVER, results)

@@ -4,14 +4,13 @@ import math
 import zlib
 from collections.abc import Sequence
 from functools import lru_cache
-from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 
 from estimators.base.model import Combination
 from estimators.base.observation import VARIANCE_FLOOR, from_returns
-from estimators.base.packing import Difference, Packed, Packer
+from estimators.base.packing import Packed, Packer
 from estimators.base.ring import Ring
 from estimators.base.spec import parse_spec
 from estimators.base.stateful import Field, Snapshot
@@ -338,17 +337,9 @@ class Pipeline:
         for model_row, model in enumerate(self.ensemble.models.values()):
             if model_row not in kept_rows:
                 self.recent.last[FORECASTS + model_row] = model.forecast(1)
-        if "day_move" in snapshot:
+        if "day_move" in snapshot:  # or else see old_formats
             for part in ("normal", "alert", "day_move"):
                 getattr(self, part).restore(snapshot[part])
-        elif "alert" in snapshot:
-            self._start_from_format_2(snapshot["alert"]["state"])
-        else:  # format 1 kept the normal level with the risk
-            bars, own_log = snapshot["risk"]["state"][3:].tolist()
-            year_bars = self.recent.last.item(PERIODS)
-            self.normal.start_from({"bars": bars, "own_log": own_log, "year_bars": year_bars})
-            self.alert.state["bars"] = bars
-            self._start_day_move()
         if self._settings.periods_per_year:
             self.recent.last[PERIODS] = self._settings.periods_per_year
         stored = [snapshot.get(key) for key in ("specs", "made_with", "window")]
@@ -358,40 +349,6 @@ class Pipeline:
             self._made_with(),
             self._schedule().window,
         ]
-
-    def upgraded_checkpoint(self, snapshot: Snapshot, checkpoint: Difference) -> Difference:
-        """One of format 2, in today's layout. Call once that snapshot is restored."""
-        old = SimpleNamespace(state=snapshot["alert"]["state"].copy())
-        packer, old_packer = self.packer(), self.packer([(old, "state")])
-        present = packer.pack()
-        self.rewind(old_packer, old_packer.patched(checkpoint))
-        self._start_from_format_2(old.state)
-        earlier = packer.pack()
-        self.rewind(packer, present)
-        return packer.difference(earlier)
-
-    def _start_from_format_2(self, alert: Records) -> None:
-        self.alert.start_from(alert)
-        self._start_day_move()
-
-    def _start_day_move(self) -> None:
-        """Formats 1 and 2 did not keep it, but an intraday symbol's open day tells."""
-        if not self.interval_ns:
-            return
-        last_ns, year_bars = self.clock.last_ns, self.normal.state["year_bars"].item()
-        move, day_bars = math.nan, 1.0
-        forecast = self.headline_variance
-        if self.interval_ns < DAY:
-            day_bars, outlook = (
-                self.clock.state["day_bars"].item(),
-                self.daily and self.daily.outlook,
-            )
-            move = self.daily.builder.state["close"].item() if self.daily else 0.0
-            forecast = (
-                outlook["volatilities"][0] ** 2 * day_bars / year_bars if outlook else math.nan
-            )
-        normal = self.normal.variance() * day_bars
-        self.day_move.start_from(self.clock.trading_day(last_ns), last_ns, move, forecast, normal)
 
 
 def _positions(names: Sequence[str], stored: list[str]) -> dict[int, int]:

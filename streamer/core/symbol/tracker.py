@@ -15,11 +15,12 @@ from streamer.core.clean.interval import SPACINGS
 from streamer.core.clean.observations import CLEAN_BAR
 from streamer.core.estimates import AlertChange, Change, Estimate, EstimateSeries, Shock
 from streamer.core.problems import Reporter
-from streamer.core.records import DAILY_TRACK, Records
+from streamer.core.records import DAILY_TRACK, OPEN, Records
 from streamer.core.results import Details, Event, Observations, Results, Retraction, Rows
 from streamer.core.scratch import Scratch
 from streamer.core.symbol.announcer import Announcer
 from streamer.core.symbol.estimate_builder import EstimateBuilder, workings_of
+from streamer.core.symbol.old_formats import start_alerting, upgraded_checkpoint
 from streamer.core.symbol.pipeline import Pipeline
 from streamer.core.symbol.refits import Refits, Submit
 from streamer.core.symbol.rewind import Rewinder
@@ -89,9 +90,9 @@ class Tracker:
         self.version = next(_versions)
 
     def forming_day(self, bar: Records) -> np.void | None:
-        """The DAY_SO_FAR of an unfinished bar, unless its price is in doubt or cannot be judged."""
+        """The DAY_SO_FAR of an unfinished bar, unless its price is in doubt."""
         ret, _, tick = self.cleaner.forming_return(bar)
-        if self.waiting or not math.isfinite(ret):
+        if not math.isfinite(ret):
             return None
         day = self.pipeline.clock.trading_day(bar["time"].item())
         return self.pipeline.day_move.unfinished(bar, day, ret, tick)
@@ -109,10 +110,20 @@ class Tracker:
         shock, last_ns = self._announcer.shock, self.last_bar_ns
         return bool(shock and last_ns and shock.time_ns >= last_ns + self.pipeline.interval_ns)
 
-    def announce_forming(self, shock: Shock, arrival_ns: int, results: Results) -> None:
-        self._arrival_ns = arrival_ns
-        self._announce([shock], results)
-        self.note_input()
+    def look_at(self, forming: Records, arrival_ns: int, results: Results) -> None:
+        """Announce any shock of an unfinished bar, after the bars that wait for a refit."""
+        if self._queue:
+            self._queue.append((bar := forming.copy(), arrival_ns))
+            bar["flags"] |= OPEN
+            self.waiting += 1
+        else:
+            self._announce_forming(forming, arrival_ns, results)
+
+    def _announce_forming(self, bar: Records, arrival_ns: int, results: Results) -> None:
+        if shock := self.unannounced_shock(bar):
+            self._arrival_ns = arrival_ns
+            self._announce([shock], results)
+            self.note_input()
 
     def last_events(self) -> tuple[Event | None, Event | None]:
         """The last change of alert level and the last shock that were announced."""
@@ -134,6 +145,10 @@ class Tracker:
         while self._queue:
             self.note_input()
             bars, arrival_ns = self._queue.popleft()
+            if bars["flags"].item(0) & OPEN:
+                self._announce_forming(bars, arrival_ns, results)
+                self.waiting -= 1
+                continue
             read = self._apply(bars, arrival_ns, results, block)
             self._reporter.drain(self.symbol)
             self.waiting -= read
@@ -328,11 +343,13 @@ class Tracker:
         self._watch_shock()
         # A checkpoint made under other settings is of no use.
         can_rewind = self.pipeline.restore(snapshot["pipeline"]) and bool(snapshot["rewinder"])
-        if can_rewind:
-            stored, rewinder = snapshot["pipeline"], snapshot["rewinder"]
-            if rewinder["checkpoint"] and "day_move" not in stored:
-                checkpoint = self.pipeline.upgraded_checkpoint(stored, rewinder["checkpoint"])
+        stored, rewinder = snapshot["pipeline"], snapshot["rewinder"]
+        if "day_move" not in stored:
+            start_alerting(self.pipeline, stored)
+            if can_rewind and rewinder["checkpoint"]:
+                checkpoint = upgraded_checkpoint(self.pipeline, stored, rewinder["checkpoint"])
                 rewinder = rewinder | {"checkpoint": checkpoint}
+        if can_rewind:
             self._rewinder.restore(rewinder)
         else:
             self.cleaner.seal()

@@ -26,7 +26,13 @@ SETTINGS = {
     "plain": {"models": "ewma"},
     "merged": {"models": "ewma", "interval": "5m"},
     "many shocks": {"models": "ewma", "shock_move": 0.004},
-    "fitted": {"models": "garch", "first_fit": 50, "window": 60, "refit_every": 20},
+    "fitted": {
+        "models": "garch",
+        "first_fit": 50,
+        "window": 60,
+        "refit_every": 20,
+        "shock_move": 0.004,
+    },
 }
 
 
@@ -69,6 +75,7 @@ def assert_arrival_changes_nothing(entries, random, **options):
 @pytest.mark.parametrize("kind", SETTINGS)
 @settings(max_examples=20)
 @given(st.integers(0, 10**9))
+@example(9)  # a shock in an unfinished bar, while earlier bars wait for a refit
 @example(144)  # a short, flat daily history that takes back the normal level that it had given
 def test_grouping_and_restarts_change_nothing(kind, seed):
     random = np.random.default_rng(seed)
