@@ -23,8 +23,8 @@ class Receiver:
             logging.getLogger(name).propagate = False
         text = url.get_secret_value().strip()
         asset = apprise.AppriseAsset(app_id="volmon", app_desc="volmon", async_mode=False)
-        has_target = re.fullmatch(r"[a-zA-Z][a-zA-Z0-9]{1,31}://\S*", text) and text != "ntfy://"
-        service = apprise.Apprise.instantiate(text, asset) if has_target else None
+        is_url = re.fullmatch(r"[a-zA-Z][a-zA-Z0-9]{1,31}://.+", text)
+        service = apprise.Apprise.instantiate(text, asset) if is_url else None
         scheme = text.partition("://")[0].lower()
         if service is None:
             raise InputError(f"notify: URL {number} {_fault(scheme)}")
