@@ -10,6 +10,8 @@ from msgspec import Struct
 from estimators.kernels.types import Floats
 from streamer.core.records import Times
 
+LEVEL_NAMES = ("normal", "high", "very high")  # by alert level
+
 
 class RegimeChange(NamedTuple):
     time_ns: int  # the bar on which it was detected

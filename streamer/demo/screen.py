@@ -8,9 +8,9 @@ from rich.panel import Panel
 from rich.table import Table
 from rich.text import Text
 
+from streamer.core.estimates import LEVEL_NAMES
 from streamer.core.view import SymbolView
 from streamer.demo.market import Market
-from streamer.export.words import LEVEL_NAMES
 from streamer.notify import message
 from streamer.runtime.notices import Notice
 from streamer.runtime.service_state import ServiceState

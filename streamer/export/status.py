@@ -9,7 +9,7 @@ from streamer.core.view import SymbolView
 
 SILENCE, DOUBT, ALERT, SHOCK = 1, 2, 3, 5  # ranks of severity; each alert level has one
 
-_LONGEST_CLOSURE_NS = 5 * DAY  # a weekend between two holidays
+LONGEST_CLOSURE_NS = 5 * DAY  # a weekend between two holidays
 _JUMP_SIGMAS = 10  # as in the rule ExtremeReturn
 _LAST_TRADE_NS = 15 * MINUTE  # by which a thin symbol's last bar may precede the close
 
@@ -31,7 +31,7 @@ def status_of(view: SymbolView, now_ns: int) -> Status:
     # After a night, nothing is overdue until the session's first bar has had time to end.
     market_open = market_open and view.market_open(now_ns - view.interval_ns)
     ends_ns = view.ends_ns
-    if ends_ns is None or now_ns - ends_ns > _LONGEST_CLOSURE_NS:
+    if ends_ns is None or now_ns - ends_ns > LONGEST_CLOSURE_NS:
         return Status(stale, market_open, suspect, historical)
     missed_open = market_open and not historical and _missed_open(view, ends_ns, now_ns)
     return Status(stale, market_open, suspect, historical, not market_open, missed_open)

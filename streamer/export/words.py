@@ -3,14 +3,12 @@
 import math
 from datetime import UTC, datetime
 
-from streamer.core.estimates import Shock, Tail
+from streamer.core.estimates import LEVEL_NAMES, Shock, Tail
 from streamer.core.timeunits import DAY, NEVER, SECOND, format_interval
 from streamer.core.view import SymbolView
-from streamer.export.status import Status, jump_sigmas
+from streamer.export.status import LONGEST_CLOSURE_NS, Status, jump_sigmas
 from streamer.runtime.problem_log import printable
 
-LEVEL_NAMES = ("normal", "high", "very high")
-_LONGEST_CLOSURE_NS = 5 * DAY
 _DOUBTS = {
     "held_jump": "its newest price jumped so far that it is held back until more prices confirm it",
     "new_level": "its price jumped as in a split, so the jump was not counted as a move",
@@ -78,7 +76,7 @@ def shock_sentence(view: SymbolView, shock: Shock, now_ns: int) -> str:
         when, unit = f"in its bar of {_date(shock.time_ns, now_ns)}", "move in a bar"
     elif shock.since_ns == NEVER:
         when += " since its first price"
-    elif shock.day_ns - shock.since_ns > _LONGEST_CLOSURE_NS:
+    elif shock.day_ns - shock.since_ns > LONGEST_CLOSURE_NS:
         when = f"between {_date(shock.since_ns, now_ns)} and {when.removeprefix('on ')}"
     of_normal, of_forecast = (
         abs(shock.move) / each if each else math.nan

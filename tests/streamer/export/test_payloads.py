@@ -115,4 +115,6 @@ def test_a_change_of_regime():
         "after": 0.75,
         "ratio": 3,
     }
-    assert strict(event_payload(Event("A", DAY, change._replace(before=0), "a1", 0)))["ratio"] is None
+    assert (
+        strict(event_payload(Event("A", DAY, change._replace(before=0), "a1", 0)))["ratio"] is None
+    )

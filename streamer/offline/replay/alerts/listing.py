@@ -5,14 +5,13 @@ from collections.abc import Iterator, Sequence
 from itertools import chain, zip_longest
 from statistics import median
 
-from streamer.core.estimates import Shock
+from streamer.core.estimates import LEVEL_NAMES, Shock
 from streamer.core.timeunits import DAY
 from streamer.offline.output.wording import counted
 from streamer.offline.replay.alerts.alert import NEXT_DAYS, Alert
 from streamer.runtime.problem_log import printable
 
 _MOST_LINES = 50
-_LEVEL_NAMES = {1: "high", 2: "very high"}
 
 
 def alert_lines(alerts: Sequence[Alert]) -> Iterator[str]:
@@ -53,7 +52,7 @@ def _what(alert: Alert) -> str:
     start = f"{printable(alert.symbol)}  {alert.written(alert.time_ns)}"
     if not (shock := alert.furthest):
         end = "the end" if alert.end_ns is None else alert.written(alert.end_ns)
-        return f"{start} to {end}  {_LEVEL_NAMES[alert.alert_level]}"
+        return f"{start} to {end}  {LEVEL_NAMES[alert.alert_level]}"
     first = alert.shocks[0]
     text = f"{start}  shock: {_moved(first)}"
     if shock is not first:
