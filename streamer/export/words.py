@@ -202,7 +202,7 @@ def summary(view: SymbolView, status: Status, now_ns: int) -> str:
             f"{name} has just jumped {way} by {abs(sigmas):,.0f} standard deviations in one bar, "
             f"and is {_up_or_down(view.day_move)} on the day, which is not a shock so far."
         )
-    if status.stale and status.market_open:
+    if estimate and status.stale and status.market_open:
         return silence_sentence(view, status, now_ns)
     if estimate is None or math.isnan(estimate.level):
         return f"{name} has too few bars for a forecast."

@@ -113,7 +113,7 @@ class News:
         return new
 
     def _is_overdue(self, view: SymbolView, now_ns: int) -> bool:
-        if self.listening_since_ns is None or not view.is_stale(now_ns):
+        if self.listening_since_ns is None or view.ends_ns is None or not view.is_stale(now_ns):
             return False
         patience_ns = min((view.settings.stale_after or FOREVER) * SECOND, _RECENT_NS)
         has_listened = now_ns - self.listening_since_ns > patience_ns

@@ -207,3 +207,10 @@ def test_within_a_day_the_outlook_is_for_the_next_bar_and_not_yesterdays_for_tod
     desk.send([85], desk.now_ns - 5 * MINUTE, 5 * MINUTE)
     # EWMA: sqrt(0.06) × ln(0.85) = 4.0%.
     assert desk.told[-1].outlook.startswith("The forecast for the next 5m bar is a move of 4.0%;")
+
+
+def test_a_symbol_that_never_had_a_usable_bar_is_suspect_and_not_silent(desk):
+    desk.send([0.0])
+    desk.now_ns += HOUR
+    desk.wait()
+    assert desk.titles() == ["X is suspect"]
