@@ -119,13 +119,13 @@ class SymbolView:
         """The last announcement of a shock that stands."""
         if not (now := self._now()).is_shock:
             return None
-        event = self._tracker.last_events()[1]
+        event = self._tracker.last_shock_event()
         shock = event and event.change
         return event if isinstance(shock, Shock) and shock.day_ns == now.day_ns else None
 
     def alert_event(self) -> Event | None:
         """The announcement of the present alert level, unless that has always been 0."""
-        return self._tracker.last_events()[0]
+        return self._tracker.last_alert_event()
 
     def suspect(self, now_ns: int) -> tuple[str, ...]:
         """Why the symbol's numbers are in doubt."""

@@ -4,10 +4,10 @@ import asyncio
 import logging
 import time
 from collections.abc import Sequence
-from typing import NoReturn
+from typing import Any, NoReturn
 
 import msgspec
-from msgspec import Struct, field
+from msgspec import Struct
 
 from streamer.runtime.notices import KEPT_NOTICES, Notice
 from streamer.state.codec import DamagedError, decode, encode
@@ -40,7 +40,7 @@ class _Contents(Struct):
     seen: dict[str, None] = {}  # ids of the core's events, which a restart gives again
     told: dict[str, Told] = {}
     outages: dict[str, int] = {}  # that have been told, each with when it began
-    latest: list[Notice] = field(default_factory=list)
+    latest: dict[str, Notice] = {}  # by id
 
 
 class Ledger:
@@ -54,8 +54,11 @@ class Ledger:
 
     def _use(self, contents: _Contents) -> None:
         self._contents = contents
-        self.told, self.outages, self.latest = contents.told, contents.outages, contents.latest
-        self.for_bus = contents.for_bus
+        self.told, self.outages, self.for_bus = contents.told, contents.outages, contents.for_bus
+
+    @property
+    def latest(self) -> list[Notice]:
+        return list(self._contents.latest.values())
 
     async def load(self) -> None:
         try:
@@ -90,23 +93,19 @@ class Ledger:
         if event_id in seen:
             return False
         seen[event_id] = None
-        if len(seen) > _KEPT_IDS:
-            del seen[next(iter(seen))]
+        _drop_oldest(seen, _KEPT_IDS)
         self.note_change(_BUS_SAVE_SECONDS)
         return True
 
     def add(self, notice: Notice, is_wanted: bool) -> int:
         """Return how many older notices had to be dropped for it."""
-        waiting = self._contents.waiting
-        if all(notice.id != each.id for each in self.latest):
-            self.latest[:] = [*self.latest[1 - KEPT_NOTICES :], notice]
+        waiting, latest = self._contents.waiting, self._contents.latest
+        latest.setdefault(notice.id, notice)
+        _drop_oldest(latest, KEPT_NOTICES)
         if is_wanted and self._receivers:
             waiting[notice.id] = notice, self._receivers.copy()
         self.note_change()
-        if len(waiting) <= _MOST_WAITING:
-            return 0
-        del waiting[next(iter(waiting))]
-        return 1
+        return _drop_oldest(waiting, _MOST_WAITING)
 
     def owed_to(self, receiver: str) -> list[Notice]:
         return [notice for notice, owed in self._contents.waiting.values() if receiver in owed]
@@ -154,3 +153,11 @@ class Ledger:
                 await self.try_to_save()
             rest = min(_REST_RATIO * (time.monotonic() - started), _RETRY_SECONDS)
             await asyncio.sleep(max(rest, _POLL_SECONDS))
+
+
+def _drop_oldest(items: dict[str, Any], most: int) -> int:
+    """Call after each addition. Return how many were dropped."""
+    if len(items) <= most:
+        return 0
+    del items[next(iter(items))]
+    return 1

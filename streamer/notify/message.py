@@ -11,6 +11,7 @@ from streamer.export.status import ALERT, DOUBT
 from streamer.runtime.notices import Notice
 from streamer.runtime.problem_log import printable
 
+MOST_CHARACTERS = 3500
 _IN_FULL = 3  # symbols; the others get a line each
 _LATE_NS = 5 * MINUTE
 _LIMITED = "So much is happening that messages are now limited to one a minute."
@@ -45,7 +46,7 @@ def compose(
     now_ns: int,
     *,
     is_limited: bool = False,
-    most_characters: int = 3500,
+    most_characters: int = MOST_CHARACTERS,
 ) -> Message:
     """``notices`` are oldest first."""
     by_subject: dict[str, list[Notice]] = {}
@@ -57,10 +58,10 @@ def compose(
     link = f"{page_url}/"
     if len(groups) == 1 and worst.symbol is not None:
         link += f"#{quote(worst.symbol, safe='', errors='replace')}"
-    opening = [_market_sentence(market)] if symbols and market.followed > 1 else []
+    count = [_market_sentence(market)] if symbols and market.followed > 1 else []
     ending = [*[_LIMITED] * is_limited, link]
     # Room is kept for the line that counts what is left out.
-    room = most_characters - sum(len(each) + 2 for each in opening + ending) - 40
+    room = most_characters - sum(len(each) + 2 for each in count + ending) - 40
     paragraphs, lines = [_paragraph(groups[0], market, now_ns)], list[str]()
     room -= len(paragraphs[0])
     for at, group in enumerate(groups[1:], 1):
@@ -70,7 +71,7 @@ def compose(
             break
         (paragraphs if at < _IN_FULL else lines).append(part)
     # A phone shows only the first lines, so the worst comes before the count.
-    parts = [paragraphs[0], *opening, *paragraphs[1:], "\n".join(lines), *ending]
+    parts = [paragraphs[0], *count, *paragraphs[1:], "\n".join(lines), *ending]
     return Message(title, "\n\n".join(filter(None, parts))[:most_characters], _kind(worst))
 
 
@@ -83,13 +84,9 @@ def _worst(group: Sequence[Notice]) -> Notice:
 def _kind(notice: Notice) -> str:
     if notice.is_over:
         return "success"
-    return (
-        "failure"
-        if notice.severity >= ALERT + 1
-        else "warning"
-        if notice.severity >= DOUBT
-        else "info"
-    )
+    if notice.severity >= ALERT + 1:
+        return "failure"
+    return "warning" if notice.severity >= DOUBT else "info"
 
 
 def _ids(group: Sequence[Notice]) -> str:

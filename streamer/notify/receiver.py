@@ -8,9 +8,8 @@ from hashlib import blake2b
 from pydantic import SecretStr
 
 from streamer.errors import InputError
-from streamer.notify.message import Message
+from streamer.notify.message import MOST_CHARACTERS, Message
 
-_MOST_CHARACTERS = 3500
 _EXAMPLES = "such as ntfy://my-topic, or jsons://HOST/PATH for a webhook"
 
 
@@ -31,7 +30,7 @@ class Receiver:
         self.name = f"{scheme}-{number}"
         # What is owed to it is stored under this, which gives away no more than a checksum does.
         self.key = blake2b(text.encode(), digest_size=3).hexdigest() + self.name.partition("-")[0]
-        self.most_characters = min(service.body_maxlen or _MOST_CHARACTERS, _MOST_CHARACTERS)
+        self.most_characters = min(service.body_maxlen or MOST_CHARACTERS, MOST_CHARACTERS)
         self._apprise = apprise.Apprise(asset=asset)
         self._apprise.add(service)
 

@@ -1,11 +1,10 @@
 """Where the record of events is kept."""
 
 import asyncio
-import os
 from pathlib import Path
 from typing import Protocol
 
-from streamer.state.folder import rename_durably
+from streamer.state.folder import write_durably
 
 EVENTS_NAME = "events"
 OUTAGES_NAME = "outages"
@@ -30,13 +29,7 @@ class EventFile:
     async def save(self, data: bytes) -> None:
         if self._writing:  # a thread writes on though its caller was cancelled
             await asyncio.wait([self._writing])
-        self._writing = asyncio.get_running_loop().run_in_executor(None, self._write, data)
+        self._writing = asyncio.get_running_loop().run_in_executor(
+            None, write_durably, self._path, data
+        )
         await asyncio.shield(self._writing)
-
-    def _write(self, data: bytes) -> None:
-        draft = self._path.with_suffix(".draft")
-        with draft.open("wb") as file:
-            file.write(data)
-            file.flush()
-            os.fsync(file.fileno())
-        rename_durably(draft, self._path)

@@ -74,11 +74,7 @@ class StateFolder:
         return identity
 
     def _write(self) -> None:
-        draft = self._file.with_suffix(".partial")
-        with draft.open("w") as file:
-            print(json.dumps(self._identity, indent=2), file=file, flush=True)
-            os.fsync(file.fileno())
-        rename_durably(draft, self._file)
+        write_durably(self._file, f"{json.dumps(self._identity, indent=2)}\n".encode())
 
 
 def _require_bus(path: Path, made_for: str, bus: BusKind) -> None:
@@ -121,6 +117,15 @@ def locked_folder(path: Path, bus: BusKind) -> Iterator[StateFolder]:
         except OSError as error:
             raise ServiceError(f"cannot use the state folder {path}: {error.strerror}") from None
         yield folder
+
+
+def write_durably(path: Path, data: bytes) -> None:
+    draft = path.with_suffix(".partial")
+    with draft.open("wb") as file:
+        file.write(data)
+        file.flush()
+        os.fsync(file.fileno())
+    rename_durably(draft, path)
 
 
 def rename_durably(source: Path, target: Path) -> None:

@@ -125,10 +125,13 @@ class Tracker:
             self._announce([shock], results)
             self.note_input()
 
-    def last_events(self) -> tuple[Event | None, Event | None]:
-        """The last change of alert level and the last shock that were announced."""
-        alert, shock = self._announcer.alert, self._announcer.shock
-        return alert and self._event(alert, NEVER), shock and self._event(shock, NEVER)
+    def last_alert_event(self) -> Event | None:
+        alert = self._announcer.alert
+        return alert and self._event(alert, NEVER)
+
+    def last_shock_event(self) -> Event | None:
+        shock = self._announcer.shock
+        return shock and self._event(shock, NEVER)
 
     def push(self, bars: Records, arrival_ns: int, results: Results) -> None:
         """``arrival_ns`` is NEVER for bars that are no news, such as a file's."""
